@@ -14,6 +14,7 @@ export class Command<Call = never, Host = never> {
   /** `client|list` for a subcommand. */
   readonly fullName: string;
   readonly categories: readonly Category[];
+  // Fields with no comment come from the row's flags or its field of the same name, which row.ts explains.
   readonly isWrite: boolean;
   readonly isReadOnly: boolean;
   /** A read that takes almost no time, unless it moves many bytes, has to wait, or calls a table's function. */
@@ -31,8 +32,8 @@ export class Command<Call = never, Host = never> {
   readonly watchesKeys: boolean;
   readonly claimsOwnKeys: boolean;
   /**
-   * Whether the command works on values. For a window table's key, such a command sees the windows that are computed
-   * from the record. Other commands see the stored record.
+   * Whether the command works on values. A window table stores partial aggregates, from which it computes windows such
+   * as a 7-day count. Such a command sees the windows. Other commands see the stored record.
    */
   readonly usesValues: boolean;
   readonly usesParts: boolean;
@@ -52,6 +53,7 @@ export class Command<Call = never, Host = never> {
   private readonly lastKey: number;
   /** The position of the `numkeys` argument, or 0 if there is none. */
   private readonly countAt: number;
+  /** `[firstKey]`, kept so that a command with one key allocates no array. */
   private readonly soleKey: readonly number[];
 
   constructor(
@@ -109,6 +111,7 @@ export class Command<Call = never, Host = never> {
     return this.arity >= 0 ? argumentCount === this.arity : argumentCount >= -this.arity;
   }
 
+  /** Whether the command writes the key at this position. With a `target`, it only reads its other keys. */
   writes(keyIndex: number): boolean {
     return this.isWrite && keyIndex === (this.row.target ?? keyIndex);
   }
@@ -123,6 +126,7 @@ export class Command<Call = never, Host = never> {
     return count > 0 && this.countAt + count < argumentCount ? this.countAt + count : this.lastKey;
   }
 
+  /** The position of the next key, skipping the `numkeys` argument. */
   keyAfter(index: number): number {
     return index + 1 === this.countAt ? index + 2 : index + this.keyStep;
   }
@@ -173,6 +177,7 @@ export class CommandTable<Entry extends Command = Command> {
   }
 }
 
+/** Hashes a name's length and its first, second and last letters. `| 0x20` turns a letter to lower case. */
 function bucketOf(bytes: Buffer, start: number, end: number): number {
   if (end - start < 2) return 0;
   return (

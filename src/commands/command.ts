@@ -9,6 +9,7 @@ import type { CommandGroup, KeyPositions, Row } from './row.js';
 
 export type CommandRow = Row<Call, Host>;
 
+/** The commands of one file in families/. `group` is their heading in `COMMAND DOCS`. */
 export interface CommandFamily {
   readonly group: CommandGroup;
   readonly rows: readonly CommandRow[];
@@ -17,7 +18,9 @@ export interface CommandFamily {
 export const ONE_KEY: KeyPositions = { first: 1, last: 1, step: 1 };
 export const TWO_KEYS: KeyPositions = { first: 1, last: 2, step: 1 };
 export const ALL_KEYS: KeyPositions = { first: 1, last: -1, step: 1 };
+/** `numkeys key...` */
 export const COUNTED_KEYS: KeyPositions = { first: 2, last: 0, step: 1, countAt: 1 };
+/** `destination numkeys key...` */
 export const TARGET_AND_COUNTED_KEYS: KeyPositions = { first: 1, last: 1, step: 1, countAt: 2 };
 
 export const always = (): boolean => true;

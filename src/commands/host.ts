@@ -20,17 +20,23 @@ import type { Tracking } from './tracking/tracking.js';
  */
 export interface Host {
   readonly config: Config;
-  /** In a proxy, this store holds the near cache. */
+  /** In a proxy, this store holds the near cache: the proxy's copies of its backends' records. */
   readonly store: Store;
+  /** What differs between a server that stores keys and a proxy. */
   readonly role: Role;
   readonly commands: CommandTable;
+  /** The clock, randomness, files and network, which tests replace. */
   readonly platform: Platform;
   readonly microseconds: MicrosecondClock;
+  /** The declared tables: key prefixes whose values the user's functions compute or load. */
   readonly features: Features;
+  /** Records a trace of key accesses. */
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
+  /** The keys in memory, ranked by use. A warm start reloads them after a restart. */
   readonly hotSet: HotSet;
   readonly warmStart: WarmStartProgress;
+  /** Mirrors commands to a second server, to fill its memory. */
   readonly shadow: Shadow;
   /**
    * Whether the server should get traffic: it is listening, its warm start is over or timed out, and it is not
@@ -48,6 +54,7 @@ export interface Host {
   readonly tracking: Tracking;
   readonly version: string;
   readonly runId: string;
+  /** In milliseconds since 1970. */
   readonly startedAt: number;
   /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */
   shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;

@@ -11,6 +11,7 @@ export interface HotKey extends ReadRate {
 
 /** The commands that are not in Warmfront's command table, but that a proxy can forward to its backends. */
 export interface UnlistedCommands<Found = Command> {
+  /** The request's command, if the proxy already knows how to forward it. */
   find(request: Request): Found | null;
   /** Asks the backends about a command that `find` does not know. Returns null if there is nothing to ask. */
   lookUp(request: Request): Promise<void> | null;
@@ -33,5 +34,6 @@ export interface Role {
   poolInfo(): InfoFields;
   /** The keys that are so hot that a proxy spreads their reads over several backends, hottest first. */
   spreadKeys(): HotKey[];
+  /** For `CONFIG RESETSTAT`. */
   resetStatistics(): void;
 }

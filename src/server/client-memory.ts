@@ -26,6 +26,7 @@ const HARD_LIMIT_FACTOR = 4;
 /** Freeing less than this is not worth the pause of a garbage collection. */
 const COLLECT_AT_BYTES = 32 * 1024 * 1024;
 
+/** A client's connection, as this file sees it. */
 export interface BufferOwner {
   readonly address: string;
   /** For how long the server has been waiting for the client. */

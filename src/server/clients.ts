@@ -15,13 +15,16 @@ import { Lookahead } from './lookahead.js';
  * deadlocked.
  */
 const DEADLOCK_MS = 10_000;
-const REFUSAL_NOTE_MS = 60_000;
+/** At most one refused connection is logged in this time. */
+const REFUSAL_LOG_INTERVAL_MS = 60_000;
+/** How long a refused client has to read its error before the socket is destroyed. */
 const REFUSAL_LINGER_MS = 1000;
 /** How many sockets beyond the client limit may be in a TLS handshake, and how many may be reading a refusal. */
 const MAX_SURPLUS_SOCKETS = 16;
 
 interface ClientsHost extends ConnectionHost, Pick<Host, 'backups' | 'effectiveMaxclients'> {
   readonly sessions: Set<Session>;
+  /** How many clients the process's limit on open files has room for. */
   readonly clientsWithinFileLimit: number;
 }
 
@@ -31,7 +34,13 @@ export class Clients implements ConnectionShared {
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
   readonly memory: ClientMemory;
+  /** The parser's limits on the size of a request, rebuilt when the settings change. */
   limits: RequestLimits;
+  /**
+   * The backlog: requests that were read but have not run, from all clients that are not reading their replies. Such a
+   * client is usually still sending a long pipeline, so the server keeps reading, up to `client-backlog-limit` in
+   * total. Each connection adds its own share.
+   */
   backlogBytes = 0;
   private readonly connections = new Set<Connection>();
   private readonly connectionClosed = new Signal();
@@ -59,6 +68,7 @@ export class Clients implements ConnectionShared {
     });
   }
 
+  /** Takes a new socket. On the TLS port, the client is admitted or refused only after the handshake. */
   accept(socket: Socket, listenerKind: ListenerKind): void {
     const { unixsocket, 'tcp-keepalive': keepalive } = this.host.config.values;
     if (listenerKind !== 'unixsocket') socket.setNoDelay(true).setKeepAlive(keepalive > 0, keepalive * 1000);
@@ -76,6 +86,7 @@ export class Clients implements ConnectionShared {
     }
   }
 
+  /** A connection calls this once its socket has closed. */
   closed(connection: Connection): void {
     this.connections.delete(connection);
     this.host.sessions.delete(connection.session);
@@ -90,7 +101,7 @@ export class Clients implements ConnectionShared {
     for (const connection of this.connections) {
       // Subscribers are expected to be silent, so the idle timeout does not apply to them.
       if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
-      // The shared backlog may have room again.
+      // A connection that stopped reading because the backlog was full may be able to go on.
       else connection.update();
     }
     this.breakDeadlock(now);
@@ -114,6 +125,7 @@ export class Clients implements ConnectionShared {
     return this.connections.size + (this.certificates.acceptor?.handshakeCount ?? 0);
   }
 
+  /** Creates the connection, unless there are too many or protected mode forbids it. `unixPath` is null for TCP. */
   private admit(socket: Socket, unixPath: string | null): void {
     const { host } = this;
     const isFull =
@@ -122,7 +134,7 @@ export class Clients implements ConnectionShared {
     const refusal = isFull ? 'ERR max number of clients reached' : protectedModeRefusal(host, remoteAddress);
     if (refusal !== null) {
       this.host.traffic.rejectedConnections++;
-      this.noteRefusal(socket, refusal);
+      this.logRefusal(socket, refusal);
       this.turnAway(socket, refusal);
       return;
     }
@@ -146,8 +158,8 @@ export class Clients implements ConnectionShared {
   }
 
   /** Logs at most one refusal a minute, because a refused client tends to retry at once. */
-  private noteRefusal({ remoteAddress }: Socket, reason: string): void {
-    if (this.clock.monotonicMs() - this.refusalLoggedAt < REFUSAL_NOTE_MS) return;
+  private logRefusal({ remoteAddress }: Socket, reason: string): void {
+    if (this.clock.monotonicMs() - this.refusalLoggedAt < REFUSAL_LOG_INTERVAL_MS) return;
     this.refusalLoggedAt = this.clock.monotonicMs();
     this.log.warn({ client: remoteAddress, reason }, 'Refusing connections');
   }

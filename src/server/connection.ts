@@ -26,16 +26,21 @@ const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 export type ConnectionHost = PipelineShared['host'] &
   Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
 
+/** What all connections share. `Clients` provides it. */
 export interface ConnectionShared extends PipelineShared {
   readonly host: ConnectionHost;
   readonly errors: ErrorReporter;
-  /** The total input buffered for clients that are not reading their replies. */
+  /** The backlog: the total input that is buffered for clients that are not reading their replies. */
   backlogBytes: number;
   readonly memory: ClientMemory;
   closed(connection: Connection): void;
 }
 
-/** One client's connection: reads its socket, applies backpressure, and closes it. */
+/**
+ * One client's connection: reads its socket, applies backpressure, and closes it. `Pipeline` runs the requests, and
+ * `Output` sends the replies. `pipeline.wait` says what the requests are waiting for, and is null if they can run. It
+ * is `socket` while the client is not reading its replies.
+ */
 export class Connection implements ClientConnection, BufferOwner {
   readonly session: Session<Runnable>;
   readonly address: string;
@@ -47,13 +52,16 @@ export class Connection implements ClientConnection, BufferOwner {
   private readonly pipeline: Pipeline;
   /** No more requests will be read, because the client or the server is finishing. */
   private isInputOver = false;
+  /** The client has closed its side of the socket. */
   private hasClientEnded = false;
   private isReading = true;
+  /** This connection's share of `shared.backlogBytes`. */
   private backlogBytes = 0;
   /** A copy of what `ClientMemory` has recorded for this connection, which saves a map lookup on each read. */
   private recordedBytes = 0;
   /** Set while a command waits for memory for its reply. */
   private retryCommand: (() => void) | null = null;
+  /** Whether reading has stopped because clients' buffers exceed `maxmemory-clients`. */
   private isInputHeldUp = false;
   /** When the connection last stopped waiting for memory. */
   private resumedAt = 0;
@@ -78,6 +86,7 @@ export class Connection implements ClientConnection, BufferOwner {
     const resume = (): void => {
       this.runBuffered();
     };
+    // The claim fetches the records that commands need, and calls back when they are in memory.
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
     });
@@ -212,6 +221,7 @@ export class Connection implements ClientConnection, BufferOwner {
     this.runBuffered();
   }
 
+  /** Reports this connection's buffers for `maxmemory-clients`. Small buffers count as zero. */
   private recordMemory(): void {
     const { transaction, watchedBytes, isEvictable } = this.session;
     const heldBytes = this.input.length + (transaction?.bytes ?? 0) + watchedBytes + this.output.heldBytes;

@@ -21,11 +21,13 @@ import { standaloneRole } from './roles/standalone.js';
  * and closed together.
  */
 export interface DataComponents {
-  /** The store's folder, which in a proxy is the near cache's. */
+  /** The store's folder. In a proxy, the store only caches copies of the backends' records. */
   readonly dir: string;
   readonly store: Store;
   readonly role: ServerRole;
+  /** Runs the declared tables: key prefixes whose values the user's functions compute or load. */
   readonly features: Features;
+  /** Reloads the file that declares those tables. */
   readonly modules: ModuleReloader;
 }
 

@@ -21,10 +21,12 @@ const LINUX_LIMITS = '/proc/self/limits';
 export class FileLimit {
   /** The most files that RocksDB keeps open. If it has more, it closes the least recently used. */
   readonly storageFiles: number;
+  /** The files that are left for clients, and for a proxy's connections to its backends. */
   private readonly sockets: number;
 
   constructor(
     settings: Readonly<Settings>,
+    /** The process's limit on open files. */
     readonly total: number,
   ) {
     const adminAddresses = settings['admin-port'] === 0 ? 0 : settings['admin-bind'].length;

@@ -13,18 +13,21 @@ import { type CpuPrefetcher, MAX_PREFETCHED_KEY_BYTES, PREFETCHED_KEYS } from '.
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
+/** The same limit as a share of `maxmemory`. The lower of the two applies. */
 const MAX_FETCHED_SHARE = 1 / 4;
 /** Together with the current request, these fill one batch of the `CpuPrefetcher`. */
 const PARSED_AHEAD = PREFETCHED_KEYS - 1;
 
 /**
- * Looks at later requests in a pipeline, so that their CPU cache misses and disk reads overlap. One instance serves all
- * connections, because each connection runs its requests synchronously.
+ * Looks at later requests in a pipeline, in two ways. `parse` and `take` parse a few requests early, so that the CPU
+ * cache misses for their keys overlap. `fetch` runs when a request misses memory, and starts the disk reads of later
+ * requests too. One instance serves all connections, because each connection runs its requests synchronously.
  */
 export class Lookahead {
   /** The end offset of the request that `take` returned last. */
   takenEnd = 0;
   private readonly parsers: RequestParser[];
+  /** The end offset of the request in each of `parsers`. `parsed` counts those requests, and `taken` the used ones. */
   private readonly ends = new Int32Array(PARSED_AHEAD);
   private parsed = 0;
   private taken = 0;

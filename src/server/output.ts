@@ -9,10 +9,16 @@ import { writeAtOnce } from './socket-handle.js';
  */
 const SLICE_BYTES = 256 * 1024;
 
+/** For `ReplyWriter.clear`: the old bytes are still being read, so their buffer must not be recycled. */
+const KEEP_BUFFER = false;
+
 /** What the replies are still waiting for after `send`, or null if all were sent. */
 export type SendWait = 'journal' | 'backends' | 'socket' | null;
 
-/** Sends a connection's replies in order. A write is never acknowledged before it is in the journal. */
+/**
+ * Sends a connection's replies in order. A write is never acknowledged before it is in the journal (the write-ahead
+ * log). Each change has a rising version number, and the journal reports the highest version that it has stored.
+ */
 export class Output {
   /** When a reply began to wait for the client, or the client last took part of it. */
   lastProgressAt = 0;
@@ -112,6 +118,7 @@ export class Output {
     const { region, length } = reply;
     this.traffic.outputBytes += length;
     const sent = writeAtOnce(this.socket, region.bytes, length);
+    // Recycle the buffer only if the socket has taken all of it.
     reply.clear(sent === length);
     if (sent === length) return;
     this.drained.once(() => {
@@ -138,7 +145,7 @@ export class Output {
     const { reply, writes } = this;
     const { region, length } = reply;
     const message = `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
-    reply.clear(false);
+    reply.clear(KEEP_BUFFER);
     let copiedTo = 0;
     for (let at = 0; at < writes.length; at += 3) {
       const [start, end, version] = writes.slice(at, at + 3);

@@ -38,7 +38,10 @@ import { WarmStart } from './warm-start/warm-start.js';
 
 const TICK_MS = 1000;
 
-/** A running Warmfront. It connects the listeners and clients to the data, and stops them all in order. */
+/**
+ * A running Warmfront. It connects the listeners and clients to the data, and stops them all in order. Most public
+ * fields are the components that commands use, which `Host` describes.
+ */
 export class Server implements Host {
   readonly version = VERSION;
   readonly commands = COMMANDS;
@@ -67,6 +70,7 @@ export class Server implements Host {
   private stopping: Promise<boolean> | null = null;
   private ticker: Timer | undefined;
   private commandsAtLastTick = 0;
+  /** The value of `maxclients` that was last checked, so that each value is warned of only once. */
   private checkedMaxclients = 0;
 
   private constructor(
@@ -98,6 +102,7 @@ export class Server implements Host {
     const observers = [this.shadow, this.readRates];
     const dispatcher = new Dispatcher(this, new Call(this, errors), role.createExecutor(this), observers);
     this.clients = new Clients(this, dispatcher, errors, certificates, log);
+    // A server owns its keys exactly if it has no pool of backends, and `CONFIG SET` must keep that so.
     config.addCheck((next) =>
       hasPool(next) !== role.ownsKeys
         ? null

@@ -56,13 +56,15 @@ export class CommandRules {
   with(text: string, known: CommandTable): CommandRules {
     const rule = { allows: text.startsWith('+'), subject: text.slice(1).toLowerCase() };
     checkRule(rule, known);
+    // The new rule overrides earlier rules on the same subject or on its subcommands, so those are dropped.
     const unaffected = this.rules.filter(({ subject }) => !`${subject}|`.startsWith(`${rule.subject}|`));
     checkRoom(unaffected.length, 'rules about commands');
     return new CommandRules(this.startsWithAll, [...unaffected, rule]);
   }
 
+  /** Whether the command may run. Without `request`, rules on the first argument are ignored. */
   allow(command: Command, request?: Request): boolean {
-    const { allows, byFirstArgument } = this.verdicts.get(command) ?? this.decide(command);
+    const { allows, byFirstArgument } = this.verdicts.get(command) ?? this.computeVerdict(command);
     if (byFirstArgument.length === 0 || request === undefined || request.count < 2) return allows;
     return byFirstArgument.find(({ word }) => request.is(1, word))?.allows ?? allows;
   }
@@ -73,7 +75,7 @@ export class CommandRules {
       .join(' ');
   }
 
-  private decide(command: Command): Verdict {
+  private computeVerdict(command: Command): Verdict {
     const { fullName, categories } = command;
     const names = [fullName, fullName.split('|')[0], ...categories.map((category) => `@${category}`)];
     let verdict: Verdict = { allows: this.startsWithAll, byFirstArgument: [] };

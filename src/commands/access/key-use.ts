@@ -1,3 +1,8 @@
+/*
+ * Which ACL rights a command needs on each of its keys. A `KeyUse` is written in the flags of Redis's key
+ * specifications: `RO` (read only), `RW` (read and write), `OW` (overwrite) or `RM` (remove), plus `access` if the
+ * key's data is returned or copied. A command's `row` is its declaration, and `target` is the only key that it writes.
+ */
 import type { Request } from '../../base/index.js';
 import type { Command } from '../command-table.js';
 import type { KeyUse } from '../row.js';

@@ -4,6 +4,7 @@ import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 const MAX_PATTERN_BYTES = 1024;
 
+/** One glob, such as the `user:*` of `%R~user:*`, with the rights that it grants. */
 interface Pattern {
   readonly text: string;
   readonly rights: Rights;
@@ -58,6 +59,8 @@ function compile(text: string, rights: Rights): Pattern {
   if (text.length > MAX_PATTERN_BYTES)
     throw new RuleError(`A pattern can have at most ${MAX_PATTERN_BYTES} bytes`);
   const bytes = Buffer.from(text, 'latin1');
-  const { stars, positions } = parseGlob(bytes, false);
+  const ignoreCase = false;
+  // `stars` holds the position of each `*` among the pattern's other characters.
+  const { stars, positions } = parseGlob(bytes, ignoreCase);
   return { text, rights, matches: compileGlob(bytes), isOpen: stars.at(-1) === positions.count };
 }

@@ -1,4 +1,7 @@
-/* Whether a user may run a request. */
+/*
+ * Whether a user may run a request. As in Redis's ACLs, a user has one or more selectors, each a set of commands with
+ * the keys and channels that they may use. A request is allowed if any one selector allows all of it.
+ */
 import { EMPTY_SPAN, type Request } from '../../base/index.js';
 import { Key, MAX_TABLE_NAME_BYTES, type Tables } from '../../storage/index.js';
 import type { Command } from '../command-table.js';
@@ -6,6 +9,7 @@ import { keyUsesOf, READ, rightsFor } from './key-use.js';
 import type { Selector } from './selector.js';
 import { prefixOfTable, type User } from './user.js';
 
+/** A denied key or channel is cut to this length in errors and in `ACL LOG`. */
 const MAX_OBJECT_BYTES = 1024;
 
 export interface Denial {
@@ -16,10 +20,11 @@ export interface Denial {
   readonly index: number;
 }
 
+/** A request that a user wants to run. */
 export interface Attempt {
   readonly command: Command;
   readonly request: Request;
-  /** The command that the client sent, if this one was expanded from it. */
+  /** The command that the client sent, if the dispatcher rewrote it to `command`. Command rules apply to this one. */
   readonly sent?: Command;
 }
 
@@ -61,6 +66,8 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
   for (let index = 1; namesChannels && index < request.count; index++)
     if (!channels.allow(request.argument(index), READ)) return denied('channel', index);
   if (keys.isAll) return null;
+  // The first argument names a table or a key prefix, and the command may touch any key under it. So one pattern must
+  // cover that whole prefix.
   const wholeUse = tableUse ?? nameUse;
   if (wholeUse !== undefined) {
     const name = request.text(1, MAX_TABLE_NAME_BYTES + 1);

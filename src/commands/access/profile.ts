@@ -32,7 +32,7 @@ export const NEW_PROFILE: Profile = {
 export function withRules(profile: Profile, words: readonly string[], known: CommandTable): Profile {
   return joinSelectors(words).reduce((result, text, index) => {
     try {
-      return { ...result, ...changeBy(text, result, known) };
+      return { ...result, ...changeForRule(text, result, known) };
     } catch (error) {
       if (error instanceof RuleError) error.rule = { text, position: index + 1 };
       throw error;
@@ -47,7 +47,8 @@ export function admits({ isEnabled, takesAnyPassword, passwordHashes }: Profile,
   return isEnabled && (takesAnyPassword || matches.length > 0);
 }
 
-function changeBy(
+/** The fields that one ACL rule changes. `known` is the command table, against which command names are checked. */
+function changeForRule(
   rule: string,
   { passwordHashes, selectors }: Profile,
   known: CommandTable,
@@ -92,6 +93,7 @@ function joinSelectors(words: readonly string[]): string[] {
   return rules;
 }
 
+/** The password hash of a rule: `>password` and `<password` are hashed, and `#hash` and `!hash` give it directly. */
 function hashIn(rule: string): string {
   if (/^[<>]/.test(rule)) return hashOf(Buffer.from(rule.slice(1), 'latin1'));
   if (/^.[\da-f]{64}$/.test(rule)) return rule.slice(1);

@@ -17,9 +17,9 @@ export class Selector {
     readonly channels: Patterns,
   ) {}
 
-  /** Throws a `RuleError`. */
+  /** Returns a copy with one ACL rule applied, such as `+get` or `~user:*`. Throws a `RuleError`. */
   with(rule: string, known: CommandTable): Selector {
-    return new Selector(...changed(this, rule, known));
+    return new Selector(...applyRule(this, rule, known));
   }
 
   /** As `ACL GETUSER` shows it. */
@@ -40,7 +40,7 @@ export class Selector {
   }
 }
 
-function changed(
+function applyRule(
   { commands, keys, channels }: Selector,
   rule: string,
   known: CommandTable,

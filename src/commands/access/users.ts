@@ -12,6 +12,7 @@ export class Users {
   readonly default = new User(DEFAULT_USER, NEW_PROFILE);
   readonly denials: DenialLog;
   private readonly byName = new Map([[DEFAULT_USER, this.default]]);
+  /** The latest write of the `aclfile`. Each save waits for the one before, so that writes never overlap. */
   private saved: Promise<unknown> = Promise.resolve();
 
   /** Throws a `SettingError` if a definition is bad. */
@@ -43,6 +44,7 @@ export class Users {
   /** Null if there is no such user, it is off, or the password is wrong. */
   authenticate(name: string, password: Buffer): User | null {
     const user = this.byName.get(name);
+    // An unknown user is checked against a disabled profile, so the password is hashed either way.
     return admits(user?.profile ?? NEW_PROFILE, password) ? (user ?? null) : null;
   }
 

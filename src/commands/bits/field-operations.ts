@@ -57,6 +57,7 @@ function wrapped({ isSigned, bits }: FieldType, value: bigint): bigint {
   return isSigned ? BigInt.asIntN(bits, value) : BigInt.asUintN(bits, value);
 }
 
+/** Applies the `OVERFLOW` rule to a value that may not fit the field. Null means that the operation fails. */
 function fitted(operation: FieldOperation, value: bigint): bigint | null {
   const { action, overflow, isSigned, bits } = operation;
   const within = wrapped(operation, value);

@@ -1,4 +1,9 @@
-/* Unions, intersections and differences of sets and sorted sets. A plain set's members have the score 1. */
+/*
+ * Unions, intersections and differences of sets and sorted sets. A plain set's members have the score 1.
+ *
+ * A large collection is split into small records, its parts, which may be on disk. A function that finds parts missing
+ * asks for them and throws `NOT_RESIDENT`. The command then runs again once they are in memory.
+ */
 import type { Span } from '../../base/index.js';
 import { type HashValue, NOT_RESIDENT, type PartRange, scoreOf } from '../../storage/index.js';
 import type { Call } from '../call.js';
@@ -9,6 +14,7 @@ export type Aggregate = (total: number, score: number) => number;
 /** Scores by member. Members are Latin-1 strings, a character per byte. */
 export type Scored = Map<string, number>;
 
+/** One input collection. `weight` multiplies its scores. */
 export interface Operand {
   readonly length: number;
   weight: number;
@@ -49,6 +55,7 @@ export function combine(
   const members = unite([first], aggregate);
   for (const { open, weight } of others) {
     probe(call, members, open(), (member, total, value) => {
+      // An intersection drops the members that this source lacks, and a difference those that it has.
       if ((value === null) === (operation === 'inter')) members.delete(member);
       else if (value !== null) members.set(member, aggregate(total, scoreIn(value) * weight));
     });

@@ -1,4 +1,9 @@
-/* Operations on fields that hashes, sets and sorted sets share: scans, random picks and deletion. */
+/*
+ * Operations on fields that hashes, sets and sorted sets share: scans, random picks and deletion.
+ *
+ * All three are read as a `HashValue`, whose fields are a set's members. A large one is split into small records, its
+ * parts, which may be on disk. `NOT_RESIDENT` makes the command run again once the requested parts are in memory.
+ */
 import { INT64_MAX, INT64_MIN, ReplyError, type Span } from '../../base/index.js';
 import { type FieldVisitor, type HashValue, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
@@ -72,8 +77,10 @@ export function pickFields(call: Call, hash: HashValue, count: number, visit: Fi
     throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_PICKS} fields)`);
   const ranks = hash.ranks();
   const parts = new Set<number>();
+  // In a dry run (a trial that only finds the parts to fetch), the seed is kept in `pendingPops`, not the session.
   const picker = call.pendingPops ?? call.session;
   const seed = picker.randomSeed;
+  // The same sample is drawn twice: first to find the parts that hold the picks, and then to visit them.
   if (hash.isSplit) sample(seed, length, count, (rank) => parts.add(ranks.partOf(rank)));
   const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
   // A command that must wait keeps its seed, so that it makes the same picks when it runs again. A dry run always

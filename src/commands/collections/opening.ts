@@ -27,7 +27,9 @@ function kindOf(call: Call, key: Key, type: CollectionType): Kind {
   return kind;
 }
 
-/** A window table's key opens as a hash of its computed windows, not of its stored tiles. */
+/**
+ * A window table's key opens as a hash of its windows (aggregates of recent events), not of the stored partial sums.
+ */
 export function hashAt(call: Call, index: number): HashValue {
   const key = call.key(index);
   const view = viewOf(call, key);
@@ -50,6 +52,7 @@ export function sortedSetAt(call: Call, index: number): SortedSet {
   return call.sortedSet.open(key, kindOf(call, key, SORTED_SET), call.claim);
 }
 
+/** Opens a sorted set as a hash from member to score. */
 export function scoresAt(call: Call, index: number): HashValue {
   const key = call.key(index);
   return call.scores.open(key, kindOf(call, key, SORTED_SET), call.claim);

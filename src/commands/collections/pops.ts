@@ -7,6 +7,8 @@ import { limited } from './ranges.js';
 
 /** The members that a pop takes from the list or sorted set at `keyIndex`. */
 export function rangeToPop(call: Call, keyIndex: number, from: Sequence, end: End, count: number): RankRange {
+  // This is a dry run, which finds the records of a large collection that queued commands will need. Earlier pops may
+  // not have taken effect, so ask for the members that come after theirs.
   if (call.pendingPops !== null && from.isSplit) {
     call.pendingPops.pop(call.request.text(keyIndex), end, count, call.isInTransaction, (skipped) =>
       from.requireRemoval(limited({ from: 0, to: from.length }, skipped, count, end === 'right')),

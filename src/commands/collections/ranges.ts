@@ -39,6 +39,10 @@ export function limited(
   return { from: start, to: start + taken };
 }
 
+/**
+ * Parses one end of a range into a `Point`, a place between members. It lies before or after the members that equal the
+ * bound: on the side `inclusive`, or on the side `exclusive` if the bound starts with `(`.
+ */
 function scorePoint(text: Span, inclusive: Side, exclusive: Side): Point {
   const isExclusive = text.startsWith('(');
   const score = parseLenientDouble(isExclusive ? text.slice(1) : text);
@@ -46,6 +50,7 @@ function scorePoint(text: Span, inclusive: Side, exclusive: Side): Point {
   return new Point(score, null, isExclusive ? exclusive : inclusive);
 }
 
+/** Like `scorePoint`, for `[member`, `(member`, `-` and `+`. */
 function memberPoint(text: Span, inclusive: Side, exclusive: Side): Point {
   if (text.startsWith('[')) return new Point(null, text.slice(1), inclusive);
   if (text.startsWith('(')) return new Point(null, text.slice(1), exclusive);

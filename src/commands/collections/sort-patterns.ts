@@ -36,10 +36,11 @@ export function lookUpByPattern(
 }
 
 /**
- * Locates and claims a key that is not among the command's declared keys. Throws `NOT_RESIDENT` if it must be fetched.
- * Refuses keys of tables with a function or windows, and writes to vector tables.
+ * Looks up a key that is not among the command's declared keys, and keeps its record in memory. If the record is on
+ * disk, starts the fetch and throws `NOT_RESIDENT`, which makes the command run again later. Refuses keys whose values
+ * a table computes or loads, and writes to vector tables, because those need preparing before the handler runs.
  */
-export function claimNamedKey(call: Call, name: string, isWritten = true): Key {
+export function claimNamedKey(call: Call, name: string, { isWritten } = { isWritten: true }): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
   const key = call.keyspace.locate(Key.named(name));
   const table = call.features.catalog.of(key);
@@ -62,7 +63,7 @@ function lookUp(call: Call, pattern: string, element: string): Span | null {
   const hasField = arrow !== -1 && arrow + 2 < pattern.length;
   const name = pattern.slice(0, star) + element + pattern.slice(star + 1, hasField ? arrow : undefined);
   if (name.length > MAX_KEY_BYTES) return null;
-  const key = claimNamedKey(call, name, false);
+  const key = claimNamedKey(call, name, { isWritten: false });
   const kind = keyspace.peek(key);
   if (kind !== Kind.Absent) keyspace.touch(key);
   if (!hasField) return kind === Kind.String ? keyspace.value(key) : null;

@@ -1,10 +1,13 @@
-/** The result of dispatching a request. After `Fetching` or `Delayed`, the request must be dispatched again. */
+/**
+ * The result of dispatching a request. After `Fetching` or `Delayed`, the request must be dispatched again. The order
+ * matters: callers test `outcome < Outcome.Fetching` for a request that is over.
+ */
 export const Outcome = {
   /** Replied, or reserved a place for a reply that comes later. */
   Replied: 0,
   /** Replied, but the reply must not be sent until the journal has written everything appended so far. */
   Wrote: 1,
-  /** The session's claim is fetching records. */
+  /** Records are being fetched from the disk or a backend. The request goes on when they are in memory. */
   Fetching: 2,
   /** The request has to wait, and `retry` will be called when it may go on. */
   Delayed: 3,

@@ -4,8 +4,9 @@ import type { Session } from '../session/session.js';
 import { Outcome } from './outcome.js';
 
 /**
- * Cleans up after each attempt at a command that may have used declared tables. For example, a table's `fallback` value
- * is stored only for the length of one command, and is removed here.
+ * Cleans up after each attempt at a command that may have used declared tables, whose values the user's functions
+ * compute, load or save. For example, a table's `fallback` value is stored only for the length of one command, and is
+ * removed here.
  */
 export class TableCleanup {
   private lastEditCount = 0;
@@ -19,6 +20,7 @@ export class TableCleanup {
     const { features, engine } = this;
     if (!features.isActive) return;
     features.resultCache.removeTemporaryValues();
+    // Lower outcomes mean that the request is over, and will not be attempted again.
     if (outcome < Outcome.Fetching) {
       features.saves.finish(session.claim, !isRefused);
       session.progress.finishRequest();

@@ -1,4 +1,8 @@
-/* The two steps of running a command: `prepare` brings its records into memory, and `execute` calls its handler. */
+/*
+ * The two steps of running a command: `prepare` makes its records resident (brings them into memory), and `execute`
+ * calls its handler. The session's claim does the fetching, and keeps the records in memory until the command has run.
+ * A large collection is split into small records, its parts, which a handler may find missing only as it runs.
+ */
 import { PAST_SOFT_LIMIT } from '../../base/index.js';
 import { NOT_RESIDENT } from '../../storage/index.js';
 import type { ReadOptions } from '../../tables/index.js';
@@ -40,6 +44,7 @@ export function execute(call: Call): boolean {
     call.run();
   } catch (error) {
     reply.length = replyStart;
+    // The reply outgrew the room under `maxmemory-clients`. The executor waits for memory, and runs the read again.
     if (error === PAST_SOFT_LIMIT) throw error;
     if (error === NOT_RESIDENT && !call.isInTransaction) {
       if (tracking !== null) tracking.isWriting = false;
@@ -49,6 +54,7 @@ export function execute(call: Call): boolean {
   }
   call.traffic.commands++;
   if (command.usesParts) countReads(call);
+  // Values that tables' functions made for this client before the write may now be out of date.
   if (command.isWrite) call.session.progress.noteWrite();
   if (tracking === null) return true;
   tracking.isWriting = false;
@@ -65,7 +71,10 @@ function countReads(call: Call): void {
     if (!command.writes(index)) keyspace.read(call.key(index));
 }
 
-/** Replies once `work` is done, by default with `OK`. The connection's later commands wait for the reply. */
+/**
+ * Replies once `work` is done, by default with `OK`. If `work` fails, `textOf` makes the error reply. The connection's
+ * later commands wait for the reply.
+ */
 export function replyAfter<Result>(
   { session, reply }: Call,
   work: Promise<Result>,

@@ -2,6 +2,13 @@
  * The extra preparation for keys of declared tables (see docs/guides/tables.md), once those keys are in memory. A read
  * needs each key's current value, which may have to be computed, loaded from the table's origin, or merged from a
  * window table's tiles. A write must be allowed by the table, and may have to be saved to the origin first.
+ *
+ * A declared table is a key prefix that the user's tables module configures. Its origin is the database behind it. A
+ * derived table computes its values from other keys, its inputs. A window table stores tiles, the aggregates of one
+ * period each, and serves windows such as "the last 7 days". A semantic table is searched by embedding.
+ *
+ * Each `require...` function asks the claim (which fetches a command's records and keeps them in memory) for something,
+ * and returns whether that is available now. If not, the command is prepared again when it arrives.
  */
 import { EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
 import { type Key, Kind, NOT_RESIDENT, TableError } from '../../storage/index.js';
@@ -35,20 +42,22 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
 
   const readContext = readContextOf(call, options, maxAgeMs);
   let isReady = true;
-  let saved: string[] | null = null;
+  let keysToSave: string[] | null = null;
   const lastKey = command.lastKeyOf(request);
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     const table = call.table(index);
     if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
-    const isView = table !== undefined && showsWindows(call, index, table);
-    if (isView && !requireWindows(call, readContext, index, table)) isReady = false;
+    const readsWindows = table !== undefined && showsWindows(call, index, table);
+    if (readsWindows && !requireWindows(call, readContext, index, table)) isReady = false;
     if (table?.hasFunction && command.writes(index)) {
       checkWrite(call, index, table);
-      if (table.spec.save !== null) (saved ??= []).push(key.latin1());
+      if (table.spec.save !== null) (keysToSave ??= []).push(key.latin1());
     }
-    if (table?.spec.semantic && command.isWrite && !options.cannotWait && awaitsIndex(call)) isReady = false;
-    const needsValue = !isView && !command.inspectsKeys && (!isBlindWrite || (readsOld && table?.isOrigin));
+    if (table?.spec.semantic && command.isWrite && !options.cannotWait && waitsForSemanticIndex(call))
+      isReady = false;
+    const needsValue =
+      !readsWindows && !command.inspectsKeys && (!isBlindWrite || (readsOld && table?.isOrigin));
     if (needsValue && ((isBlindWrite && !claim.require(key)) || !requireValue(call, readContext, key, table)))
       isReady = false;
     // A client that tracks or watches a derived key must hear when an input changes. That subscription ends at the
@@ -58,7 +67,8 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   }
   return (
     isReady &&
-    (saved === null || requireSaves(call, saved, readsOld && features.loadsBeforeWrites, options.cannotWait))
+    (keysToSave === null ||
+      requireSaves(call, keysToSave, readsOld && features.loadsBeforeWrites, options.cannotWait))
   );
 }
 
@@ -102,6 +112,7 @@ export function showsWindows(
   return true;
 }
 
+/** Makes the key's value current, which may mean computing or loading it. Returns whether it is ready. */
 function requireValue(
   { features, session, keyspace }: Call,
   readContext: ReadContext,
@@ -123,11 +134,13 @@ function requireValue(
 }
 
 /** Makes a writer wait while the semantic index thread is behind, which bounds that thread's queue. */
-function awaitsIndex({ claim, features }: Call): boolean {
+function waitsForSemanticIndex({ claim, features }: Call): boolean {
+  // `backlog` is null unless the thread is behind. The claim then waits for it as for a fetch of no bytes.
   const { backlog } = features.semantics.indexes;
   return backlog !== null && claim.join(backlog, 0);
 }
 
+/** Merges the key's tiles into its windows, and leaves their JSON in `call.views` for the handler. */
 function requireWindows(call: Call, readContext: ReadContext, index: number, table: DeclaredTable): boolean {
   const { command, features } = call;
   const name = call.key(index).latin1();
@@ -161,6 +174,10 @@ function checkWrite(call: Call, index: number, table: DeclaredTable): void {
     throw derivedWriteError(call, index, table);
 }
 
+/**
+ * Returns whether the write to the keys `names` has been saved to their origin, and so may now be applied here. What to
+ * save is found by a dry run: the handler runs on draft records, and its reply is discarded.
+ */
 function requireSaves(call: Call, names: string[], readsOld: boolean, cannotWait: boolean): boolean {
   const { command, request, position, reply } = call;
   const { saves } = call.features;

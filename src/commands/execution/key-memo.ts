@@ -9,20 +9,22 @@ import {
 
 /** The argument positions that are cached. Short commands would gain nothing, and later keys are located every time. */
 const [FIRST_INDEX, END_INDEX] = [4, 16_384];
-const NEVER = -1;
+/** Equals no request's serial number and no change count, so an entry that holds it is always refreshed. */
+const UNSET = -1;
 
 /**
- * Caches the hashes and records of a long request's keys. Each key is looked up at several steps: by the claim, for its
- * declared table, and by the handler. Without this cache, the look-ups take a third of the time of an `MGET` of
- * embeddings.
+ * Caches the hashes and records of a long request's keys. To locate a key is to hash it and find its record in memory.
+ * Each key is located at several steps: to fetch it, to check its table's rules, and in the handler. Without this
+ * cache, the look-ups take a third of the time of an `MGET` of embeddings.
  */
 export class KeyMemo {
+  /** Numbers the current request. Raising it invalidates every entry without clearing the arrays. */
   private serial = 0;
   /**
-   * For each argument, `hashedFor` is the `serial` of the request for which it was hashed. `foundAt` is the memory
-   * index's change count when its record was found.
+   * The arrays are indexed by argument position. `hashes[i]` is valid if `hashedFor[i]` equals `serial`. `records[i]`
+   * is valid if `foundAt[i]` also equals the memory index's change count, since any change may have moved the record.
    */
-  private readonly hashedFor = new Float64Array(END_INDEX).fill(NEVER);
+  private readonly hashedFor = new Float64Array(END_INDEX).fill(UNSET);
   private readonly foundAt = new Float64Array(END_INDEX);
   private readonly hashes = new Int32Array(END_INDEX);
   private readonly records = new Int32Array(END_INDEX);
@@ -38,12 +40,13 @@ export class KeyMemo {
   /** Locates `key`, which is the argument at `index`. More keys are likely to follow, each `step` further. */
   locate(key: Key, request: Request, index: number, step: number): void {
     const { keyspace, tiers } = this.engine;
+    // The pipeline's lookahead has already hashed the first argument.
     if (index === 1 && request.firstHash !== NO_HASH) {
       key.hash = request.firstHash;
       keyspace.find(key);
       return;
     }
-    // A dry run bypasses the cache, because a key may then resolve to a draft record.
+    // A dry run (a trial on temporary draft records) bypasses the cache, because a key may then resolve to a draft.
     if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isInDryRun) {
       keyspace.locate(key);
       return;
@@ -64,7 +67,7 @@ export class KeyMemo {
       if (index > first && request.length(index) > MAX_PREFETCHED_KEY_BYTES) break;
       this.hashes[index] = cpuPrefetcher.add(request.argument(index, this.argument));
       this.hashedFor[index] = this.serial;
-      this.foundAt[index] = NEVER;
+      this.foundAt[index] = UNSET;
     }
     cpuPrefetcher.prefetch();
   }

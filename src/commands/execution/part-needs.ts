@@ -16,7 +16,9 @@ import type { PendingPops } from './pending-pops.js';
 
 type DryRunCommand = (command: Runnable, request: Request, position: number) => void;
 
-/** Whether a prepared command has a key with parts, or may otherwise need more than is resident. */
+/**
+ * Whether a command whose own keys are in memory (resident) may need more: parts, or keys that it works out as it runs.
+ */
 export function mayNeedParts(call: Call): boolean {
   const { command, keyspace } = call;
   // Such a command uses no parts. Some of its keys may not be resident, so they must not be peeked at.
@@ -40,7 +42,7 @@ export function requireParts(
   const replyStart = reply.length;
   let isResident = true as boolean;
   const dryRun: DryRunCommand = (command, request, position) => {
-    if (!bearsOnParts(command)) return;
+    if (!belongsInDryRun(command)) return;
     // Replies accumulate as in the real run, so a pop that would exceed `client-reply-limit` fails in the dry run too.
     const ownStart = reply.length;
     try {
@@ -77,9 +79,10 @@ export function unforeseenPart(): ReplyError {
 }
 
 /**
- * Whether a dry run must include this command. Tile writes are left out: they change state outside the keyspace, and a
- * transaction fetches all of their parts anyway.
+ * Whether a dry run must include this command: it uses parts, or its write may change which parts later commands use.
+ * Writes of a window table's tiles (per-period aggregates) are left out. They change state outside the keyspace, which
+ * a dry run cannot undo, and a transaction fetches all of their parts anyway.
  */
-function bearsOnParts({ usesParts, isWrite, firstKey, row }: Command): boolean {
+function belongsInDryRun({ usesParts, isWrite, firstKey, row }: Command): boolean {
   return usesParts || (isWrite && firstKey > 0 && !row.writesTiles);
 }

@@ -1,8 +1,9 @@
 import { type End, NOT_RESIDENT } from '../../storage/index.js';
 
 /**
- * Used in a dry run (see part-needs.ts). Records the members that earlier commands will remove, and the random seed
- * that they will leave.
+ * A large collection is split into small records, its parts. To learn which parts queued or pipelined commands need,
+ * the server does a dry run: it runs them on drafts that are then discarded. This class records the members that
+ * earlier commands of the dry run will pop, and the random seed that they will leave.
  *
  * Later commands of a dry run cannot always see these effects. A command that finds a part missing changes nothing, and
  * each command of a pipeline has a dry run of its own. Without this class, consecutive pops would all ask for the parts

@@ -11,11 +11,17 @@ import { PendingPops } from './pending-pops.js';
 const none = (): null => null;
 
 /**
- * The executor of a server that stores its own keys. It brings a command's records into memory, and runs the command.
+ * The executor of a server that stores its own keys. It runs a command if all its records are resident (in memory).
+ * Otherwise the session's claim, which fetches records and pins them in memory, starts the disk reads, and the request
+ * is dispatched again when they are done.
  */
 export class StoreExecutor implements Executor {
+  /** Only a proxy can run commands that are missing from the command table. */
   readonly unlisted = { find: none, lookUp: none, errorFor: none };
-  /** Reset when a request has to wait, and then shared by the prefetches for the requests behind it in the pipeline. */
+  /**
+   * What earlier pops of the pipeline will remove, so that each prefetched pop asks for the members after those. It is
+   * reset when a request has to wait, and then shared by the prefetches for the requests behind that one.
+   */
   private readonly pendingPops = new PendingPops();
 
   constructor(private readonly store: Store) {}
@@ -35,8 +41,9 @@ export class StoreExecutor implements Executor {
     return this.runNow(call, isWrite);
   }
 
-  prefetch(call: Call, isPastWrite: boolean): void {
-    if (isPastWrite) call.usesFeatures = false;
+  prefetch(call: Call, followsWrite: boolean): void {
+    // The write may change the inputs of tables' functions, so compute and load nothing yet.
+    if (followsWrite) call.usesFeatures = false;
     requireAll(call, this.pendingPops);
   }
 
@@ -46,6 +53,7 @@ export class StoreExecutor implements Executor {
       return Outcome.Fetching;
     }
     if (!isWrite) return Outcome.Replied;
+    // Drop values that were stored for this command alone, such as a table's fallback. Then let eviction run.
     call.features.resultCache.removeTemporaryValues();
     this.store.engine.finishCommand();
     return Outcome.Wrote;
@@ -57,13 +65,14 @@ export class StoreExecutor implements Executor {
    */
   private runIfItFits(call: Call, retry: () => void): Outcome {
     const { reply, session } = call;
+    const isWrite = false;
     const { limit } = reply;
     const roomBytes = Math.max(session.connection.roomBytes, SMALL_BUFFER_BYTES);
-    if (reply.length + roomBytes >= limit) return this.runNow(call, false);
+    if (reply.length + roomBytes >= limit) return this.runNow(call, isWrite);
     reply.limit = reply.length + roomBytes;
     reply.isLimitSoft = true;
     try {
-      return this.runNow(call, false);
+      return this.runNow(call, isWrite);
     } catch (error) {
       if (error !== PAST_SOFT_LIMIT) throw error;
       // Unpin the records. Keeping them would use up the memory that the wait is meant to save.
@@ -79,6 +88,10 @@ export class StoreExecutor implements Executor {
   }
 }
 
+/**
+ * Asks for the command's records. Once they are resident, also asks for the parts (the small records into which a large
+ * collection is split) that a dry run of the command touches.
+ */
 function requireAll(call: Call, pendingPops: PendingPops): void {
   if (prepare(call) && call.command.usesParts && mayNeedParts(call)) {
     const { command, request, position } = call;

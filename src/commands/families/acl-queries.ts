@@ -11,6 +11,7 @@ const DEFAULT_PASSWORD_BITS = 256;
 const MAX_PASSWORD_BITS = 4096;
 const DEFAULT_LOG_ENTRIES = 10;
 
+/** Whether the subcommand was given its one optional argument. Throws if there are more. */
 function hasOption({ request }: Call): boolean {
   if (request.count <= 3) return request.count === 3;
   throw wrongSubcommandArity(request);

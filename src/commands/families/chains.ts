@@ -5,9 +5,10 @@
 import { Kind, NO_EXPIRY, RecordHeader } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, type CommandFamily, replying } from '../command.js';
-import { blockAttributes, chainIndexes, chainLength, requireChain } from '../prefix/chain.js';
+import { blockAttributes, chainIndexes, chainLength, HEADER_ONLY, requireChain } from '../prefix/chain.js';
 import { GETS_CHAIN, MEASURES_CHAIN, SETS_CHAIN } from '../routing/chains.js';
 
+/** The header for the blocks being written, reused so that a write allocates none. */
 const written = new RecordHeader();
 
 function getChain(call: Call): void {
@@ -20,10 +21,11 @@ function getChain(call: Call): void {
   for (let index = 1; index <= length; index++) reply.bulk(keyspace.value(call.key(index)));
 }
 
+/** Fetches the headers of the blocks to be replaced. An empty block stands for one that is stored already. */
 function setNeeds(call: Call): boolean {
   const { request } = call;
   return chainIndexes(call)
-    .map((index) => request.length(index + 1) === 0 || call.claim.require(call.key(index), false))
+    .map((index) => request.length(index + 1) === 0 || call.claim.require(call.key(index), HEADER_ONLY))
     .every(Boolean);
 }
 
@@ -66,7 +68,7 @@ export const chains: CommandFamily = {
       claimsOwnKeys: true,
       syntax: 'key...',
       summary: 'Returns the values of the keys before the first that holds no string.',
-      needs: (call) => requireChain(call, true),
+      needs: (call) => requireChain(call, { needsValues: true }),
       run: getChain,
       route: GETS_CHAIN,
     },
@@ -78,7 +80,7 @@ export const chains: CommandFamily = {
       claimsOwnKeys: true,
       syntax: 'key...',
       summary: 'Returns how many those are.',
-      needs: (call) => requireChain(call, false),
+      needs: (call) => requireChain(call, { needsValues: false }),
       run: replying(chainLength),
       route: MEASURES_CHAIN,
     },

@@ -14,6 +14,7 @@ function tracking(call: Call, { sessions }: Pick<Host, 'sessions'>): void {
   call.reply.ok();
 }
 
+/** Before a proxy's client starts tracking, the proxy must itself get word of changed keys from its backends. */
 async function followPoolChanges({ request }: Call, { broadcast }: Pool): Promise<void> {
   if (request.is(2, 'on')) await broadcast.start();
 }

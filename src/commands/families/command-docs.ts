@@ -23,6 +23,7 @@ function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
   return keys === undefined || keys.last === 0 ? null : keys;
 }
 
+/** The command's key specifications, in Redis 7's format. A first key that is used differently gets one of its own. */
 function keySpecsOf(command: Command): ReplyValue[] {
   const specOf = (index: number, firstKey: number, findKeys: ReplyValue): ReplyValue => ({
     flags: keyFlagsOf(widestUseOf(command, firstKey)),
@@ -50,6 +51,9 @@ function keySpecsOf(command: Command): ReplyValue[] {
   return specs;
 }
 
+/**
+ * One entry of `COMMAND INFO`: name, arity, flags, first key, last key, step, categories, tips, key specs, subcommands.
+ */
 function infoOf(command: Command): ReplyValue {
   const { arity, flags, namesKeys } = command.row;
   const keys = fixedKeysOf(command);
@@ -111,7 +115,7 @@ function listFilter(call: Call): (command: Command) => boolean {
   if (request.is(3, 'aclcat'))
     return ({ categories }) => categories.some((category) => request.is(4, category));
   if (!request.is(3, 'pattern')) throw syntaxError();
-  const matches = globArgument(call, 4, true);
+  const matches = globArgument(call, 4, { ignoreCase: true });
   return ({ fullName }) => matches(call.scratch().appendLatin1(fullName).span());
 }
 
@@ -120,7 +124,11 @@ function list(call: Call, { commands }: CommandsHost): void {
   call.reply.value(listed.map(({ fullName }) => fullName));
 }
 
-function keysOf({ request: outer }: Call, { commands }: CommandsHost, withFlags: boolean): ReplyValue {
+function keysOf(
+  { request: outer }: Call,
+  { commands }: CommandsHost,
+  { withFlags }: { withFlags: boolean },
+): ReplyValue {
   const request = outer.from(2);
   const command = commands.resolve(request);
   if (command === null) throw new ReplyError('ERR Invalid command specified');
@@ -184,7 +192,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'Returns the keys of a whole command.',
-          run: replying((call, host) => keysOf(call, host, false)),
+          run: replying((call, host) => keysOf(call, host, { withFlags: false })),
         },
         {
           name: 'getkeysandflags',
@@ -192,7 +200,7 @@ export const commandDocs: CommandFamily = {
           flags: [],
           syntax: 'command argument...',
           summary: 'The same, with whether each is read or written.',
-          run: replying((call, host) => keysOf(call, host, true)),
+          run: replying((call, host) => keysOf(call, host, { withFlags: true })),
         },
       ]),
     },

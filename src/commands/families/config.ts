@@ -1,3 +1,10 @@
+/*
+ * `CONFIG GET`, `SET` and `RESETSTAT`.
+ *
+ * One setting needs extra work. In a proxy, `backends` lists the servers of the ring, over which keys are spread by
+ * consistent hashing. Changing the ring is asynchronous, so `changeRing` does that before the handler stores the
+ * setting.
+ */
 import { findSetting, ReplyError, SettingError, type Settings } from '../../base/index.js';
 import { layoutOf, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
@@ -17,7 +24,7 @@ function get(call: Call, { config }: ConfigHost): void {
   const settings = config.entries();
   const found = new Map<string, string>();
   for (let index = 2; index < request.count; index++) {
-    const matches = globArgument(call, index, true);
+    const matches = globArgument(call, index, { ignoreCase: true });
     for (const [name, text] of settings) {
       if (matches(call.scratch().appendLatin1(name).span())) found.set(name, text);
     }
@@ -34,7 +41,7 @@ function pairsArgument({ request }: Call): [string, string][] {
   return pairs;
 }
 
-/** The settings as the command would leave them, and whether it sets `backends`, which defines the ring. */
+/** Validates the request and changes nothing. Returns the settings as they would be, and whether it sets `backends`. */
 function preview(call: Call, { config }: ConfigHost): { next: Settings; setsRing: boolean } {
   const pairs = pairsArgument(call);
   try {
@@ -44,17 +51,22 @@ function preview(call: Call, { config }: ConfigHost): { next: Settings; setsRing
   }
 }
 
+/** Switches a proxy to the new backends. `ringManager` is null over a Redis Cluster, which places keys itself. */
 async function changeRing(call: Call, { ringManager }: Pool, host: ConfigHost): Promise<void> {
   const { next, setsRing } = preview(call, host);
   if (setsRing) await ringManager?.change(layoutOf(next));
 }
 
-/** An unknown setting counts as secret, since it may be the misspelt name of a secret one. */
+/**
+ * Whether the slow log must hide this word of `CONFIG SET name value...`. An unknown setting counts as secret, since it
+ * may be the misspelt name of a secret one.
+ */
 function isSecretValue(words: readonly string[], index: number): boolean {
   return index >= 3 && index % 2 === 1 && (findSetting(words[index - 1]) ?? { secret: true }).secret === true;
 }
 
 function set(call: Call, host: ConfigHost): void {
+  // A transaction cannot wait, so `changeRing` has not run.
   if (preview(call, host).setsRing && call.isInTransaction)
     throw new ReplyError('ERR backends cannot be set inside a transaction');
   host.config.set(pairsArgument(call));
@@ -69,6 +81,7 @@ function resetstat(
   host.commandTimes.reset();
   host.role.resetStatistics();
   features.statistics.reset();
+  // The counts of commands that were mirrored to the shadow, a second server that is being warmed.
   host.shadow.resetStatistics();
   keyspace.resetStatistics();
   reply.ok();
@@ -94,6 +107,7 @@ export const config: CommandFamily = {
         syntax: '(parameter value)...',
         summary: 'Changes settings, all or none, until the server stops.',
         run: set,
+        // A proxy awaits `before` and then calls `run`. If `before` fails, no setting changes.
         route: { before: changeRing },
       },
       {

@@ -1,3 +1,10 @@
+/*
+ * `FEATURE.GET` and its variants, which are `GET` and `MGET` with options for ML features:
+ *
+ * `MAXAGE` limits how stale a computed or loaded value may be. `AT` reads a window table's aggregates of events as of a
+ * past time. `PACKED` returns a vector in its stored, possibly quantized form. `LEASE` gives the first client that
+ * misses a token and the right to fill the key, while other clients wait for the value.
+ */
 import { ReplyError } from '../../base/index.js';
 import { Kind } from '../../storage/index.js';
 import { MAX_LEASE_MS } from '../../tables/index.js';
@@ -60,13 +67,16 @@ function leaseArgument(call: Call, index: number): number {
   return ms;
 }
 
+/** Returns whether the command can run now. With `LEASE`, clients that miss the same key take turns. */
 function getNeeds(call: Call): boolean {
   const { request, session, features, keyspace } = call;
   if (optionsOf(call).leaseMs === null) return true;
   const { leases } = features;
+  // A transaction cannot wait, and a prefetch for a later request of the pipeline must not join the queue.
   if (call.isInTransaction || call.claim.isLookingAhead) return true;
   if (keyspace.peek(call.key(1)) === Kind.Absent)
     return leases.requireTurn(call.claim, session.progress, request.text(1));
+  // The key has a value, so this client needs no lease, and the next waiter may go on.
   leases.passTurn(call.claim);
   return true;
 }

@@ -28,6 +28,7 @@ function meta(call: Call): void {
   }
   const { features } = call;
   const { version, costMs: ownCostMs } = keyspace.header(key);
+  // The cost is the time to make the value again. For a value that a table's function made, the table knows it.
   const costMs = features.resultCache.holdsResult(key)
     ? (features.catalog.of(key)?.cost.fullMs ?? 0)
     : ownCostMs;
@@ -37,6 +38,7 @@ function meta(call: Call): void {
   writeMeta(reply, table, { tier, version: String(version), ttlMs, costMs, bytes, projectionId });
 }
 
+/** Fetches all parts (the small records into which a large collection is split). Returns whether all are in memory. */
 function warmNeeds(call: Call): boolean {
   let isResident = true;
   for (let index = 1; index < call.request.count; index++)

@@ -1,3 +1,11 @@
+/*
+ * `FEATURE.SET`, which is `SET` with options for ML features:
+ *
+ * `COST` is the milliseconds that recomputing the value takes, and allows eviction to drop it. A record without one is
+ * `RAW`. `TS` is the time of the event behind the value, and an older write is ignored. `LEASE` gives the token from
+ * `FEATURE.GET ... LEASE`. `VECTOR` adds an embedding to search by. `PROJECTION` says that the client has already
+ * reduced the vector's dimensions.
+ */
 import { ReplyError, type Span } from '../../base/index.js';
 import { checkKeepsEmbeddings, type Words } from '../../proxy/index.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, vectorError } from '../../storage/index.js';
@@ -11,6 +19,7 @@ import { answering, type Translation } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;
 
+/** Reused by every call, so that a write allocates no header. */
 const written = new RecordHeader();
 
 function eventTimeArgument(call: Call, index: number): number {
@@ -100,9 +109,11 @@ function set(call: Call): void {
   call.reply.ok();
 }
 
+/** Rewrites the command for a proxy's backend, which may be a plain Redis. */
 function translateSet(call: Call, [, key, value, ...options]: readonly Span[]): Translation {
   const { costMs, eventTimeMs } = headerFromOptions(call);
   const vector = embeddingOption(call) === null ? null : options[vectorIndex(call) - 3];
+  // The lease is no longer valid. Send a harmless `PING` in place of the write, and reply with nil.
   if (!mayWrite(call)) return { words: () => ['PING'], answer: () => answering(null), isSkipped: true };
   const at = options.findIndex((option, index) => index % 2 === 0 && /^[ep]x$/i.test(option.latin1()));
   const lifetime = at === -1 ? [] : options.slice(at, at + 2);

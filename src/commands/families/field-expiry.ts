@@ -19,10 +19,12 @@ const MAX_DEADLINE_MS = 2 ** 46 - 1;
 const FIELDS_SYNTAX = 'FIELDS numfields field...';
 const NOT_POSITIVE = 'ERR Number of fields must be a positive integer';
 
+/** The codes that Redis replies with for each field. */
 const FieldResult = { NoField: -2, NoLifetime: -1, ConditionFailed: 0, Done: 1, Deleted: 2 } as const;
 
 /**
- * Replies with a number for each field after `FIELDS`, which is at `keywordAt`. `answer` handles the fields that exist.
+ * Replies with a number for each field after `FIELDS`, which is at `keywordAt`. `answer` handles the fields that exist,
+ * given each one's deadline: its expiry time in epoch milliseconds. `badCount` is the error for a count below 1.
  */
 function answerEach(
   call: Call,

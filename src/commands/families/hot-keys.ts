@@ -36,6 +36,7 @@ function list(call: Call, host: Pick<Host, 'hotSet' | 'readRates' | 'role'>): vo
     reply.value([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
     return;
   }
+  // By default a proxy lists only the keys that are so hot that it has copied them to several backends.
   const keys = count === null && !host.role.ownsKeys ? host.role.spreadKeys() : hottestKeys(host);
   reply.value(
     keys

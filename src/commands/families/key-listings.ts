@@ -1,3 +1,8 @@
+/*
+ * `KEYS` and `SCAN`. Keys may be on disk, so each command has two steps. `needs` opens a listing, which collects the
+ * keys in a range of key hashes from memory and disk, and says whether it is complete. `run` then replies with its
+ * keys. The session's claim holds the listing in between, under the command's position in its transaction.
+ */
 import {
   CLIENT_KEYS,
   type HashRange,

@@ -23,14 +23,15 @@ function countKeys(call: Call, test: (key: Key) => boolean): void {
 
 function del(call: Call): void {
   countKeys(call, (key) => {
-    // End any load or lease of the key, even if the key has no record.
+    // Even if the key has no record, a value may be on its way, from a table's `load` or from a client that holds a
+    // lease. That value must not be stored after the deletion. A dry run is only a trial, so it cancels nothing.
     if (!call.keyspace.isInDryRun) call.features.changes.written(key);
     return call.keyspace.remove(key);
   });
 }
 
 /** Returns whether the key was moved. */
-function rename(call: Call, replaces: boolean): boolean {
+function rename(call: Call, { replaces }: { replaces: boolean }): boolean {
   const { keyspace } = call;
   const source = call.key(1);
   if (keyspace.peek(source) === Kind.Absent) throw new ReplyError('ERR no such key');
@@ -66,6 +67,7 @@ function copy(call: Call): void {
   const kind = keyspace.peek(source);
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
   if (copies) keyspace.coder.checkCopy(source, target);
+  // A large collection is split over many records, which must all be copied.
   if (copies && isSplit(kind)) copyCollection(keyspace, call.claim, source, target);
   else if (copies)
     keyspace.put(target, keyspace.header(source), keyspace.value(source), keyspace.embedding(source));
@@ -146,7 +148,7 @@ export const keys: CommandFamily = {
       syntax: 'key newkey',
       summary: 'Renames a key, replacing any of that name.',
       run: (call): void => {
-        rename(call, true);
+        rename(call, { replaces: true });
         call.reply.ok();
       },
     },
@@ -159,7 +161,7 @@ export const keys: CommandFamily = {
       dependsOnExistence: always,
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
-      run: replying((call) => Number(rename(call, false))),
+      run: replying((call) => Number(rename(call, { replaces: false }))),
     },
     {
       name: 'copy',

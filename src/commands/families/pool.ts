@@ -1,3 +1,8 @@
+/*
+ * The `POOL` subcommands, with which `warmfront rebalance` drives a proxy. The ring assigns keys to backends by
+ * consistent hashing. When its backends change, a "change" is under way until every key has moved to its new owner. A
+ * proxy calls each subcommand's `route.run`. A plain server calls `run`, which refuses.
+ */
 import { causeOf, ReplyError, type ReplyValue } from '../../base/index.js';
 import { BackendError, countKeysOn, type Pool, type RingManager } from '../../proxy/index.js';
 import type { Call } from '../call.js';

@@ -1,3 +1,8 @@
+/*
+ * The prefix cache stores the state of an LLM for a sequence of tokens, as a chain of blocks. A client gives a name,
+ * which starts every key, and a hash for each block. These commands turn the hashes into keys, and `expand` to a
+ * request on those keys, which the dispatcher runs instead.
+ */
 import { ReplyError, Request, type Span } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
@@ -34,12 +39,13 @@ function wantedKeys(call: Call): string[] {
   return keys.slice(offset);
 }
 
-function lookUp(call: Call, command: string): Request | null {
+function expandLookUp(call: Call, command: string): Request | null {
   const keys = wantedKeys(call);
   return keys.length === 0 ? null : Request.of([command, ...keys]);
 }
 
-function store(call: Call): Request {
+/** Rewrites `FEATURE.SETPREFIX` as `FEATURE.SETCHAIN`. */
+function expandSet(call: Call): Request {
   const { request } = call;
   let ttlMs = 0;
   let cost: Span | null = null;
@@ -79,7 +85,7 @@ export const prefixes: CommandFamily = {
       syntax: 'name [EX seconds | PX milliseconds] [COST cost-ms] BLOCKS (hash block)...',
       summary:
         'Stores the blocks of a sequence of tokens. An empty block stands for one that is stored already.',
-      expand: store,
+      expand: expandSet,
     },
     {
       name: 'feature.getprefix',
@@ -88,7 +94,7 @@ export const prefixes: CommandFamily = {
       nameUse: 'RO access',
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns the blocks of the longest stored prefix, without the first `offset`.',
-      expand: (call) => lookUp(call, 'feature.getchain'),
+      expand: (call) => expandLookUp(call, 'feature.getchain'),
       run: replying(() => []),
     },
     {
@@ -98,7 +104,7 @@ export const prefixes: CommandFamily = {
       nameUse: 'RO access',
       syntax: LOOK_UP_SYNTAX,
       summary: 'Returns how many blocks `FEATURE.GETPREFIX` would, and moves none.',
-      expand: (call) => lookUp(call, 'feature.chainlen'),
+      expand: (call) => expandLookUp(call, 'feature.chainlen'),
       run: replying(() => 0),
     },
     {

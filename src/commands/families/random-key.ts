@@ -1,6 +1,10 @@
 /*
  * `RANDOMKEY`. Memory and disk both order keys by hash, so the command lists the keys near a random hash and picks one
  * of them.
+ *
+ * A listing collects the keys in a range of hashes, and may have to wait for the disk. So `needs` opens it before the
+ * command runs, and the session's claim holds it until then. A transaction cannot wait, so its one listing must have
+ * enough keys to outlast whatever the transaction deletes.
  */
 import { CLIENT_KEYS, Key, type Listing, type ListingFilter } from '../../storage/index.js';
 import type { Call } from '../call.js';
@@ -35,6 +39,7 @@ function needs(call: Call): boolean {
     const to = Math.min(Math.ceil(centre + reach), CLIENT_KEYS.to);
     return claim.list(SHARED_LISTING, { from, to }, filter);
   };
+  // The mean distance between the hashes of two neighbouring keys.
   const gap = CLIENT_KEYS.to / Math.max(keyspace.keyCount, 1);
   let listing =
     claim.listing(SHARED_LISTING) ??

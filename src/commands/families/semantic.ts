@@ -1,3 +1,4 @@
+/* `FEATURE.NEAR`, which searches a semantic table: one whose entries have embeddings, compared by cosine similarity. */
 import { isUtf8 } from 'node:buffer';
 import { ReplyError, type ReplyWriter } from '../../base/index.js';
 import {
@@ -20,6 +21,7 @@ const MAX_COUNT = 1000;
 const MAX_TEXT_BYTES = 1024 * 1024;
 const MAX_THRESHOLD_LENGTH = 64;
 
+/** What to search for: a vector, or a text that the table's `embed` function turns into one. */
 function subjectOf(call: Call, { spec: { name, semantic } }: SemanticTable): Query['subject'] {
   const bytes = call.argument(3);
   const refuse = (why: string): never => {

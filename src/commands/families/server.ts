@@ -26,6 +26,7 @@ function info(call: Call, host: InfoHost): void {
   call.reply.verbatim(infoText(host, (section) => wantsSection(call, section)));
 }
 
+/** Runs in a proxy before `INFO`, whose handler cannot wait for the backends' key counts. */
 async function countPoolKeys(call: Call, pool: Pool): Promise<void> {
   if (wantsSection(call, 'keyspace')) pool.totals = await keyspaceTotals(pool.topology);
 }

@@ -31,6 +31,7 @@ function smembers(call: Call): void {
   const { reply } = call;
   const set = setAt(call, 1);
   const { length } = set;
+  // Redis returns a small set of integers in ascending order, and programs rely on that.
   const integers: string[] = [];
   if (length <= MAX_ORDERED_INTEGERS)
     set.forEach(set.allParts, (member) => parseInt64(member) !== null && integers.push(member.latin1()));
@@ -50,6 +51,8 @@ function smove(call: Call): void {
     call.reply.flag(false);
     return;
   }
+  // A large set is split over many records. Ask for the one that holds the member in both sets, so that both disk reads
+  // start before `NOT_RESIDENT` makes the command wait.
   const isResident = setAt(call, 1).requireField(member);
   if (!setAt(call, 2).requireField(member) || !isResident) throw NOT_RESIDENT;
   const source = setAt(call, 1);

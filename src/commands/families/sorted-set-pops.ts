@@ -32,8 +32,10 @@ function popper(name: string, end: 'min' | 'max', summary: string): CommandRow {
 }
 
 function zmpop(call: Call): void {
+  // Unlike `ZPOPMIN`, this nests each member and score in an array of their own, in RESP2 too.
+  const nests = true;
   popFromFirst(call, ['min', 'max'], sortedSetAt, (keyIndex, end, count) => {
-    take(call, keyIndex, end, count, true);
+    take(call, keyIndex, end, count, nests);
   });
 }
 

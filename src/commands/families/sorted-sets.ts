@@ -48,8 +48,10 @@ function scoreAfter(old: number | null, given: number, { nx, xx, gt, lt, incr }:
 }
 
 /**
- * Like `demandFields`, for a write of several members. It also asks for the ordered parts that hold each member's old
- * score and, if the arguments are score and member pairs, its new score.
+ * A large sorted set is split into small records, its parts: some indexed by member and some ordered by score. Before a
+ * write of several members changes anything, this asks for every part that it will touch, and throws `NOT_RESIDENT` if
+ * any is still on disk. The members are every `step`th argument from `first` on. With a `step` of 2, each follows its
+ * new score.
  */
 function demandMembers(call: Call, set: SortedSet, first: number, step: number): void {
   const { count } = call.request;
@@ -65,9 +67,11 @@ function demandMembers(call: Call, set: SortedSet, first: number, step: number):
   if (!isResident) throw NOT_RESIDENT;
 }
 
+/** `ZADD` and `ZINCRBY`. `plain` holds the options that apply if the request gives none. */
 function add(call: Call, plain: AddOptions): void {
   const { request, reply } = call;
   const options = addOptions(call, plain);
+  // Check every score first, so that a bad one changes nothing.
   for (let index = options.firstPair; index < request.count; index += 2) scoreArgument(call, index);
   const set = sortedSetAt(call, 1);
   demandMembers(call, set, options.firstPair + 1, 2);

@@ -25,7 +25,10 @@ function checkLength(call: Call, length: number): void {
   }
 }
 
-/** A packed or compressed record stores its decoded length in its value, so the header alone is not enough. */
+/**
+ * `STRLEN` normally needs only a record's header. A quantized or compressed record stores its decoded length in its
+ * value, so this fetches the value too.
+ */
 function strlenNeeds(call: Call): boolean {
   const { keyspace } = call;
   const key = call.key(1);

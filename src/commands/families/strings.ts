@@ -13,6 +13,8 @@ import type { KeyPositions, KeyUse } from '../row.js';
 const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
+/** For `setPairs`. */
+const [IF_ALL_ABSENT, UNCONDITIONALLY] = [true, false];
 const TIME_FORMATS = [EX, PX, EXAT, PXAT];
 
 interface StringOptions {
@@ -27,6 +29,7 @@ interface StringOptions {
 export function get(call: Call): void {
   const key = call.key(1);
   const kind = call.keyspace.read(key);
+  // `views` is set if the command reads a window table, whose reply is computed JSON rather than the stored record.
   if (kind === Kind.String && call.views === null) replyString(call, key);
   else replyBulkOrNil(call, stringOf(call, key, kind));
 }
@@ -197,7 +200,7 @@ export const strings: CommandFamily = {
       dependsOnExistence: always,
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
-      run: replying((call) => Number(setPairs(call, true))),
+      run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
     },
     setterWithLifetime('setex', EX, 'seconds'),
     setterWithLifetime('psetex', PX, 'milliseconds'),
@@ -212,7 +215,7 @@ export const strings: CommandFamily = {
       syntax: '(key value)...',
       summary: 'Stores several strings at once.',
       run: (call): void => {
-        setPairs(call, false);
+        setPairs(call, UNCONDITIONALLY);
         call.reply.ok();
       },
       route: { merge: allOk },
@@ -228,7 +231,7 @@ export const strings: CommandFamily = {
       dependsOnExistence: always,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
-      run: replying((call) => Number(setPairs(call, true))),
+      run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
     },
     {
       name: 'getset',
@@ -240,7 +243,7 @@ export const strings: CommandFamily = {
       summary: 'Stores a string and returns the old one.',
       run: (call): void => {
         get(call);
-        setPairs(call, false);
+        setPairs(call, UNCONDITIONALLY);
       },
     },
     {

@@ -5,7 +5,7 @@ import { echoedArgument } from '../errors.js';
 import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 
 /** Subscribes or unsubscribes, and sends one confirmation for each time that the request names the channel. */
-function setSubscription(call: Call, isSubscribed: boolean): void {
+function setSubscription(call: Call, { isSubscribed }: { isSubscribed: boolean }): void {
   const { request, session, command, tracking } = call;
   for (let index = 1; index < request.count; index++) {
     if (request.text(index, INVALIDATION_CHANNEL.length + 1) === INVALIDATION_CHANNEL) continue;
@@ -42,7 +42,7 @@ export const subscriptions: CommandFamily = {
       syntax: 'channel...',
       summary: 'Listens for redirected invalidations on `__redis__:invalidate`, the only channel.',
       run: (call): void => {
-        setSubscription(call, true);
+        setSubscription(call, { isSubscribed: true });
       },
     },
     {
@@ -53,7 +53,7 @@ export const subscriptions: CommandFamily = {
       syntax: '[channel...]',
       summary: 'Stops listening.',
       run: (call): void => {
-        setSubscription(call, false);
+        setSubscription(call, { isSubscribed: false });
       },
     },
   ],

@@ -6,6 +6,7 @@ import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { lifetimeArgument, PX } from '../helpers/expiry-times.js';
 
+/** Argument positions. The guard is the field to compare with `expected`, and `pairs` counts the fields to set. */
 const [GUARD, EXPECTED, TTL, PAIRS, FIRST_FIELD] = [2, 3, 4, 5, 6];
 
 function editsOf(call: Call): FieldEdits {
@@ -31,6 +32,7 @@ function run(call: Call): void {
   const kind = keyspace.peek(key);
   const hash = hashAt(call, 1);
   const fields = [call.argument(GUARD), ...edits.set.map(([field]) => field), ...edits.remove];
+  // A large hash is split over many records. Ask for all that are needed, and run again once they are in memory.
   if (fields.filter((field) => !hash.requireField(field)).length > 0) throw NOT_RESIDENT;
   const guard = hash.get(call.argument(GUARD));
   const holds = (guard ?? EMPTY_SPAN).equals(call.argument(EXPECTED));
@@ -41,7 +43,8 @@ function run(call: Call): void {
 }
 
 /**
- * A compare-and-swap on a hash. A proxy uses it to write a window table's tiles to a backend that cannot run scripts.
+ * A compare-and-swap on a hash. A proxy uses it to update a window table's stored aggregates (its tiles) atomically, on
+ * a backend that cannot run scripts.
  */
 export const swap: CommandFamily = {
   group: 'pool',

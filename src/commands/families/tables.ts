@@ -1,3 +1,7 @@
+/*
+ * A table is the keys that share a prefix, such as `user` for `user:42`. `keyspace.tables` has the tables in use.
+ * `features.catalog` has only the declared ones, to which the user's tables module gives options and functions.
+ */
 import { ReplyError, toByteText } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
 import { Key, MAX_TABLE_NAME_BYTES, Table } from '../../storage/index.js';
@@ -57,7 +61,7 @@ function describe(call: Call): void {
 function invalidate(call: Call): void {
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
-  // A table may have a lease but no key yet, while a client computes its first value.
+  // A lease is one client's right to fill a missing key. A table may have a lease but no key yet.
   const leases = call.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.features.invalidator.invalidate(name);

@@ -1,3 +1,8 @@
+/*
+ * `MULTI`, `EXEC` and `WATCH`. A transaction must run without a pause, but its records may be on disk. So `execNeeds`
+ * first makes them all resident (in memory), including the parts into which large collections are split. A derived key
+ * is one that a table's function computes from other keys, its inputs.
+ */
 import { ReplyError } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
 import { Kind, ReadError } from '../../storage/index.js';
@@ -48,6 +53,7 @@ function execNeeds(call: Call): boolean {
   const { transaction } = session;
   let isResident = noticeExpiries(call);
   let hasParts = false as boolean;
+  // A queued write may change an input, so a derived key's inputs must be in memory in order to compute it again.
   const options = { ...PLAIN_READ, needsInputs: transaction.isWrite };
   transaction.forEach((queued, queuedRequest, queuedPosition) => {
     try {
@@ -62,6 +68,7 @@ function execNeeds(call: Call): boolean {
   });
   call.turnTo(command, request, position);
   if (!isResident || !hasParts) return isResident;
+  // Which parts are needed is found by a dry run of the queued commands, on drafts that are then discarded.
   return requireParts(call, new PendingPops().begin(session.randomSeed), (dryRun) => {
     transaction.forEach(dryRun);
   });
@@ -100,7 +107,8 @@ function discard(call: Call): void {
   call.reply.ok();
 }
 
-function admitWatch({ session, request }: Call): void {
+/** Counts the request against the client's limit on watched keys. Throws if the `WATCH` is not allowed. */
+function chargeWatch({ session, request }: Call): void {
   if (session.transaction !== null) throw new ReplyError('ERR WATCH inside MULTI is not allowed');
   const bytes = session.watchedBytes + Transaction.sizeOf(request) + (request.count - 1) * WATCH_BYTES;
   if (bytes > MAX_WATCHED_BYTES)
@@ -109,13 +117,13 @@ function admitWatch({ session, request }: Call): void {
 }
 
 async function watchThroughPool(call: Call, pool: Pool): Promise<Answer> {
-  admitWatch(call);
+  chargeWatch(call);
   return watchInPool(call, pool);
 }
 
 function watch(call: Call): void {
   const { session, keyspace, request } = call;
-  admitWatch(call);
+  chargeWatch(call);
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
     call.watches.add(session, key, keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).dueAt);

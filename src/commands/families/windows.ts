@@ -1,3 +1,14 @@
+/*
+ * A window table aggregates each entity's recent events, such as their count over seven days. A key is stored as a hash
+ * of tiles, each with the partial aggregates of one period.
+ *
+ * `FEATURE.ADD` adds a live event. A batch replaces the history up to some time: `FEATURE.BATCH BEGIN` returns a token,
+ * `FEATURE.STAGE` adds events under that token, and `COMMIT` makes them visible. `landing` is the batch that a token
+ * stands for.
+ *
+ * A change is described as `Steps`: a generator that asks for the records it reads, and returns the edits. The same
+ * steps can then find what to fetch, run on the local store, or run on a proxy's backends.
+ */
 import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
 import { Key, Kind } from '../../storage/index.js';
@@ -49,6 +60,7 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
   return { table, key, event: { timeMs, values, landing } };
 }
 
+/** The declaration that `FEATURE.ADD` and `FEATURE.STAGE` share. `timeIndex` is the position of the event's time. */
 function adder(
   timeIndex: number,
 ): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'keyUse' | 'writesTiles' | 'needs' | 'run' | 'route'> {
@@ -67,7 +79,7 @@ function adder(
       const table = call.table(1)?.windows;
       if (!table) return true;
       // A small hash holds all its tiles in one record, so there is no need to work out which tiles the event will
-      // change.
+      // change. Only the record that says which batch is current remains to be fetched.
       if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
         return call.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
       return call.features.windows.require(call.claim, stepsOf(call), isInTransaction);
@@ -146,7 +158,7 @@ export const windows: CommandFamily = {
       syntax: 'table (BEGIN end-ms | COMMIT token)',
       summary:
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
-      needs: (call) => call.features.windows.require(call.claim, batchSteps(call)(), false),
+      needs: (call) => call.features.windows.require(call.claim, batchSteps(call)(), call.isInTransaction),
       run: (call): void => {
         call.reply.value(batchReply(call.features.windows.change(call.claim, batchSteps(call)())));
       },

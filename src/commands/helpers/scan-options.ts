@@ -19,7 +19,7 @@ export interface ScanOptions {
   showsValues: boolean;
 }
 
-export function globArgument(call: Call, index: number, ignoreCase = false): Matcher {
+export function globArgument(call: Call, index: number, { ignoreCase = false } = {}): Matcher {
   if (call.request.length(index) > MAX_GLOB_BYTES) {
     throw new ReplyError(`ERR pattern exceeds maximum allowed size (${MAX_GLOB_BYTES} bytes)`);
   }

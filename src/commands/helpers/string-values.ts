@@ -4,7 +4,10 @@ import { dimensionsOf, FLOAT_BYTES, type Key, Kind, unpackInto } from '../../sto
 import type { Call } from '../call.js';
 import { wrongType } from '../errors.js';
 
-/** The JSON of a window table key's windows, if this command reads them instead of the key's record. */
+/**
+ * A window table stores partial aggregates of events, but readers see totals computed from them, as JSON. Returns that
+ * JSON if the key is of such a table, and otherwise undefined.
+ */
 export function viewOf({ views }: Call, key: Key): Span | undefined {
   return views?.get(key.latin1());
 }
@@ -18,6 +21,7 @@ export function stringOf(call: Call, key: Key, kind: Kind): Span | null {
   throw wrongType();
 }
 
+/** The first key's string. This counts as a hit or a miss, and as a use for eviction. `peekString` does not. */
 export function readString(call: Call): Span | null {
   const key = call.key(1);
   return stringOf(call, key, call.keyspace.read(key));

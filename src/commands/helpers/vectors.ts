@@ -1,4 +1,8 @@
-/* What commands may write to a vector table, and how they reply with what it holds. */
+/*
+ * What commands may write to a vector table, and how they reply with what it holds. Such a table's values are vectors
+ * of `dim` floats. They are stored packed: with a header, and perhaps quantized. A projection, if the table has one,
+ * reduces a vector to fewer dimensions.
+ */
 import type { Span } from '../../base/index.js';
 import {
   FLOAT_BYTES,
@@ -21,6 +25,7 @@ export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTa
   const { vector: space, name } = spec;
   if (space === null || !command.writes(index)) return;
   const { valueOffset, projection } = command.row;
+  // The command does not store a whole string. It may still act on the key itself, or remove data.
   if (valueOffset === undefined) {
     // A command with no handler is one that a proxy only forwards, such as a script.
     const isOnKey = command.group === 'generic' && command.run !== null;

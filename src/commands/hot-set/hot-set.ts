@@ -13,10 +13,11 @@ import {
 } from '../../storage/index.js';
 import type { ReadRates } from './read-rates.js';
 
+/** Heat ranks records by how much they are used. It has no unit, and higher is hotter. */
 export const MAX_HEAT = 15;
 /**
- * Heat ranks records by how much they are used. A record in the eviction policy's main queue gets this much extra,
- * because the policy resets its use count on moving it there.
+ * The eviction policy promotes a record that is reused to its main queue, and resets the record's use count then. This
+ * bonus makes up for the reset.
  */
 const MAIN_QUEUE_HEAT = 2;
 const MAX_POLICY_HEAT = USES_MASK + MAIN_QUEUE_HEAT;
@@ -39,7 +40,7 @@ export class HotSet {
     private readonly rates: ReadRates,
   ) {}
 
-  /** The visitor must change nothing. */
+  /** Visits the records whose key hashes lie in the range, except temporary ones. The visitor must change nothing. */
   forEach({ from, to }: HashRange, visit: (record: RecordId, heat: number) => void): void {
     const { index, records, evictor } = this.engine.tiers.memory;
     index.forEach(from, to, (hash, _, value) => {
@@ -50,7 +51,7 @@ export class HotSet {
     });
   }
 
-  /** Yields the located keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
+  /** Yields the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
   *hotKeysNotInMemory(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {
@@ -75,11 +76,13 @@ export class HotSet {
   }
 }
 
+/** A key that was sampled more than once ranks above all others, by the logarithm of its samples. */
 function heatOf(policyState: number, samples: number): number {
   if (samples > 1) return Math.min(MAX_POLICY_HEAT + Math.floor(Math.log2(samples)), MAX_HEAT);
   return policyHeatOf(policyState);
 }
 
+/** `policyState` is the eviction policy's byte for a record, which packs its queue and its use count. */
 export function policyHeatOf(policyState: number): number {
   return (policyState & USES_MASK) + ((policyState & QUEUE_MASK) === MAIN_QUEUE ? MAIN_QUEUE_HEAT : 0);
 }

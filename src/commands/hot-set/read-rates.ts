@@ -29,6 +29,7 @@ export class ReadRates implements CommandObserver {
   private stride = 1;
   private untilSample = 1;
   private readonly sketch: Sketch;
+  /** The sketch counts only hashes. This has the key for each hash that may be among the hottest. */
   private names = new Map<number, string>();
   /** A key needs a higher count than this for its name to be stored. */
   private floor = 0;
@@ -59,7 +60,8 @@ export class ReadRates implements CommandObserver {
   }
 
   add(key: Span): void {
-    const hash = hashKey(this.seed, key, false);
+    const isInternal = false;
+    const hash = hashKey(this.seed, key, isInternal);
     if (this.sketch.add(hash) > this.floor && !this.names.has(hash)) this.names.set(hash, key.latin1());
     if (this.names.size === 2 * MAX_RATED_KEYS) this.prune();
     if (this.sketch.total < MAX_SAMPLES || this.stride === MAX_STRIDE) return;
@@ -81,6 +83,7 @@ export class ReadRates implements CommandObserver {
     }));
   }
 
+  /** Call regularly with the monotonic time in milliseconds. Decays old reads once per half-life. */
   tick(now: number): void {
     if (now - this.halvedAt < HALF_LIFE_MS) return;
     this.earlierMs = (this.earlierMs + now - this.halvedAt) / 2;
@@ -94,6 +97,7 @@ export class ReadRates implements CommandObserver {
     this.floor >>= 1;
   }
 
+  /** Keeps only the hottest names, and raises `floor` so that colder keys are not added straight back. */
   private prune(): void {
     const hottest = this.ranked();
     this.names = new Map(hottest);

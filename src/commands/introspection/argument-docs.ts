@@ -1,3 +1,7 @@
+/*
+ * A recursive-descent parser for the `syntax` of a command: `[optional]`, `A | B`, `(a group)`, `repeated...`,
+ * upper-case keywords and lower-case placeholders. Each `parse...` function removes the tokens that it reads.
+ */
 import { type ReplyValue, Status } from '../../base/index.js';
 
 /** One argument of a command, as `COMMAND DOCS` describes it. redis-cli builds its hints from these. */
@@ -53,6 +57,7 @@ function parseArgument(tokens: string[]): Argument {
       flags: [],
     };
   } else if (/^[a-z(]/.test(tokens.at(0) ?? '')) {
+    // A keyword that introduces a value, as in `COUNT count`, becomes that value's token.
     return { ...parseArgument(tokens), token };
   } else {
     argument = { name: token.toLowerCase(), type: 'pure-token', token, flags: [] };

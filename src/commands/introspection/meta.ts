@@ -1,6 +1,7 @@
 import type { Int64, ReplyWriter } from '../../base/index.js';
 import { RAW } from '../../storage/index.js';
 
+/** `costMs` is the time to make the value again, or `RAW` for a record that a client wrote without a cost. */
 export interface RecordMeta {
   readonly tier: string;
   readonly version: string | null;

@@ -1,4 +1,8 @@
-/* The reply of `FEATURE.STATS`. */
+/*
+ * The reply of `FEATURE.STATS`, for one table (the keys with one prefix). Every table has the first group of counters.
+ * A table that the user's tables module declares adds a group for each option that it uses: prefetching, a schedule of
+ * refreshes, windows over events, semantic search, or a function that computes or loads its values.
+ */
 import type { ReplyValue } from '../../base/index.js';
 import type { Table } from '../../storage/index.js';
 import type { DeclaredTable, FunctionRunner, TableIndex, WindowTable } from '../../tables/index.js';
@@ -35,6 +39,7 @@ export function countersOf(
   };
 }
 
+/** A tile aggregates one period's events. `cache` holds merged tiles, so that a read need not merge them again. */
 function windowCountsOf({ counts }: WindowTable, cache: Table | undefined): Record<string, ReplyValue> {
   const { events, tilesRead, mergedHits, mergedMisses } = counts;
   return {
@@ -68,6 +73,7 @@ function semanticCountsOf(
   };
 }
 
+/** `spills` says whether evicted values are written to disk, rather than dropped and made again. */
 function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean): Record<string, ReplyValue> {
   return {
     computes: stats.computes,
@@ -88,6 +94,7 @@ function statsOf({ stats, cost, source, saver }: DeclaredTable, spills: boolean)
   };
 }
 
+/** `circuit` is open if repeated failures have stopped the calls to any of these functions. */
 function healthOf(...sources: readonly FunctionRunner[]): Record<string, ReplyValue> {
   return {
     errors: sources.reduce((sum, { errors }) => sum + errors, 0),

@@ -1,6 +1,7 @@
 /*
- * Checks and fetches for the prefix cache's commands on a chain of keys. A chain ends at its first gap, which is a key
- * that holds no string.
+ * Checks and fetches for the prefix cache, which stores a sequence of LLM tokens as a chain of keys, one for each block
+ * of tokens. A chain ends at its first gap, which is a key that holds no string. To claim a key is to fetch its record
+ * and keep it in memory until the command has run.
  */
 import type { Span } from '../../base/index.js';
 import { type Key, Kind, RAW } from '../../storage/index.js';
@@ -11,8 +12,13 @@ import { lifetimeArgument, PX } from '../helpers/expiry-times.js';
 import { costArgument } from '../helpers/feature-arguments.js';
 import type { Transaction } from '../session/transaction.js';
 
+/** Argument positions in `FEATURE.SETCHAIN`. */
 const [TTL, COST] = [1, 2];
 
+/** For `claim.require`: the key's value need not be read from disk. */
+export const HEADER_ONLY = false;
+
+/** Caches the keys that each transaction writes. */
 const writtenKeys = new WeakMap<Transaction, Set<string>>();
 
 /** Validates the request's keys, and returns their positions. */
@@ -45,13 +51,13 @@ export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
  * Claims the blocks before the first gap. Most gaps are known without a disk read, but only a record's header shows
  * whether it has expired. So headers are fetched first, and values only once the chain's end is known.
  */
-export function requireChain(call: Call, needsValues: boolean): boolean {
+export function requireChain(call: Call, { needsValues }: { needsValues: boolean }): boolean {
   const { claim } = call;
   const stored: number[] = [];
   let hasHeaders = true;
   for (const index of chainIndexes(call)) {
     const key = call.key(index);
-    if (!claim.require(key, false)) hasHeaders = false;
+    if (!claim.require(key, HEADER_ONLY)) hasHeaders = false;
     else if (call.keyspace.peek(key) === Kind.String) stored.push(index);
     else if (!mayBeFilled(call, key)) break;
   }

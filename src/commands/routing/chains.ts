@@ -1,6 +1,8 @@
 /*
- * Routes for the prefix cache's chains of blocks. A chain is usually on one backend. If it is not, each backend is
- * asked about its own keys and the replies are merged.
+ * How a proxy runs the prefix cache's commands. That cache stores a sequence of LLM tokens as a chain of keys, one for
+ * each block of tokens, and a chain is usable only up to its first missing key. A chain is usually on one backend. If
+ * it is not, each backend is asked about its own keys and the replies are merged. `ranks` gives the positions of a
+ * backend's keys in the whole chain, and a backend's `dialect` words the command for that kind of server.
  */
 import type { Reply, Span } from '../../base/index.js';
 import type { Call } from '../call.js';

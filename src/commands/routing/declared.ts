@@ -1,4 +1,12 @@
-/* Declared tables in a proxy. The tables' functions run in the proxy, on inputs that are read from the backends. */
+/*
+ * Declared tables in a proxy. A declared table is a key prefix that the user's tables module configures. It may have a
+ * function, which computes values from other keys (a derived table) or loads them from a database (its origin). It may
+ * instead hold windows (aggregates of recent events) or vectors.
+ *
+ * Backends know nothing of this. The functions run in the proxy, on inputs that are read from the backends. So this
+ * file decides which reads the proxy must answer itself, and refuses commands that a backend would get wrong. `indexes`
+ * are always the positions of the command's keys.
+ */
 import type { Span } from '../../base/index.js';
 import type { Words } from '../../proxy/index.js';
 import { tableError } from '../../tables/index.js';
@@ -42,6 +50,7 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
       refuse('cannot use a window table in a transaction');
     checkVectorWrite(call, index, table);
     if (table.spec.vector !== null) {
+      // A command such as `RENAME` or `COPY`, whose later key gets the record of its first key.
       const isMove = command.isWrite && command.route.merge === null && index !== command.firstKey;
       if (isMove && call.table(command.firstKey) !== table) refuse("cannot bring in another table's record");
       if (table.spec.vector.projection !== null && repliesWithValue(call) && !mayReadCopy(call))
@@ -51,7 +60,8 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
     if (table.isDerived && command.writes(index)) throw derivedWriteError(call, index, table);
     if (call.isInTransaction) refuse('cannot use a table with a function in a transaction');
     if (!command.isWrite) continue;
-    // The backend knows nothing of a value that was computed or loaded here.
+    // A blind write, such as a plain `SET`, ignores the old value. Other writes may need a value that was computed or
+    // loaded here, which the backend does not have.
     const isBlindWrite = command.ignoresValues?.(call) === true;
     if (isOpaqueWrite(call) || (!isBlindWrite && (command.mayAddData || indexes.length > 1)))
       refuse('cannot build on a computed or loaded value');
@@ -98,6 +108,7 @@ function isOpaqueWrite({ command, request }: Call): boolean {
   return command.route.isOpaque?.(request) ?? (command.run === null && command.categories.includes('string'));
 }
 
+/** Whether the write may be skipped by an option such as `NX`. Position 3 is the first after `key value`. */
 function isConditional({ command, request }: Call): boolean {
   if (command.row.dependsOnExistence?.(request)) return true;
   if (command.lastKeyOf(request) !== command.firstKey) return false;

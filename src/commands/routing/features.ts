@@ -1,4 +1,9 @@
-/* Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool. */
+/*
+ * Routes for the `FEATURE` commands that a backend may not know, or that cover the whole pool.
+ *
+ * A `translate...` function rewrites a command in the dialect of its backend, which may be Redis or Warmfront. Redis
+ * cannot store a record's cost or event time, so the proxy keeps those in a separate hash, whose key is `notes`.
+ */
 import type { Span } from '../../base/index.js';
 import { allKeys, type Pool, prefixPattern } from '../../proxy/index.js';
 import { DEFAULT_TABLE, MAX_TABLES, RAW, type Tables } from '../../storage/index.js';
@@ -19,6 +24,7 @@ export function translateMeta(call: Call, words: readonly Span[], { nearCache }:
       (reply, { backend }) =>
       (writer) => {
         const record = backend.dialect.readDescription(reply);
+        // `RAW` means that the record has no cost. The proxy's copy may still know one.
         const costMs = record?.costMs === RAW ? (copy?.costMs ?? RAW) : record?.costMs;
         writeMeta(writer, table, record && { ...record, tier: copy?.tier ?? 'pool', costMs: costMs ?? RAW });
       },

@@ -1,6 +1,9 @@
 /*
  * Forwards a command with keys to the backends: whole if possible, and otherwise as several subrequests, each with some
  * of the keys.
+ *
+ * A key's owner is the backend that it is assigned to. A very hot key may also have copies on other backends, which can
+ * answer reads. A translation rewrites a command into words that a particular backend understands.
  */
 import { causeOf, type Reply, ReplyError, type Span } from '../../base/index.js';
 import {
@@ -29,10 +32,12 @@ interface Subrequest {
   readonly copy: CopyChoice | null;
 }
 
+/** `indexes` are the positions of the command's keys. `mayUseCopies` allows a read to go to a hot key's copy. */
 export function forward(call: Call, indexes: readonly number[], pool: Pool, mayUseCopies: boolean): void {
   const subrequests = splitByBackend(call, indexes, pool, mayUseCopies);
   const [{ home, copy }] = subrequests;
   const { translate, as: name } = call.command.route;
+  // A write to a table with a default lifetime may need a second command to set that lifetime.
   const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
   if (subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
@@ -76,6 +81,9 @@ function splitByBackend(
   return subrequests;
 }
 
+/**
+ * The slow path, for a command that is split, translated, redirected, read from a copy, or given a default lifetime.
+ */
 function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Subrequest[], pool: Pool): void {
   const { command, session, reply } = call;
   const { isWrite, keyStep, route } = command;
@@ -104,6 +112,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
     pool,
     translations[0].isSkipped ? null : beginWrites(call, indexes, pool),
   );
+  // Holding the gate keeps the ring from changing until every subrequest is answered.
   const work = pool.gate.shared(async () => {
     const sent = subrequests.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
@@ -125,6 +134,7 @@ export function answerOf(translation: Translation, { reply, destination }: Resul
   return (reply.isError ? undefined : translation.answer?.(reply, destination)) ?? passing(reply);
 }
 
+/** `afterwards` holds the commands that give the written keys their table's default lifetime. */
 async function sendSubrequest(
   { topology }: Pool,
   operation: Omit<Operation, 'commands'>,
@@ -137,6 +147,7 @@ async function sendSubrequest(
     const reply = await readCopy(copy, operation, translation.words(destination));
     if (reply !== null) return { reply, destination };
   }
+  // A redirection calls `commands` again. The latest destination, which is the one that answered, goes first.
   const destinations: Destination[] = [];
   const commands = (destination: Destination): Words[] => {
     destinations.unshift(destination);
@@ -146,15 +157,15 @@ async function sendSubrequest(
   if (afterwards.length > 0 && !reply.isError) {
     const replies = await topology
       .exchange({ ...operation, commands: (destination) => afterwards.map((words) => words(destination)) })
-      .catch(asHalfDone);
+      .catch(throwHalfDone);
     const refusal = replies.find(({ isError }) => isError);
-    if (refusal !== undefined) asHalfDone(new ReplyError(refusal.text()));
+    if (refusal !== undefined) throwHalfDone(new ReplyError(refusal.text()));
   }
   return { reply, destination: destinations[0] };
 }
 
 /** The write itself has run, so the client must not be told that it is safe to send again. */
-function asHalfDone(error: unknown): never {
+function throwHalfDone(error: unknown): never {
   throw new ReplyError(`UNCERTAIN the write was made, but may lack its table's lifetime: ${causeOf(error)}`);
 }
 
@@ -179,6 +190,7 @@ async function readCopy(
   }
 }
 
+/** Joins the backends' replies. If only some parts of a write failed, the error says that it was partly applied. */
 function mergeReplies(
   merge: Merge,
   subrequests: Subrequest[],

@@ -22,7 +22,7 @@ export interface KeySpec {
 export function parseKeySpec(reply: Reply): KeySpec | null {
   const fields = fieldsOf(reply);
   const flags = (fields.get('flags')?.items() ?? []).map((flag) => flag.text());
-  const [search, find] = [partOf(fields.get('begin_search')), partOf(fields.get('find_keys'))];
+  const [search, find] = [sectionOf(fields.get('begin_search')), sectionOf(fields.get('find_keys'))];
   if (flags.includes('incomplete') || flags.includes('not_key')) return null;
   if (!['index', 'keyword'].includes(search.type) || !['range', 'keynum'].includes(find.type)) return null;
   const step = find.number('keystep');
@@ -105,6 +105,7 @@ function range(lastKey: number, limit: number): KeySpec['extent'] {
   };
 }
 
+/** For keys that follow a `numkeys` argument. Both offsets count from where the sequence begins. */
 function counted(countOffset: number, firstOffset: number, step: number): KeySpec['extent'] {
   return (request, begin) => {
     const at = begin + countOffset;
@@ -118,7 +119,8 @@ function fieldsOf(map: Reply | undefined): Map<string, Reply> {
   return new Map(pairsOf(map?.items() ?? []).map(([name, value]) => [name.text(), value]));
 }
 
-function partOf(part: Reply | undefined): {
+/** Reads the `begin_search` or `find_keys` section, which has the form `{ type, spec: { name: value } }`. */
+function sectionOf(part: Reply | undefined): {
   type: string;
   text(name: string): string;
   number(name: string): number;

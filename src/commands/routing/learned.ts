@@ -22,7 +22,7 @@ import {
 const MAX_NAME_LENGTH = 64;
 const NAME = /^[\w.-]+$/;
 /** A backend may be upgraded or load a module, so a name that none knew is asked about again after this long. */
-const UNKNOWN_MEMORY_MS = 1000;
+const ASK_AGAIN_AFTER_MS = 1000;
 const MAX_UNKNOWN_NAMES = 1024;
 /** Search commands declare the index's name as their key, although an index covers the keys of every backend. */
 const SEARCH_PREFIX = 'ft.';
@@ -37,6 +37,7 @@ export class LearnedCommands {
   private readonly entries = new Map<string, Entry>();
   /** The names that no backend described. If no backend could even be asked, `fault` says why. */
   private readonly unknown = new Map<string, { at: number; fault: string | null }>();
+  /** The questions in flight, by command name, so that concurrent requests share one. */
   private readonly lookups = new Map<string, Promise<void>>();
 
   constructor(
@@ -53,9 +54,10 @@ export class LearnedCommands {
   /** Asks the backends about the request's command. Returns null if the name is invalid, known or recently asked. */
   lookUp(request: Request): Promise<void> | null {
     const name = wordOf(request, 0);
-    const isRecent = this.clock.monotonicMs() - (this.unknown.get(name)?.at ?? -Infinity) < UNKNOWN_MEMORY_MS;
+    const isRecent =
+      this.clock.monotonicMs() - (this.unknown.get(name)?.at ?? -Infinity) < ASK_AGAIN_AFTER_MS;
     if (name === '' || isRecent || this.entries.has(name)) return null;
-    const lookup = this.lookups.get(name) ?? this.learn(name).finally(() => this.lookups.delete(name));
+    const lookup = this.lookups.get(name) ?? this.askBackends(name).finally(() => this.lookups.delete(name));
     this.lookups.set(name, lookup);
     return lookup;
   }
@@ -66,7 +68,7 @@ export class LearnedCommands {
   }
 
   /** Uses the first description that arrives, so a frozen backend does not delay a command that the others know. */
-  private async learn(name: string): Promise<void> {
+  private async askBackends(name: string): Promise<void> {
     try {
       const found = await Promise.any(this.topology.backends.map((backend) => describe(backend, name)));
       for (const [fullName, entry] of found) this.entries.set(fullName, entry);
@@ -92,6 +94,11 @@ function wordOf(request: Request, index: number): string {
   return NAME.test(word) ? word.toLowerCase() : '';
 }
 
+/**
+ * Asks one backend for `COMMAND INFO`. Returns entries for the command and its subcommands. The reply's items are:
+ *
+ * 0 name, 1 arity, 2 flags, 3 first key, 4 last key, 5 key step, 6 ACL categories, 7 tips, 8 key specs, 9 subcommands.
+ */
 async function describe(backend: Backend, name: string): Promise<[string, Entry][]> {
   const description = (await backend.call('COMMAND', 'INFO', name)).items().at(0);
   if (!description?.isCollection) throw new Error('The backend does not know the command');
@@ -143,6 +150,7 @@ function entryOf(name: string, description: Reply): Entry {
   return new Command(row, 'server');
 }
 
+/** Where the command's keys are, or null if the description does not locate them all. */
 function keySpecsOf(
   description: readonly Reply[],
   flags: readonly string[],

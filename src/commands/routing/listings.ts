@@ -11,6 +11,7 @@ export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer
   const cursor = wideCursorArgument(call, 1);
   const { count } = scanOptions(call, 2, { takesType: true });
   const words = call.request.copy().arguments();
+  // Pass on every option pair but `COUNT`, which `scanPool` sets itself.
   const filters: Words = words.filter(
     (_, index) => index > 1 && !call.request.is(index - (index % 2), 'count'),
   );
@@ -27,8 +28,10 @@ export async function keysInPool(
   { store }: Pick<Host, 'store'>,
 ): Promise<Answer> {
   const { user } = call.session;
+  // Called only to refuse a pattern that is too long.
   globArgument(call, 1);
   const names = new Set<string>();
+  // Limits the memory that the collected names may take.
   const budget = new ListingBudget(store.engine.residency.listings);
   try {
     for await (const keys of allKeys(topology, ['MATCH', call.request.text(1)])) {

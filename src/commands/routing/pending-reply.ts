@@ -28,8 +28,8 @@ export class PendingReply implements ReplyListener {
   private readonly timing: Deferred | null;
 
   /**
-   * The caller has already called `beginWrites`. A write stays inside the pool's gate until its reply arrives, so that
-   * a change of the ring waits for the write.
+   * For a write, the caller has told the pool which keys are being written, and `written` has their hashes. The write
+   * holds the pool's gate (a shared lock) until its reply arrives, so that a change of the ring waits for it.
    */
   constructor(
     call: Call,
@@ -44,6 +44,7 @@ export class PendingReply implements ReplyListener {
     if (written !== null) pool.gate.enter();
   }
 
+  /** Called by the connection to the backend. Unless the reply is an error or too large, its bytes are just copied. */
   replied(reply: Reply, receivedAt: number): void {
     const { pendingReplies, stopwatch } = this.session;
     if (reply.isError || pendingReplies.heldBytes + reply.length > this.limitBytes) {
@@ -77,6 +78,7 @@ export class PendingReply implements ReplyListener {
     return this.call.settings['client-reply-limit'];
   }
 
+  /** Writes the answer, or the error that it throws, into the reserved place. */
   private finish(answer: Answer): void {
     const { reply, pendingReplies, stopwatch } = this.session;
     this.endWrites();

@@ -1,4 +1,9 @@
-/* Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order. */
+/*
+ * Steps that all routed commands share: finding the keys, announcing writes and keeping requests in order.
+ *
+ * A client's requests for a key stay in order as long as each is one message on the same link (a connection to a
+ * backend). A multi-step request, such as one that is redirected or must move its key first, can be overtaken.
+ */
 import { ReplyError, type Span } from '../../base/index.js';
 import { isOwnKey, OWN_PREFIX, type Pool, type Topology } from '../../proxy/index.js';
 import type { Call } from '../call.js';
@@ -22,11 +27,13 @@ export function keyIndexesOf(call: Call): readonly number[] {
   return indexes;
 }
 
+/** Throws unless the keys can be used in one command: they share a node of the ring, or a slot of the cluster. */
 export function checkOneShard(topology: Topology, keys: readonly Span[]): void {
   const shard = topology.shardOf(keys[0]);
   if (keys.some((key) => topology.shardOf(key) !== shard)) throw crossSlot();
 }
 
+/** What to send for the command. By default that is its own words, renamed if the route says so. */
 export function translationOf(call: Call, words: readonly Span[], pool: Pool): Translation {
   const { translate, as: name } = call.command.route;
   return (
@@ -58,6 +65,7 @@ export function noteSent(call: Call, indexes: readonly number[]): void {
 /** Whether the connection's outstanding requests must be answered before this command is sent. */
 export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: Pool): boolean {
   const { routing, pendingReplies } = call.session;
+  // Keys may have changed owners since the outstanding requests were sent, so this one could take another link.
   if (routing.layoutVersion !== pool.layoutVersion) {
     if (pendingReplies.isAwaited) return true;
     routing.layoutVersion = pool.layoutVersion;
@@ -66,7 +74,7 @@ export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: P
     // This command writes a window table's event, and such writes may run in any order. But they use the RESP2 link, so
     // one could overtake a RESP3 client's earlier plain write of the same key. It must wait for that write.
     const { hash } = call.key(indexes[0]);
-    const followsEvent = routing.hasMultiStepRequests && routing.wouldOvertake(hash, true);
+    const followsEvent = routing.hasMultiStepRequests && routing.wouldOvertake(hash, call.command.isWrite);
     return call.reply.protocol === 3 && pendingReplies.isAwaited && !followsEvent && pool.isWriting(hash);
   }
   // A later request could overtake the second step of a multi-step request, such as a redirection.

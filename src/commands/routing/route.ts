@@ -1,3 +1,7 @@
+/*
+ * Each command declares a `Route`, which tells a proxy how to run it. This file defines the fields, and some common
+ * routes. The pool is all of the proxy's backends, and a key's owner is the one backend that the key is assigned to.
+ */
 import {
   type Reply,
   type ReplyValue,
@@ -13,10 +17,14 @@ export type Answer = (reply: ReplyWriter) => void;
 
 /** How to rewrite a command for a backend, and the backend's reply for the client. */
 export interface Translation {
+  /** The command to send. It depends on the backend, because Redis and Warmfront backends take different commands. */
   words(destination: Destination): Words;
   /** If omitted, the reply passes through unchanged. It is never called with an error reply. */
   answer?(reply: Reply, destination: Destination): Answer;
-  /** True for a write that has already been refused, and so must not end a lease. */
+  /**
+   * True for a write that the proxy has already refused. Its key does not count as written, so a lease on the key (one
+   * client's right to fill it) stays valid.
+   */
   readonly isSkipped?: boolean;
 }
 
@@ -29,6 +37,7 @@ export interface SubrequestReply {
   readonly ranks: readonly number[];
 }
 
+/** Joins the replies of several backends into the client's one reply. */
 export type Merge = (replies: readonly SubrequestReply[], reply: ReplyWriter) => void;
 
 /**

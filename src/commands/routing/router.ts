@@ -1,3 +1,13 @@
+/*
+ * How a proxy runs a command. Each key has one owner among the pool's backends. A command with keys takes the first of
+ * these ways that applies:
+ *
+ * 1. It is answered here if no backend could answer it, as for a value that a table's function computes.
+ * 2. It is answered from the near cache, which holds the proxy's own copies of records.
+ * 3. It is forwarded. A read of a very hot key may go to a copy on another backend instead of the owner.
+ *
+ * An outcome of `Fetching` or `Delayed` means that the request has not run, and will be dispatched again.
+ */
 import { Lookup, type Pool } from '../../proxy/index.js';
 import { ReadError } from '../../storage/index.js';
 import type { Call, Runnable } from '../call.js';
@@ -20,10 +30,7 @@ import { execInPool } from './transactions.js';
  */
 const MAX_WAITS = 2;
 
-/**
- * The executor of a proxy. It runs each command as its route (see route.ts) says: on the proxy's cached copy of a
- * record, on the backends, or in the proxy itself.
- */
+/** The executor of a proxy. Each command's `route` (see route.ts) says which of the ways above it may take. */
 export class Router implements Executor {
   constructor(
     private readonly pool: Pool,
@@ -51,6 +58,7 @@ export class Router implements Executor {
       command.runsTransaction && !session.transaction?.isDoomed ? session.transaction : null;
     if (transaction === null && (!command.hasKeys || command.route.run !== null))
       return this.runAlone(call, retry);
+    // The gate is closed while a change of the ring or a flush needs the pool to itself.
     if (gate.isClosed) {
       gate.opened.once(retry);
       return Outcome.Delayed;
@@ -70,9 +78,10 @@ export class Router implements Executor {
     }
   }
 
-  prefetch(call: Call, isPastWrite: boolean): void {
+  prefetch(call: Call, followsWrite: boolean): void {
     const indexes = keyIndexesOf(call);
-    call.usesFeatures = !isPastWrite;
+    // A write earlier in the pipeline may change the inputs of tables' functions, so do not run those functions yet.
+    call.usesFeatures = !followsWrite;
     if (isAnsweredHere(call, indexes)) prepare(call);
     else if (this.mayUseCopies(call)) this.requireCopies(call, indexes);
   }
@@ -87,9 +96,11 @@ export class Router implements Executor {
       return Outcome.Replied;
     }
     if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
-    if (command.route.write !== null) return this.write(call, indexes, command.route.write(call));
+    if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
     const writesOrigin = checkDeclaredTables(call, indexes);
+    // The table has a function, so the proxy first does what a server would, such as saving the write to the table's
+    // origin (the database behind it). The proxy's cached result for the key is then out of date.
     if (writesOrigin) {
       if (!prepareHere(call)) return Outcome.Fetching;
       for (const index of indexes) call.features.resultCache.dropResult(call.key(index));
@@ -105,7 +116,8 @@ export class Router implements Executor {
     return Outcome.Replied;
   }
 
-  private write(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
+  /** Starts a write that takes several round trips, such as adding an event to a window table. */
+  private writeInSteps(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
     const { routing, progress } = call.session;
     for (const index of indexes) routing.noteMultiStep(call.key(index).hash, true);
     const pendingReply = new PendingReply(call, this.pool, beginWrites(call, indexes, this.pool));
@@ -119,6 +131,7 @@ export class Router implements Executor {
     return Outcome.Replied;
   }
 
+  /** Runs the command's own handler in the proxy, once tables' functions have made the values that it reads. */
   private runHere(call: Call, indexes: readonly number[], retry: () => void): Outcome {
     const { session } = call;
     // The command's inputs are read on a different link from the connection's writes, so those must finish first.
@@ -141,6 +154,7 @@ export class Router implements Executor {
     return copy !== null && routing.watch === null && tracking === null && !needsOwner?.(call);
   }
 
+  /** Looks for all the command's keys in the near cache, and starts any fetches. `Miss` means to forward it. */
   private requireCopies(call: Call, indexes: readonly number[]): Lookup {
     const { nearCache } = this.pool;
     const { copy } = call.command.route;
@@ -174,12 +188,13 @@ export class Router implements Executor {
     }
     if (command.isWrite) session.progress.noteWrite();
     if (run !== null) call.traffic.commands++;
-    const work = run === null ? this.runAfter(call) : run(call, this.pool, this.host);
+    const work = run === null ? this.runWithBeforeHook(call) : run(call, this.pool, this.host);
     session.blockedUntil = new PendingReply(call, this.pool, null).follow(work);
     return Outcome.Replied;
   }
 
-  private async runAfter(call: Call): Promise<Answer> {
+  /** Awaits the route's `before`, and returns an answer that runs the ordinary handler. */
+  private async runWithBeforeHook(call: Call): Promise<Answer> {
     const { session, command } = call;
     const request = call.request.copy();
     await command.route.before?.(call, this.pool, this.host);
@@ -189,11 +204,13 @@ export class Router implements Executor {
   }
 }
 
+/** Prepares the command as a server would, with the rules and functions of declared tables. */
 function prepareHere(call: Call): boolean {
   call.usesFeatures = true;
   return prepare(call);
 }
 
+/** Delays the request until the backends have answered all of the client's earlier requests. */
 function awaitReplies({ pendingReplies }: Session, retry: () => void): Outcome {
   pendingReplies.filled.once(retry);
   return Outcome.Delayed;

@@ -11,10 +11,11 @@ import type { PendingReplies } from '../session/pending-replies.js';
  */
 export class RoutingState implements Reader {
   readonly isClient = true;
-  /** How many times the current request has waited for a copy. */
+  /** How many times the current request has waited for a record to be fetched into the proxy's cache. */
   waits = 0;
+  /** The client's `WATCH`, which is held on a backend. */
   watch: RemoteWatch | null = null;
-  /** The pool's `layoutVersion` when the outstanding requests were sent. */
+  /** The pool's `layoutVersion` when the outstanding requests were sent. It rises when keys may change owners. */
   layoutVersion = 0;
   /**
    * The key hashes of the unanswered multi-step requests. The value is true if one of those requests writes the key.
@@ -23,6 +24,7 @@ export class RoutingState implements Reader {
 
   constructor(private readonly pendingReplies: PendingReplies) {}
 
+  /** The likely size of this client's next reply. `observe` reports actual sizes, which update the estimate. */
   get expectedBytes(): number {
     return this.pendingReplies.expectedBytes;
   }

@@ -1,4 +1,9 @@
-/* `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it. */
+/*
+ * `WATCH` and `EXEC` through the pool. The backend runs the transaction, so it is as atomic as the backend makes it.
+ *
+ * At `EXEC` the proxy plans the queued commands, checks that their keys share one backend, and sends them in one
+ * `MULTI`. Commands without keys, such as `PING`, run in the proxy when the backend's reply is unpacked.
+ */
 import { type Reply, ReplyError, type Span } from '../../base/index.js';
 import { type Destination, type Operation, type Pool, RemoteWatch, WatchLost } from '../../proxy/index.js';
 import type { Call, Runnable } from '../call.js';
@@ -21,12 +26,13 @@ import type { Answer, Translation } from './route.js';
 /** A queued command: one to send to the backend, null for one that the proxy runs itself, or the error refusing it. */
 type Step = { readonly indexes: readonly number[]; readonly translation: Translation } | null | ReplyError;
 
+/** A transaction that is ready to send. It has one step for each queued command, and `keys` includes a watched key. */
 interface Plan {
   readonly transaction: Transaction<Runnable>;
   readonly watch: RemoteWatch | null;
   readonly steps: Step[];
   readonly keys: Span[];
-  /** Extra commands to append to the transaction. The client does not get their replies. */
+  /** Extra commands to append, which set tables' default lifetimes. The client does not get their replies. */
   readonly afterwards: Translation['words'][];
   /** Whether the transaction must wait until the connection's earlier requests are answered. */
   readonly mustAwaitReplies: boolean;
@@ -77,18 +83,21 @@ export function execInPool(
     return true;
   }
   const { watch } = plan;
+  // A watch uses a connection of its own, and a keyless command runs in the proxy. Neither is ordered with the client's
+  // other requests, so none of those may be in flight meanwhile.
   const isAlone = watch !== null || plan.steps.includes(null);
   if ((isAlone || plan.mustAwaitReplies) && session.pendingReplies.isAwaited) return false;
 
-  // The transaction takes over the watch, and `run` ends it.
+  // The transaction takes over the watch, and `sendTransaction` ends it.
   session.routing.watch = null;
   call.watches.endTransaction(session);
-  const written = announce(call, plan, pool);
+  const written = noteTransactionSent(call, plan, pool);
   call.traffic.commands++;
-  // With a watch, the transaction may abort, so it is mirrored to the shadow only after the backend has run it.
+  // The shadow is a second server that gets a copy of live commands. With a watch, the transaction may abort, so it is
+  // mirrored there only after the backend has run it.
   if (watch === null) shadow.mirrorTransaction(session, transaction);
   const pendingReply = new PendingReply(call.begin(session, command, request), pool, written);
-  const done = pendingReply.follow(pool.gate.shared(() => run(call, plan, pool, shadow)));
+  const done = pendingReply.follow(pool.gate.shared(() => sendTransaction(call, plan, pool, shadow)));
   if (isAlone) session.blockedUntil = done;
   return true;
 }
@@ -133,7 +142,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
 }
 
 /** Tells the pool and the session of each command that is about to be sent. Returns the hashes of the written keys. */
-function announce(call: Call, { transaction, steps, keys }: Plan, pool: Pool): number[] | null {
+function noteTransactionSent(call: Call, { transaction, steps, keys }: Plan, pool: Pool): number[] | null {
   const { session } = call;
   const { topology } = pool;
   const isMultiStep = topology.redirects || keys.some((key) => topology.settledOwnerOf(key) === null);
@@ -150,7 +159,8 @@ function announce(call: Call, { transaction, steps, keys }: Plan, pool: Pool): n
   return transaction.isWrite ? written : null;
 }
 
-async function run(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): Promise<Answer> {
+/** Runs the transaction on its backend, and returns an answer that writes one reply for each queued command. */
+async function sendTransaction(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): Promise<Answer> {
   const { transaction, watch, steps, keys, afterwards } = plan;
   const { session } = call;
   const { protocol } = call.reply;
@@ -177,6 +187,7 @@ async function run(call: Call, plan: Plan, { topology }: Pool, shadow: Shadow): 
   let replies: Iterator<Reply, undefined>;
   try {
     const outcome = keys.length === 0 ? undefined : (await topology.exchange(operation)).pop();
+    // `EXEC` replied with nil or an error, so the transaction did not run.
     if (outcome?.isCollection === false) return passing(outcome);
     replies = (outcome?.items() ?? []).values();
   } catch (error) {

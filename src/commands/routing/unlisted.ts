@@ -27,6 +27,7 @@ const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
 /** These have keys only under a subcommand. */
 const CONTAINERS = ['xgroup', 'xinfo'];
 
+/** Finds the unlisted commands: those missing from Warmfront's command table, which a proxy can still forward. */
 export class BackendCommands implements UnlistedCommands<Runnable> {
   private fromIoredis: CommandTable<Runnable> | undefined;
   private readonly learned: LearnedCommands;
@@ -64,6 +65,7 @@ export class BackendCommands implements UnlistedCommands<Runnable> {
   }
 }
 
+/** Builds a table of the commands that ioredis knows and that have a key to route by. */
 function unlistedCommands(): CommandTable<Runnable> {
   const names = list.filter(
     (name) =>

@@ -1,5 +1,7 @@
 /*
- * How `FEATURE.NEAR` waits for its asynchronous search. Outside a transaction, it simply replies with the matches.
+ * `FEATURE.NEAR` finds the keys whose embeddings are nearest to a query. The search is asynchronous, so the session's
+ * claim (which fetches what a command needs) waits for it as for a disk read, and the command is then tried again.
+ * Outside a transaction, the command simply replies with the matches.
  *
  * A transaction cannot wait, so the search runs before the transaction's first command. When the turn of `FEATURE.NEAR`
  * comes, it scores the matches again, together with the keys that the transaction has written by then.
@@ -31,6 +33,7 @@ interface Found extends Finding {
   readonly written: readonly string[];
 }
 
+/** One search that a claim can wait for. `request` numbers the client's request, so an older search is not reused. */
 class Lookup extends PendingFetch {
   outcome: Found | Error | null = null;
 
@@ -67,13 +70,18 @@ export function requireLookup(call: Call, queryOf: (call: Call) => Query): boole
   const areResident = namesOf(outcome).map((name) => claim.require(locate(name), HEADER_ONLY));
   if (areResident.includes(false)) return false;
   const { query, search, matches, isLoaded } = outcome;
-  const stands = ({ name, similarity }: Match): boolean =>
+  // Search again if another client has changed a match. A match that the table has just loaded (`isLoaded`) is kept.
+  const isUnchanged = ({ name, similarity }: Match): boolean =>
     similarityOf(call.keyspace, query.table, locate(name), search.vector) === similarity;
   return (
-    isLoaded || lookup.attempt === MAX_ATTEMPTS || matches.every(stands) || start(lookup.attempt + 1, outcome)
+    isLoaded ||
+    lookup.attempt === MAX_ATTEMPTS ||
+    matches.every(isUnchanged) ||
+    start(lookup.attempt + 1, outcome)
   );
 }
 
+/** Returns the finished look-up's matches, and releases the look-up. */
 export function takeMatches(call: Call): readonly Match[] {
   const { claim } = call;
   const { outcome } = claim.joined(nameOf(call)) as Lookup;
@@ -81,14 +89,16 @@ export function takeMatches(call: Call): readonly Match[] {
   if (outcome === null || outcome instanceof Error)
     throw outcome ?? new ReplyError('ERR the look-up is not over');
   if (!call.isInTransaction) return outcome.matches;
-  const matches = readAgain(call, outcome.query.table, outcome);
+  const matches = rescoreMatches(call, outcome.query.table, outcome);
   return matches.length === 0 && outcome.isLoaded ? outcome.matches : matches;
 }
 
+/** The look-up's name in the claim. It includes the command's position, since a transaction may have several. */
 function nameOf({ position }: Call): string {
   return `near ${position}`;
 }
 
+/** Every key that could be a match when the command runs. */
 function namesOf({ matches, written }: Found): string[] {
   return [...new Set([...matches.map(({ name }) => name), ...written])];
 }
@@ -103,7 +113,7 @@ async function find(call: Call, queryOf: (call: Call) => Query, earlier?: Found)
   return { ...finding, query, written };
 }
 
-function readAgain({ keyspace }: Call, table: SemanticTable, found: Found): Match[] {
+function rescoreMatches({ keyspace }: Call, table: SemanticTable, found: Found): Match[] {
   const { vector, threshold } = found.search;
   const current = namesOf(found).flatMap((name) => {
     const similarity = similarityOf(keyspace, table, keyspace.locate(Key.named(name)), vector);

@@ -7,8 +7,9 @@ import type { Transaction } from '../session/transaction.js';
 const MAX_COMPARISONS = 100_000;
 
 /**
- * The keys of semantic tables that a transaction writes. The transaction's `FEATURE.NEAR` searches run first, so they
- * cannot find these keys in any index.
+ * The keys of semantic tables (those searched by embedding) that a transaction writes. The transaction's `FEATURE.NEAR`
+ * searches run before its first command, so no index has these keys yet. Each search must compare its query with them
+ * directly.
  */
 export class TransactionWrites {
   private static readonly known = new WeakMap<Transaction, TransactionWrites>();

@@ -7,7 +7,8 @@ export interface ClientConnection {
   readonly localAddress: string;
   readonly isUnixSocket: boolean;
   /**
-   * Whether the connection accepts no more replies. The session stays in the server's `sessions` until the socket has closed.
+   * Whether the connection accepts no more replies. The session stays in the server's `sessions` until the socket has
+   * closed.
    */
   readonly isOver: boolean;
   readonly bufferedInputBytes: number;

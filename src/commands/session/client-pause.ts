@@ -17,6 +17,7 @@ export class ClientPause {
     return this.scope !== 'none';
   }
 
+  /** Whether a command of this kind must wait for the pause to end. */
   holds(isWrite: boolean): boolean {
     return this.isOn && (isWrite || this.scope === 'all');
   }

@@ -1,11 +1,13 @@
 import { type Region, ReplyWriter, Signal, SOCKET_BUFFERS, type Span } from '../../base/index.js';
 
 /** Roughly how many bytes of replies one client may have in flight from the backends. */
-const WINDOW_BYTES = 1024 * 1024;
+const MAX_IN_FLIGHT_BYTES = 1024 * 1024;
 /** With these, a client may have 4 requests in flight at first, and 256 once its replies have proved small. */
 const FIRST_EXPECTED_BYTES = 256 * 1024;
 const LEAST_EXPECTED_BYTES = 4 * 1024;
 const EXPECTATION_DECAY = 0.9;
+/** For `ReplyWriter.clear`: whether its buffer goes back to the pool, or is still being read. */
+const [RECYCLE_BUFFER, KEEP_BUFFER] = [true, false];
 
 /** A placeholder for one reply that has not arrived yet. */
 export class ReplyPlaceholder {
@@ -31,7 +33,9 @@ export class ReplyPlaceholder {
 export class PendingReplies {
   /** Fires when the last awaited reply has arrived. */
   readonly filled = new Signal();
+  /** The likely size of the next reply. It jumps up to a large reply at once, and decays slowly after small ones. */
   expectedBytes = FIRST_EXPECTED_BYTES;
+  /** The replies that have arrived, in their order of arrival. */
   private readonly arrived = new ReplyWriter();
   private placeholders: ReplyPlaceholder[] = [];
   private awaited = 0;
@@ -46,14 +50,16 @@ export class PendingReplies {
     return this.awaited > 0;
   }
 
+  /** Whether the client must wait for its replies before more requests are forwarded. */
   get isFull(): boolean {
-    return this.placeholders.length * this.expectedBytes >= WINDOW_BYTES;
+    return this.placeholders.length * this.expectedBytes >= MAX_IN_FLIGHT_BYTES;
   }
 
   get heldBytes(): number {
     return this.arrived.length;
   }
 
+  /** Keeps a place for a reply. A muted reply (`CLIENT REPLY OFF`) is awaited, but then discarded. */
   reserve(isMuted: boolean): ReplyPlaceholder {
     const placeholder = new ReplyPlaceholder(this.reply.length, isMuted);
     this.placeholders.push(placeholder);
@@ -77,16 +83,17 @@ export class PendingReplies {
     this.release();
   }
 
+  /** Updates `expectedBytes` with the size of a reply. */
   observe(bytes: number): void {
     const expected = Math.max(bytes, this.expectedBytes * EXPECTATION_DECAY, LEAST_EXPECTED_BYTES);
-    this.expectedBytes = Math.min(expected, WINDOW_BYTES);
+    this.expectedBytes = Math.min(expected, MAX_IN_FLIGHT_BYTES);
   }
 
   /** Inserts the backends' replies into the session's reply buffer. All of them must have arrived. */
   merge(): void {
     const { reply, arrived } = this;
     const { region, length } = reply;
-    reply.clear(false);
+    reply.clear(KEEP_BUFFER);
     let copied = 0;
     for (const { at, start, end } of this.placeholders) {
       if (at > copied) reply.encoded(region, copied, at);
@@ -95,7 +102,7 @@ export class PendingReplies {
     }
     reply.encoded(region, copied, length);
     SOCKET_BUFFERS.giveBack(region);
-    arrived.clear(true);
+    arrived.clear(RECYCLE_BUFFER);
     this.placeholders = [];
   }
 

@@ -24,10 +24,17 @@ export class Session<Queued extends Command = Command> {
   readonly reply = new ReplyWriter();
   /** In a proxy, the replies that backends have yet to send. */
   readonly pendingReplies = new PendingReplies(this.reply);
+  /** In a proxy, what keeps this client's forwarded requests in order. */
   readonly routing: RoutingState;
-  /** Counts the client's requests and writes, so that declared tables can tell whether an earlier result is usable. */
+  /**
+   * Counts the client's requests and writes. A value that a table's function made for this client before its latest
+   * write may be out of date.
+   */
   readonly progress = new ReaderProgress();
-  /** How a command with no special options reads the keys of declared tables. */
+  /**
+   * The default options for reading keys whose values a table's function makes. A write must not build on a stale or
+   * fallback value, so it has options of its own.
+   */
   readonly contextForReads: ReadContext;
   readonly contextForWrites: ReadContext;
   readonly stopwatch: Stopwatch;
@@ -41,6 +48,7 @@ export class Session<Queued extends Command = Command> {
   libraryVersion = '';
   transaction: Transaction<Queued> | null = null;
   readonly watches: Watch[] = [];
+  /** The approximate memory that `watches` takes. */
   watchedBytes = 0;
   isWatchBroken = false;
   /** Null unless `CLIENT TRACKING` is on. */
@@ -48,8 +56,8 @@ export class Session<Queued extends Command = Command> {
   /** Whether the client is subscribed to the invalidation channel, which is the only channel. */
   isSubscribed = false;
   /**
-   * Set by `CLIENT TILES ON`: the client sees the keys of window tables as the hashes that are stored, and not as
-   * computed windows.
+   * Set by `CLIENT TILES ON`. A window table stores each key as a hash of tiles (per-period aggregates), and normally
+   * replies with totals computed from them. This client sees the stored hash instead.
    */
   seesTiles = false;
   /** False after `CLIENT NO-EVICT ON`. */
@@ -60,12 +68,13 @@ export class Session<Queued extends Command = Command> {
   isClosing = false;
   /** Set by a command that replies asynchronously. The client's later commands wait until this promise resolves. */
   blockedUntil: Promise<void> | null = null;
-  /** Seeds random picks, so that a command picks the same members when it runs as when it asked for their parts. */
+  /** Seeds commands such as `SPOP`. One that waits for members from disk must pick the same ones when it runs again. */
   randomSeed: number;
 
   constructor(
     readonly id: number,
     readonly connection: ClientConnection,
+    /** Fetches the records that this client's commands need, and keeps them in memory until they have run. */
     readonly claim: Claim,
     times: CommandTimes,
     private readonly defaultUser: User,

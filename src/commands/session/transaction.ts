@@ -3,7 +3,11 @@ import type { Command } from '../command-table.js';
 
 const FIRST_BYTES = 1024;
 
-/** The commands between `MULTI` and `EXEC`. Each argument is stored as its length and its bytes. */
+/**
+ * The commands between `MULTI` and `EXEC`. Their requests are copied into one buffer, each as:
+ *
+ *     [argument count: u32], and for each argument: [length: u32] [bytes]
+ */
 export class Transaction<Queued extends Command = Command> {
   /** A command was refused while being queued, so `EXEC` must refuse them all. */
   isDoomed = false;
@@ -12,7 +16,7 @@ export class Transaction<Queued extends Command = Command> {
   argumentCount = 0;
   bytes = 0;
   readonly commands: Queued[] = [];
-  /** For each queued command that came from `expand`, by position: the command that the client actually sent. */
+  /** For each queued command that the dispatcher rewrote, by position: the command that the client actually sent. */
   readonly sentCommands = new Map<number, Command>();
   private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);
@@ -55,6 +59,7 @@ export class Transaction<Queued extends Command = Command> {
     return this.firstPositions.get(command);
   }
 
+  /** Visits the queued commands in order. The `Request` object is reused, so a visitor must not keep it. */
   forEach(visit: (command: Queued, request: Request, position: number) => void): void {
     const { view } = this.region;
     const request = new Request();

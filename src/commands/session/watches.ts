@@ -12,6 +12,7 @@ export class Watches implements ChangeListener {
     return this.byHash.size > 0;
   }
 
+  /** `dueAt` is when the key or one of its fields expires, in epoch milliseconds. It is null if the key is absent. */
   add(session: Session, key: Key, dueAt: number | null): void {
     const { hash } = key;
     const name = key.latin1();
@@ -53,6 +54,7 @@ export class Watches implements ChangeListener {
       session.isWatchBroken ||= watches.some((watch) => watch.name === name);
   }
 
+  /** Called on a flush, which changes only the watched keys that existed. */
   changedAll(): void {
     for (const bySession of this.byHash.values()) {
       for (const [session, watches] of bySession)

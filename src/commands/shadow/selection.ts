@@ -10,6 +10,9 @@ import type { Transaction } from '../session/transaction.js';
 const SEED = { low: 0, high: 0 };
 const NOT_DATA: readonly CommandGroup[] = ['connection', 'server', 'transactions', 'pubsub', 'pool'];
 
+/**
+ * Samples by a hash of the key, so the shadow gets every command for `shadow-share` of the keys, and none for others.
+ */
 export class Selection {
   private readonly key = new Span();
 
@@ -57,7 +60,7 @@ export class Selection {
     try {
       return command.keyIndexes(request).filter((index) => {
         const key = request.argument(index, this.key);
-        // Sample by entity, without the table's prefix, so that a derived key and its inputs are sampled together.
+        // Hash only the entity (the `42` of `user:42`), so that a computed key and its inputs are sampled together.
         key.start += this.features.catalog.of(key)?.spec.prefix.length ?? 0;
         return this.isSampled(key);
       });

@@ -14,6 +14,7 @@ const MAX_QUEUED_BYTES = 16 * 1024 * 1024;
 /** The overhead counted for each argument: its RESP framing, and its share of the reply listener. */
 const WORD_BYTES = 32;
 const SILENCE_TIMEOUT_MS = 10_000;
+/** The delay before reconnecting starts at this, and doubles after each failure. */
 const FIRST_DELAY_MS = 100;
 const MAX_DELAY_MS = 10_000;
 const MAX_REASON_LENGTH = 200;
@@ -39,8 +40,8 @@ export interface ShadowLinkOptions {
 }
 
 /**
- * Maintains the connection to the shadow server. Commands are dropped if the connection is down or its queue is full,
- * so no client ever waits.
+ * Maintains the connection to the shadow: a second server that is warmed with copies of live commands. Commands are
+ * dropped if the connection is down or its queue is full, so no client ever waits.
  */
 export class ShadowLink {
   queuedBytes = 0;
@@ -103,7 +104,7 @@ export class ShadowLink {
     const link = (this.link = new Link(
       this.address,
       ({ reason }) => {
-        this.lost(reason);
+        this.reconnectLater(reason);
       },
       tls,
       this.options.platform,
@@ -120,12 +121,13 @@ export class ShadowLink {
         log.info({ shadow: formatAddress(this.address) }, 'Mirroring to the shadow');
       },
       (error: unknown) => {
-        // A link that fails has already reported why, through `lost`.
+        // A link that fails has already reported why, through `reconnectLater`.
         if (!(error instanceof BackendError)) log.error({ err: error }, 'Could not greet the shadow');
       },
     );
   }
 
+  /** Why the new connection must not be used, or null. `naming` is the reply to `CLIENT SETNAME`. */
   private faultOf(naming: Reply): string | null {
     if (this.options.isConnectedToSelf()) return 'it is this very server';
     if (!naming.isError) return null;
@@ -136,7 +138,7 @@ export class ShadowLink {
       : 'it refuses shadow-password';
   }
 
-  private lost(cause: string): void {
+  private reconnectLater(cause: string): void {
     this.link = null;
     if (this.isClosed) return;
     if (cause !== this.lastFault)

@@ -9,6 +9,7 @@ import { Selection } from './selection.js';
 import { ShadowLink, ShadowStatistics } from './shadow-link.js';
 
 const CLIENT_NAME_PREFIX = 'warmfront-shadow-';
+/** The first bytes of a RESP error (`-`) and of a simple string (`+`). */
 const ERROR = 0x2d;
 const STATUS = 0x2b;
 
@@ -29,6 +30,7 @@ export class Shadow implements CommandObserver {
   link: ShadowLink | null = null;
   readonly statistics = new ShadowStatistics();
   private readonly selection: Selection;
+  /** The address and credentials in use, as one string, so that a change to any of them reconnects. */
   private target = '';
 
   constructor(
@@ -46,6 +48,7 @@ export class Shadow implements CommandObserver {
     this.followSettings();
   }
 
+  /** Mirrors a command that the dispatcher has run or forwarded. Its reply, if any, begins at `replyStart`. */
   accepted(command: Command, request: Request, session: Session, replyStart: number): void {
     // A queued command is mirrored later, with its transaction.
     if (this.link === null || session.transaction !== null || !isOriginal(session)) return;
@@ -94,8 +97,8 @@ export class Shadow implements CommandObserver {
 }
 
 /**
- * False for traffic from another server's mirroring or from a proxy. That traffic may have started at this server, so
- * mirroring it could cause a loop.
+ * False for traffic from another server's mirroring, or from a proxy (which sends `CLIENT TILES ON`, and so sets
+ * `seesTiles`). That traffic may have started at this server, so mirroring it could cause a loop.
  */
 function isOriginal({ name, seesTiles }: Session): boolean {
   return !seesTiles && !name.startsWith(CLIENT_NAME_PREFIX);

@@ -1,6 +1,9 @@
 import type { Clock } from '../../base/index.js';
 
-/** The time since 1970 in microseconds. The wall clock has only milliseconds, so the rest comes from the monotonic clock. */
+/**
+ * The time since 1970 in microseconds. The wall clock has only milliseconds, so the rest comes from the monotonic
+ * clock.
+ */
 export class MicrosecondClock {
   /** The wall clock minus the monotonic clock. It changes when the wall clock is adjusted. */
   private offset = 0;

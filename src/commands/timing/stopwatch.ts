@@ -18,6 +18,7 @@ import type { CommandTimes } from './command-times.js';
 import { Excerpts, withOmission, wordsOf } from './excerpts.js';
 import type { SlowLogClient } from './slow-log.js';
 
+/** The most reads that share one clock reading. */
 const MAX_RUN = 32;
 /** A run this long means that the process paused. If the slow log's threshold is lower, each command is timed alone. */
 const PAUSED_MS = 1;
@@ -30,6 +31,7 @@ export interface Deferred {
   readonly command: Command;
   readonly histogram: Histogram;
   readonly startedAt: number;
+  /** Where `excerpts` holds a short copy of the request, in case the slow log needs it. */
   readonly excerptAt: number;
 }
 
@@ -45,7 +47,10 @@ export class Stopwatch {
   /** Null unless a command that is to be timed is running. */
   private request: Request | null = null;
   private isDeferred = false;
-  /** The current run: its quick reads, how many were answered at once, and the argument count of the last one. */
+  /**
+   * The current run: its quick reads, how many were answered at once (not forwarded), and the argument count of the
+   * last one.
+   */
   private runLength = 0;
   private runAnswered = 0;
   private runWordCount = 0;
@@ -68,6 +73,7 @@ export class Stopwatch {
     this.markAt = this.clock.monotonicMs();
   }
 
+  /** Ends the current run, and charges its reads for the time since the mark. */
   pause(): void {
     if (this.runLength === 0) return;
     const now = this.clock.monotonicMs();
@@ -100,7 +106,10 @@ export class Stopwatch {
     this.request = null;
   }
 
-  /** Call after each dispatch. `wasLight` says that the command moved few bytes and called no table's function. */
+  /**
+   * Call after each dispatch. `wasLight` says that the command moved few bytes and called no table's function. `isLast`
+   * says that no more input follows it.
+   */
   stop(outcome: Outcome, wasLight: boolean, isLast: boolean): void {
     const { request } = this;
     this.request = null;
@@ -157,6 +166,7 @@ export class Stopwatch {
     writeHistograms.length = writeStarts.length = 0;
   }
 
+  /** Takes a new mark. The time since the old one is split between the run, if any, and the command that just ended. */
   private readClock(request: Request | null, outcome: Outcome, isQuick: boolean): void {
     const { markAt, runLength } = this;
     const now = (this.markAt = this.clock.monotonicMs());
@@ -166,6 +176,7 @@ export class Stopwatch {
 
     const hasWaited = this.waitingSince !== NOT_WAITING;
     const startedAt = hasWaited ? this.waitingSince : markAt + eachMs * runLength;
+    // Outcomes from `Fetching` up mean that the command has not run, and will be dispatched again.
     this.waitingSince = outcome >= Outcome.Fetching ? startedAt : NOT_WAITING;
     if (request === null || this.isDeferred || outcome >= Outcome.Fetching) return;
 

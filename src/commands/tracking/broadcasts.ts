@@ -2,6 +2,7 @@ import { NameMap } from './name-map.js';
 import type { Pushes } from './pushes.js';
 import type { Tracker } from './tracker.js';
 
+/** The clients that follow one prefix. */
 interface Audience {
   readonly trackers: Set<Tracker>;
   /** The keys that have changed since the last message, each with the tracker that wrote it, if one did. */
@@ -15,6 +16,7 @@ export class Broadcasts {
   private readonly byPrefix = new Map<string, Audience>();
   /** How many prefixes have each length. A change costs a look-up for each length, not for each prefix. */
   private readonly lengths = new Map<number, number>();
+  /** The prefixes that have unsent changes. */
   private readonly due = new Map<string, Audience>();
 
   constructor(private readonly pushes: Pushes) {}
@@ -43,6 +45,7 @@ export class Broadcasts {
     }
   }
 
+  /** Adds a changed key to the next message of every prefix that it starts with. */
   note(name: string, writer: Tracker | null): void {
     for (const length of this.lengths.keys()) {
       if (length > name.length) continue;

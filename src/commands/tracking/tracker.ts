@@ -22,6 +22,7 @@ export type TrackingMode = 'default' | 'optin' | 'optout' | 'bcast';
 export interface TrackingOptions {
   readonly mode: TrackingMode;
   readonly redirect: Recipient | null;
+  /** `NOLOOP` */
   readonly skipsOwnWrites: boolean;
   readonly prefixes: readonly string[];
 }

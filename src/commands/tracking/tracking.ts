@@ -14,7 +14,11 @@ import { Tracker, type TrackingOptions } from './tracker.js';
 const EVICTIONS_PER_READ = 16;
 const EVICTIONS_PER_TURN = 1024;
 
-/** Client-side caching: remembers what clients have read, and tells them when it changes. */
+/**
+ * Redis's `CLIENT TRACKING`, for client-side caches: remembers what clients have read, and pushes an invalidation when
+ * it changes. `table` has the readers of each key, `broadcasts` the clients that follow whole prefixes (`BCAST`), and
+ * `pushes` places the messages between replies.
+ */
 export class Tracking implements ChangeListener {
   /** Fires when `clientCount` has changed, which may be in the middle of a command. */
   readonly clientsChanged = new Signal();
@@ -100,6 +104,7 @@ export class Tracking implements ChangeListener {
     if (this.clientCount === 0) return;
     const name = key.latin1();
     const running = this.pushes.running?.tracking;
+    // Known only if a tracking client's own write made the change. `NOLOOP` clients are not told of those.
     const writer = running?.isWriting ? running : null;
     this.tellReaders(name, writer);
     this.broadcasts.note(name, writer);

@@ -5,7 +5,10 @@ import { BackendMonitor } from '../admin/dashboard/pool.js';
 import { poolMetrics } from '../admin/metrics/pool.js';
 import type { ServerRole } from './server-role.js';
 
-/** The role of a proxy, whose keys are in a pool of backends. */
+/**
+ * The role of a proxy, whose keys are in a pool of backends. The near cache holds the proxy's own copies of records,
+ * and a backend's feed tells the proxy which keys have changed.
+ */
 export function proxyRole(pool: Pool): ServerRole {
   const { topology, nearCache, hotKeys } = pool;
   const unlisted = new BackendCommands(COMMANDS, pool, pool.context.clock);
@@ -24,7 +27,8 @@ export function proxyRole(pool: Pool): ServerRole {
       hasResults: false,
       ready: () => Promise.resolve(),
       require(claim, key): void {
-        // If a key changed during its fetch, do not retry the fetch: the batch might never finish.
+        // `either` fetches the key as a string or a hash, and null fetches nothing. A key that this claim has fetched
+        // before must have changed meanwhile. It is not fetched again, or the warm start's batch might never finish.
         const shape = claim.joined(fetchName(key.latin1())) ? null : 'either';
         if (nearCache.isOn) nearCache.require(claim, new ReadContext(claim), key, shape);
       },

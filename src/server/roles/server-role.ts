@@ -13,11 +13,11 @@ export interface PoolMonitor {
 
 /** Where a warm start fetches the records that were in memory before the restart: the disk, or a proxy's backends. */
 export interface HotRecordSource {
-  /** Whether the source also has the results of tables' functions. */
+  /** Whether the source also has values that tables' functions made. If not, those must be made again. */
   readonly hasResults: boolean;
   /** Resolves when another batch may be fetched. Rejects if none can be. */
   ready(): Promise<void>;
-  /** Starts to fetch the record of a located key. */
+  /** Starts to fetch the record of a key that has already been hashed. `claim` keeps the record in memory. */
   require(claim: Claim, key: Key): void;
 }
 
@@ -27,11 +27,14 @@ export interface ServerRole extends Role {
   readonly backendNames: readonly string[];
   /** How many reads the backends have answered. A fetched read also counts as a hit in memory. */
   readonly poolReads: { readonly fetchedReads: number; readonly forwardedReads: number };
+  /** Where tables' functions read their inputs: in the local store, or on the backends. */
   readonly dataLocation: LocationFactory;
   readonly hotRecords: HotRecordSource;
+  /** Makes the object that runs commands: on the local store, or by forwarding them. */
   createExecutor(host: Host): Executor;
   /** The error with which a write that adds data would be refused now, or null. */
   writeRefusal(): string | null;
+  /** The Prometheus metrics about the backends, if any. */
   poolMetrics(): Family[];
   monitorPool(): PoolMonitor;
   close(): void;

@@ -8,11 +8,12 @@ const MIN_STEPS_PER_LAP = 64;
 const MAX_LAPS = 64;
 
 /**
- * Makes room for the hot set by evicting records that only happen to be in memory: those replayed from the journal, the
- * inputs of functions, and those that clients have used only once. The eviction policy alone would keep them, because
- * they are newer.
+ * After a restart, makes room for the hot set (the records that were in memory before) by evicting records that only
+ * happen to be in memory: those replayed from the journal, the inputs of functions, and those that clients have used
+ * only once. The eviction policy alone would keep them, because they are newer.
  */
 export class ColdRecordEvictor {
+  /** Used as a set of key hashes. The tag and value that are stored with each hash mean nothing. */
   private readonly restoredHashes = new HashTable(1);
   /** The scan position: a hash, plus `HASH_SPACE` for each completed lap. */
   private position = 0;

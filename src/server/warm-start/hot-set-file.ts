@@ -1,12 +1,18 @@
 /*
- * The hot set file in the data folder. It lists keys, hottest first, and holds no values. Numbers are little-endian.
+ * The hot set is the list of the keys that were in memory, saved so that a restart can load them again. The file lists
+ * them by heat (a rank by use), hottest first, and holds no values. Numbers are little-endian.
  *
- *     file     "WFH1"  entries:u32  block...
- *     block    length:u32  CRC-32:u32  entry...
- *     entry    (is a part << 7 | policy state):u8  bytes in memory:u32  key length:u16  table length:u16  key  table
+ *     file    ["WFH1"] [entry count: u32] [block]...
+ *     block   [length of its entries: u32] [their CRC-32: u32] [entry]...
+ *     entry   offset 0  u8   top bit: is a part; other bits: the eviction policy's state for the record
+ *             offset 1  u32  the record's bytes in memory
+ *             offset 5  u16  key length
+ *             offset 7  u16  table name length
+ *             offset 9       the key, then the table name
  *
- * Only a part of a large collection stores a table name, because a client's key determines its own table. Each block
- * has a checksum, so the blocks before any damage are still usable.
+ * A part is one of the internal records into which a large collection is split. Only a part stores a table name,
+ * because a client's key determines its own table. Each block has a checksum, so the blocks before any damage are
+ * still usable.
  */
 import { crc32 } from 'node:zlib';
 import { ByteBuilder, type Files, Region, type Span } from '../../base/index.js';
@@ -14,13 +20,14 @@ import { MAX_HEAT } from '../../commands/index.js';
 import { Key, MAX_SMALL_FILE_BYTES } from '../../storage/index.js';
 
 const MAGIC = 'WFH1';
+/** The file's header and a block's header have the same size. */
 const HEADER_BYTES = 8;
 const ENTRY_HEADER_BYTES = 9;
 const BLOCK_BYTES = 32 * 1024;
 const IS_PART = 0x80;
 
 export interface HotEntry {
-  /** Not yet located. */
+  /** Not yet hashed or looked up. */
   readonly key: Key;
   readonly policyState: number;
   readonly bytes: number;
@@ -28,6 +35,7 @@ export interface HotEntry {
   readonly partTable: string | null;
 }
 
+/** The entries of one heat: the block that is being filled (`open`), and the finished blocks. */
 interface Level {
   readonly open: ByteBuilder;
   openEntries: number;
@@ -71,6 +79,7 @@ export class HotSetWriter {
     return { pieces: [header, ...blocks], entries: this.entries, bytes: this.bytes };
   }
 
+  /** Finishes the level's open block. If the file is then too large, drops blocks, coldest first. */
   private seal(level: Level): void {
     const payload = level.open.span().subarray();
     const bytes = Buffer.allocUnsafe(HEADER_BYTES + payload.length);

@@ -1,10 +1,11 @@
 /*
  * The hot set is the saved list of the keys that were in memory. This file brings them back, most used first, in two
- * passes. The first pass fetches records from the disk or the pool. The second handles results that a table's function
- * must make or check, so a slow origin delays no other records. The first pass reserves memory for the second.
+ * passes. The first pass fetches records from the disk, or from a proxy's backends. The second handles results: values
+ * that a table's function must make again or check. They come last so that a slow function delays no other records,
+ * and the first pass leaves memory free for them.
  *
- * Each record gets its saved policy state back, and ranks as colder than the records restored before it. The restore
- * stops when memory is full.
+ * Each record gets back its saved state in the eviction policy, and ranks as colder than the records restored before
+ * it. The restore stops when memory is full.
  */
 import type { Clock } from '../../base/index.js';
 import { policyHeatOf } from '../../commands/index.js';
@@ -17,6 +18,7 @@ import type { HotEntry, HotSetFile } from './hot-set-file.js';
 const MAX_BATCH_KEYS = 256;
 /** The largest batch, as a share of `maxmemory`. A batch stays pinned until all its records have arrived. */
 const BATCH_SHARE = 1 / 64;
+/** How many results are made at once. */
 const MAX_RESTORING_CALLS = 32;
 
 export class Restorer {
@@ -42,7 +44,7 @@ export class Restorer {
     this.signal.throwIfAborted();
   }
 
-  /** Returns how many entries memory has room for. */
+  /** The first pass. Returns how many entries, from the start of the file, memory has room for. */
   private async fetchStored(file: HotSetFile): Promise<number> {
     let count = 0;
     let reservedBytes = 0;
@@ -62,6 +64,7 @@ export class Restorer {
     return count;
   }
 
+  /** The second pass. */
   private async makeResults(batches: AsyncIterable<HotEntry[]>): Promise<void> {
     const { engine, features, coldRecords } = this;
     let lastGrowthBytes = 0;
@@ -85,6 +88,7 @@ export class Restorer {
     }
   }
 
+  /** Yields, in batches, the results among the file's first `count` entries. */
   private async *resultsAmong(file: HotSetFile, count: number): AsyncGenerator<HotEntry[]> {
     const results: HotEntry[] = [];
     for await (const batch of this.inBatches(file)) {
@@ -124,14 +128,17 @@ export class Restorer {
     return true;
   }
 
-  /** Null for a part whose table is gone. */
+  /**
+   * Hashes the entry's key and looks it up. Null for a part (an internal record of a collection) whose table is gone.
+   */
   private locate({ key, partTable }: HotEntry): Key | null {
     const { keyspace } = this.engine;
     if (partTable === null) return keyspace.locate(key);
     const table = keyspace.tables.named(partTable);
     if (table === undefined) return null;
     key.ownerTableId = table.id;
-    return keyspace.locate(key, true);
+    const isInternal = true;
+    return keyspace.locate(key, isInternal);
   }
 
   private isResult({ key, partTable }: HotEntry): boolean {

@@ -17,7 +17,10 @@ const RECORDS_PER_TURN = 2048;
 /** Disk space to leave free, so that the file never takes the space the journal needs, even briefly. */
 const SPARE_DISK_BYTES = 16 * 1024 * 1024;
 
-/** Writes the hot set while clients are served, and returns how many records it names. */
+/**
+ * Writes the hot set (the keys in memory, each with a heat that ranks it by use) while clients are served. Returns how
+ * many records the file names.
+ */
 export async function saveHotSet(
   path: string,
   hotSet: HotSet,
@@ -27,6 +30,7 @@ export async function saveHotSet(
   const { records, index } = tiers.memory;
   const writer = new HotSetWriter();
   const key = new Span();
+  // Keys that are read often but are not in memory just now are listed too, with the policy state of a much used key.
   for (const [absent, heat] of hotSet.hotKeysNotInMemory()) {
     const bytes = RECORD_HEADER_BYTES + absent.length + tiers.disk.directory.sizeHint(absent.hash);
     writer.add(heat, absent, MAIN_QUEUE | MAX_USES, bytes, null);
@@ -34,6 +38,7 @@ export async function saveHotSet(
   let visited = 0;
   for (const slice of scatteredSlices(index.size)) {
     hotSet.forEach(slice, (record, heat) => {
+      // An internal record is a part of a large collection. Its key does not show its table, so the name is saved.
       const table = records.has(record, Flag.Internal)
         ? tiers.tables.get(records.tableId(record)).name
         : null;

@@ -8,7 +8,9 @@ const RECORDS_PER_SLICE = 64;
 const GOLDEN_SECTION = 0.618;
 
 /**
- * Splits the hash range of clients' keys and of parts into slices of a few records, and yields them in scattered order.
+ * Splits the range of key hashes into slices of a few records, and yields them in scattered order. The range stops
+ * before `ORPHAN_KEYS`, the remains of deleted collections, which are not worth saving for a warm start.
+ *
  * If keys were restored in hash order, they would cluster at the start of each index shard, and every insert would have
  * to probe through the cluster.
  */

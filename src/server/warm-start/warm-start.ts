@@ -26,7 +26,9 @@ export class WarmStart {
   private readonly saving: Job;
   private file: HotSetFile | null = null;
   private startedAt = Infinity;
+  /** Whether the restore has taken longer than `warm-timeout`. */
   private isOverdue = false;
+  /** `activity` is the value of that counter at the last save. If it is unchanged, there is nothing new to save. */
   private lastSave = { endedAt: 0, tookMs: 0, activity: 0 };
 
   constructor(

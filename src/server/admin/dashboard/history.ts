@@ -10,7 +10,7 @@ export function growth(before: number, now: number): number {
   return Math.max(now - before, 0);
 }
 
-/** The latest samples, so that a newly opened page has some history to show. */
+/** The dashboard's latest samples, each about a second of activity, so that a newly opened page has some history. */
 export class History {
   private readonly samples: Sample[] = [];
 

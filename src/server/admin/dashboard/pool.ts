@@ -4,7 +4,8 @@ import { nameOf } from './name.js';
 import type { PoolReport } from './report.js';
 
 /**
- * How many points of the ring are sampled to draw it. A backend's share is counted more finely, at one point a slot.
+ * The dashboard draws the ring (the circle of key hashes) from the owners at this many evenly spaced points. A
+ * backend's share is counted more finely, at `SLOT_COUNT` points.
  */
 const DRAWN_POINTS = 512;
 /** The weight of the latest second in the moving averages of a backend's load and latency. */

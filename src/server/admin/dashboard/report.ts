@@ -20,6 +20,7 @@ export interface Sample {
   readonly rssBytes: number;
 }
 
+/** The estimated memory hit ratio at one value of `maxmemory`. */
 export interface Size {
   /** The size as a multiple of the current `maxmemory`. */
   readonly factor: number;
@@ -27,8 +28,14 @@ export interface Size {
   readonly hitRatio: number;
 }
 
+/** One table: the keys that share a prefix. */
 export interface TableReport {
   readonly name: string;
+  /**
+   * Where the values come from. Clients write `raw` ones, and `recomputable` ones with a cost. `copies` are a proxy's
+   * cached records. The others are computed (`derived`), loaded from a database (`origin`), aggregated from events
+   * (`window`), or searched by embedding (`semantic`).
+   */
   readonly kind: 'raw' | 'recomputable' | 'copies' | 'derived' | 'origin' | 'window' | 'semantic';
   /** Indexes into `Report.tables`, where a table comes after its inputs. */
   readonly inputs: readonly number[];
@@ -81,6 +88,7 @@ export interface Report {
   readonly keysInMemory: number;
   readonly maxmemoryBytes: number;
   readonly diskBytes: number;
+  /** The time to write a record to disk and read it back. */
   readonly diskCostMs: number;
   readonly latencyBoundsMs: readonly number[];
   /** The samples whose id is above the request's `after` parameter, oldest first. */

@@ -10,15 +10,17 @@ const LEAST_HALF_LIFE_SECONDS = 30;
 const MOST_HALF_LIFE_SECONDS = 900;
 /** With fewer recent sampled reads than this, the curve would be mostly noise. */
 const LEAST_SAMPLED_READS = 50;
+/** Expired keys are removed from the simulated caches once in this many calls of `add`. */
 const SAMPLES_PER_SWEEP = 10;
 const PRESENT = CURVE_FACTORS.indexOf(1);
 
 /**
  * Estimates the recent memory hit ratio at other values of `maxmemory`.
  *
- * The ratio at the current size is measured. The simulated caches supply only the difference: how many more or fewer
- * reads would miss at another size. So an error that is the same at every size cancels out, such as whether a hot key
- * happens to be in the simulated caches' sample.
+ * A `MissCurve` feeds a sample of the keys to small simulated caches, one for each multiple of `maxmemory` in
+ * `CURVE_FACTORS`. The ratio at the current size is measured. The simulated caches supply only the difference: how many
+ * more or fewer reads would miss at another size. So an error that is the same at every size cancels out, such as
+ * whether a hot key happens to be in the sample.
  */
 export class Sizing {
   private readonly curve: MissCurve;
@@ -47,6 +49,7 @@ export class Sizing {
     }));
   }
 
+  /** Call about once a second, with the reads of that second. */
   add({ id, at, seconds, reads }: Pick<Sample, 'id' | 'at' | 'seconds' | 'reads'>): void {
     const { curve } = this;
     const allReads = Object.values(reads).reduce((sum, count) => sum + count);

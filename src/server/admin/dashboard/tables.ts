@@ -1,3 +1,8 @@
+/*
+ * The dashboard's list of tables. A table is the keys that share a prefix. A declared table has `rules` from the user's
+ * tables module, and may compute its values from other tables, its inputs. A cost is the milliseconds that making a
+ * record again takes. Records without one are `raw`.
+ */
 import type { SpillRule, Table } from '../../../storage/index.js';
 import { type DeclaredTable, kindOf } from '../../../tables/index.js';
 import type { AdminHost } from '../admin-host.js';
@@ -35,6 +40,7 @@ export function reportTables({ store, features, role }: AdminHost): Pick<Report,
   };
 }
 
+/** What eviction does with the table's records: `spill` writes them to disk, and `recompute` drops them. */
 function decisionOf(table: Table, spillRule: SpillRule): TableReport['decision'] {
   if (table.rules?.hasFunction) return spillRule.keepsResultsOf(table) ? 'spill' : 'recompute';
   const { spillWrites, writeSkips } = table.activity;

@@ -1,6 +1,7 @@
 import type { AdminHost } from '../admin-host.js';
 import type { Totals } from './history.js';
 
+/** Reads the server's running counters. The dashboard charts the differences between one reading and the next. */
 export function totalsOf({ store, features, role, traffic, commandTimes, platform }: AdminHost): Totals {
   const { statistics, memory } = store.engine.tiers;
   const { functionReads } = features.totals;

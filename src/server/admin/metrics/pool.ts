@@ -4,6 +4,10 @@ import { counter, type Family, gauge, histogram, type Series } from './family.js
 /** The most backends that a ring may have. Only a cluster could exceed it. */
 const MAX_LABELLED_BACKENDS = 1024;
 
+/**
+ * A proxy's Prometheus metrics. A hot key is read so often that the proxy has copied it to other backends than its
+ * owner. The near cache holds the proxy's own copies of records.
+ */
 export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {
   const backends = topology.backends.slice(0, MAX_LABELLED_BACKENDS);
   const each = <Value>(valueOf: (backend: Backend) => Value): Series<Value>[] =>

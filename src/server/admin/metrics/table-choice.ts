@@ -6,7 +6,10 @@ const INCUMBENT_FACTOR = 2;
 /** The bonus for a declared table. It exceeds any count of keys and reads. */
 const DECLARED_SCORE = 2 ** 50;
 
-/** Chooses the tables that get series of their own: the declared ones first, then those with most keys and reads. */
+/**
+ * Chooses the tables (key prefixes) that get Prometheus series of their own. Those that the user's tables module
+ * declares come first, then those with most keys and reads.
+ */
 export class TableChoice {
   private chosen = new Set<Table>();
 

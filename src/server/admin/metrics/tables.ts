@@ -1,3 +1,8 @@
+/*
+ * Prometheus metrics for tables, each the keys that share a prefix. A declared table may have functions from the user's
+ * tables module: `compute` or `load` (its source), `save` and `embed`. The helpers named `each...` make one series for
+ * each table, each table with a source, or each function.
+ */
 import type { Table } from '../../../storage/index.js';
 import type { DeclaredTable, FunctionRunner } from '../../../tables/index.js';
 import type { AdminHost } from '../admin-host.js';
@@ -88,8 +93,8 @@ export function tableMetrics({ store, features }: AdminHost, choice: TableChoice
 }
 
 /**
- * Whether the table calls `compute` or `load`. A semantic table's `load` answers texts rather than keys, so `hasFunction`
- * is false for it.
+ * Whether the table calls `compute` or `load`. A semantic table's `load` answers texts rather than keys, so
+ * `hasFunction` is false for it.
  */
 function usesSource({ hasFunction, spec }: DeclaredTable): boolean {
   return hasFunction || Boolean(spec.semantic?.answer);

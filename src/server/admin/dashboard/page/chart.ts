@@ -61,7 +61,7 @@ export class Chart {
       ...design,
       cursor: { y: false, drag: { x: false, y: false }, points: { show: false }, ...design.cursor },
       hooks: {
-        setCursor: [this.explain.bind(this)],
+        setCursor: [this.showTooltip.bind(this)],
         draw: [
           (plot): void => {
             // uPlot caches the canvas styles that it has set, so they must be restored.
@@ -92,7 +92,7 @@ export class Chart {
     render(this.legend, ...(emptiness === null ? legend.map(lineOf) : []));
   }
 
-  private explain({ cursor: { idx, left = -1, top = -1 }, over }: uPlot): void {
+  private showTooltip({ cursor: { idx, left = -1, top = -1 }, over }: uPlot): void {
     const { content, tooltip, frame } = this;
     // The charts share one cursor, but only the chart under the pointer shows a tooltip.
     tooltip.hidden = content?.emptiness !== null || typeof idx !== 'number' || !over.matches(':hover');

@@ -40,6 +40,7 @@ export class Poller {
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) return PROBLEMS_BY_STATUS[response.status] ?? 'failing';
     const report = (await response.json()) as Report;
+    // The server has restarted, so its sample ids have begun again. Ask for all of its samples.
     if (after > 0 && report.runId !== this.report?.runId) return this.poll(0);
     this.samples = [...(after > 0 ? this.samples : []), ...report.samples].slice(-MAX_SAMPLES);
     this.report = report;

@@ -1,5 +1,6 @@
 import type { Report, Sample, Tier } from '../report.js';
 
+/** A time range that the user can choose. A sample covers about one second. */
 export interface Range {
   readonly label: string;
   readonly seconds: number;
@@ -21,10 +22,12 @@ export interface View {
   readonly range: Range;
   /** The samples in the range, merged into as many columns as a chart has room for. */
   readonly columns: readonly Sample[];
+  /** All samples in the range, merged into one. `recent` merges only the latest few. */
   readonly whole: Sample;
   readonly recent: Sample;
 }
 
+/** One card of the page. `show` redraws it after each poll. */
 export interface Panel {
   show(view: View): void;
 }

@@ -2,6 +2,7 @@ import { find, html, render } from '../dom.js';
 import { count } from '../format.js';
 import type { Panel, View } from '../view.js';
 
+/** Lists the most read keys, each with a bar for its reads a second. */
 export class HotKeysPanel implements Panel {
   constructor(private readonly card: HTMLElement) {}
 

@@ -7,6 +7,7 @@ import type { Panel, View } from '../view.js';
 const TICK_BYTES = Array.from({ length: 40 }, (_, power) => 2 ** (power + 10));
 const HEADROOM = 1.15;
 
+/** Charts the memory that records use over time, against `maxmemory`. */
 export class MemoryPanel implements Panel {
   private readonly time = new TimeAxis();
   private readonly chart: Chart;

@@ -12,11 +12,15 @@ export function colorOf(index: number): string {
   return `backend-${index % COLORS}`;
 }
 
-function marksOf(index: number): Record<string, string | number> {
+/** The attributes by which CSS colours a backend's shapes, and highlights them on hover. */
+function attributesOf(index: number): Record<string, string | number> {
   return { 'data-backend': index, '--index': index, '--color': `var(--${colorOf(index)})` };
 }
 
-/** `load` is the total of all backends' requests a second. */
+/**
+ * Draws a proxy's backends as two circles. The outer one shows which backend owns each stretch of key hashes, and the
+ * inner one each backend's share of the requests. `load` is the total of all backends' requests a second.
+ */
 export function ringOf({ backends, owners }: PoolReport, load: number): Child {
   const up = backends.filter(({ problem }) => problem === null).length;
   const pointAt = (cell: number): string => {
@@ -31,7 +35,7 @@ export function ringOf({ backends, owners }: PoolReport, load: number): Child {
   const arcs = backends.map(({ address, problem }, index) =>
     svg(
       'path',
-      { d: paths[index], class: problem === null ? '' : 'down', ...marksOf(index) },
+      { d: paths[index], class: problem === null ? '' : 'down', ...attributesOf(index) },
       svg('title', '', address),
     ),
   );
@@ -45,7 +49,7 @@ export function ringOf({ backends, owners }: PoolReport, load: number): Child {
       r: LOAD_RADIUS,
       pathLength: 1,
       ...dashes,
-      ...marksOf(index),
+      ...attributesOf(index),
     });
   });
   return svg(

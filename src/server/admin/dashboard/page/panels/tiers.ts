@@ -14,7 +14,7 @@ const LABELS: Readonly<Record<Tier, string>> = {
 };
 const TIERS = Object.keys(LABELS) as Tier[];
 
-/** Each tier's share of the reads, stacked. */
+/** A stacked chart of where reads were answered from (their tier), as shares of all reads. */
 export class TiersPanel implements Panel {
   private readonly time = new TimeAxis();
   private readonly chart: Chart;

@@ -6,7 +6,7 @@ import { meter } from './meter.js';
 
 const RECENT = `Over the last ${RECENT_SAMPLES} seconds`;
 
-/** The headline figures. */
+/** The headline figures, each in a small card (a tile) at the top of the page. */
 export class TilesPanel implements Panel {
   constructor(private readonly section: HTMLElement) {}
 
@@ -70,6 +70,7 @@ function tile(label: string, title: string, value: string, detail: string, pictu
   );
 }
 
+/** A small line chart, scaled so that `top` is at its upper edge. Null values are skipped. */
 function sparkline(values: readonly (number | null)[], top = Math.max(...values.map(Number))): Child {
   const points = values.flatMap((value, index) =>
     value === null ? [] : [[index / Math.max(values.length - 1, 1), 1 - value / (top || 1)]],
