@@ -41,11 +41,8 @@ function recheckQueued(host: GuardHost, session: Session, transaction: Transacti
   transaction.forEach((command, request, position) => {
     if (refusals.includes(command)) return;
     // If the queued command was rewritten from another one, the rules apply to the command that the client sent.
-    const denial = findAndLogDenial(host, session, {
-      command,
-      request,
-      sent: transaction.sentCommands.get(position),
-    });
+    const sent = transaction.sentCommands.get(position);
+    const denial = findAndLogDenial(host, session, { command, request, sent });
     if (denial !== null) transaction.commands[position] = REFUSALS[denial.reason];
   });
 }

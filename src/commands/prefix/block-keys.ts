@@ -1,6 +1,6 @@
 /*
  * The prefix cache stores a sequence of LLM tokens as a chain of blocks, and the client gives a hash of each block.
- * A block's key identifies all tokens from the start of the chain to the block's end. Its parent is the block before it:
+ * A block's key identifies all tokens up to the block's end. Its parent is the block before it:
  *
  *     digest  = SHA-256(the parent's digest, or 32 zero bytes; then the block's own hash)
  *     key     = name ":{" first 8 hex digits of the chain's first digest "}" digest in hex
