@@ -305,7 +305,8 @@ await t.test('a read that is out when its backend leaves is answered', async (t)
   await drain(relay.address);
   const { change: name } = await status();
   const reader = await proxy.connect();
-  const stalled = relay.stallAt('DBSIZE');
+  // A proxy counts the keys of a Kvrocks by scanning them.
+  const stalled = relay.stallAt('DBSIZE', 'SCAN');
   const size = reader.call('DBSIZE');
   await stalled;
   t.equal(await client.call('POOL', 'FINISH', name), 'OK');

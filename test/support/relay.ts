@@ -24,7 +24,7 @@ export class Relay {
   /** The same for single senders, after `strand`. */
   readonly #stranded = new Map<Socket, Delivery[]>();
   #textToStrand: string | null = null;
-  #stallTrigger: { readonly text: string; readonly resolve: () => void } | null = null;
+  #stallTrigger: { readonly texts: string[]; readonly resolve: () => void } | null = null;
   #port = 0;
 
   static async start(target: Target): Promise<Relay> {
@@ -40,7 +40,7 @@ export class Relay {
       const server = connect({ host: '127.0.0.1', port, allowHalfOpen: true, noDelay: true });
       client.on('data', (chunk: Buffer) => {
         this.onRequest(chunk);
-        if (this.#stallTrigger !== null && chunk.includes(this.#stallTrigger.text)) {
+        if (this.#stallTrigger?.texts.some((text) => chunk.includes(text))) {
           this.stall();
           this.#stallTrigger.resolve();
           this.#stallTrigger = null;
@@ -79,11 +79,11 @@ export class Relay {
   }
 
   /**
-   * Begins a stall with the next request that contains this text, and resolves then. A stall that began earlier could
+   * Begins a stall with the next request that contains one of the texts, and resolves then. An earlier stall could
    * catch one of a proxy's periodic checks first, and the test would go on before its own request was held.
    */
-  stallAt(text: string): Promise<void> {
-    return new Promise((resolve) => (this.#stallTrigger = { text, resolve }));
+  stallAt(...texts: string[]): Promise<void> {
+    return new Promise((resolve) => (this.#stallTrigger = { texts, resolve }));
   }
 
   /** Ends a stall, except for what it caught: the senders are disconnected, and their bytes wait for `resume`. */
