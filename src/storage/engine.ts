@@ -38,7 +38,7 @@ export class Engine {
     readonly tiers: Tiers,
     readonly health: DiskHealth,
   ) {
-    this.writeBack = new WriteBack(tiers);
+    this.writeBack = new WriteBack(tiers, health);
     this.residency = new Residency(tiers, this.writeBack);
     this.loader = new Loader(tiers, this.residency);
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);

@@ -1,6 +1,6 @@
 import type { FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { causeOf, type Files, hasErrorCode, nullIfMissing } from '../base/index.js';
+import { causeOf, type Files, hasErrorCode, ignoreSystemError } from '../base/index.js';
 import { StoreOpenError } from './errors.js';
 
 type Content = Buffer | Iterable<Buffer> | AsyncIterable<Buffer>;
@@ -75,9 +75,9 @@ export async function syncFolder(path: string, files: Files): Promise<void> {
   await folder.sync().finally(() => folder.close());
 }
 
-/** The size of a file, or 0 if it does not exist. */
+/** The size of a file, or 0 if it cannot be examined. One bad file must not stop the others from being counted. */
 export async function fileBytes(path: string, files: Files): Promise<number> {
-  return (await files.stat(path).catch(nullIfMissing))?.size ?? 0;
+  return (await files.stat(path).catch(ignoreSystemError))?.size ?? 0;
 }
 
 /** The total size of the files in a folder whose names pass `isCounted`. Files may be deleted meanwhile. */

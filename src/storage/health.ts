@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import { causeOf, Signal } from '../base/index.js';
 
 /** Each source recovers separately. For example, RocksDB may accept a write into its buffer and still fail to flush. */
-export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush';
+export type FaultSource = 'journal' | 'journal sync' | 'RocksDB' | 'RocksDB flush' | 'write-back';
 
 /** Tracks which kinds of disk write are failing. While any kind is failing, clients' writes are refused. */
 export class DiskHealth {

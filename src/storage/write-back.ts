@@ -1,5 +1,6 @@
 import { assert, Signal, Span } from '../base/index.js';
 import { Batch } from './disk/layout.js';
+import type { DiskHealth } from './health.js';
 import type { RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
 import type { Pin } from './memory/pins.js';
@@ -51,13 +52,16 @@ export class WriteBack {
   private isRunning = false;
   private startedRounds = 0;
   private finishedRounds = 0;
-  /** Set when the store closes on a failing disk. What is unwritten stays in the journal. */
+  /** Set when the store closes on a failing disk, or a bug ends the writing. What is unwritten stays in the journal. */
   private abandoned: Error | null = null;
   private readonly header = new RecordHeader();
   private readonly key = new Span();
   private readonly value = new Span();
 
-  constructor(private readonly tiers: Tiers) {}
+  constructor(
+    private readonly tiers: Tiers,
+    private readonly health: DiskHealth,
+  ) {}
 
   /** The part of `maxmemory` that is set aside for queued records. */
   get headroomBytes(): number {
@@ -116,8 +120,9 @@ export class WriteBack {
     while (this.hasWork && this.abandoned === null) {
       this.startedRounds++;
       await this.round().catch((error: unknown) => {
-        // Disk operations are retried until the store closes, so any earlier error is a bug.
-        if (!this.tiers.closing.aborted) throw error;
+        // Disk operations are retried until the store closes, so any earlier error is a bug. Writers would wait for
+        // this queue for ever, so they are refused instead. A restart replays what is missing from the journal.
+        if (!this.tiers.closing.aborted) this.health.fail('write-back', error);
         this.abandoned = error as Error;
       });
       this.progress.fire();
