@@ -11,10 +11,11 @@ const layerRules = LAYERS.map((folder, index) => ({
 
 /**
  * The files through which a layer may be entered: its index.ts, and a few for code that must not load the whole layer.
- * Those are the watchdog's thread, users' tables modules, and the types that the package publishes.
+ * Those are the subcommands, the watchdog's thread, users' tables modules, and the types that the package publishes.
  */
 const ENTRY_FILES = [
   '^src/[^/]+/index\\.ts$',
+  '^src/tools/[^/]+/index\\.ts$',
   '^src/tables/(define|active-calls)\\.ts$',
   '^src/base/(text/byte-text|config/settings)\\.ts$',
 ];

@@ -5,7 +5,14 @@
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { escapeControls, withErrorContext } from '../base/index.js';
-import { studyTrace, studyWorkload, toHtml, toText, traceReport, workloadReport } from '../tools/index.js';
+import {
+  studyTrace,
+  studyWorkload,
+  toHtml,
+  toText,
+  traceReport,
+  workloadReport,
+} from '../tools/simulator/index.js';
 import { Progress } from './progress.js';
 import { readFlags } from './simulate/flags.js';
 import { questionOf } from './simulate/question.js';

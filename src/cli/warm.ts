@@ -12,17 +12,8 @@ import {
   shownKey,
 } from '../base/index.js';
 import { MAX_KEY_BYTES } from '../storage/index.js';
-import {
-  Copier,
-  CopyTarget,
-  lackingKeys,
-  rankHotKeys,
-  type Ranking,
-  rankReads,
-  RedisSource,
-  type Server,
-  Warmer,
-} from '../tools/index.js';
+import { Copier, CopyTarget, RedisSource, type Server } from '../tools/index.js';
+import { lackingKeys, rankHotKeys, type Ranking, rankReads, Warmer } from '../tools/preload/index.js';
 import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';

@@ -2,7 +2,13 @@
 import { escapeControls, formatCount, formatQuantity, type Settings } from '../../base/index.js';
 import { hasPool } from '../../proxy/index.js';
 import type { TableSpec } from '../../tables/index.js';
-import { checkBackup, checkFolder, type Findings, poolHasKeys, TableCensus } from '../../tools/index.js';
+import {
+  checkBackup,
+  checkFolder,
+  type Findings,
+  poolHasKeys,
+  TableCensus,
+} from '../../tools/check/index.js';
 import { describeBackup, withBackup } from '../backup/input.js';
 import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';

@@ -1,4 +1,4 @@
-import { CacheServer, Retrier, ServerGroup } from '../../tools/index.js';
+import { CacheServer, Retrier, ServerGroup } from '../../tools/invalidation/index.js';
 import type { Output } from '../output.js';
 import { connectTo, type Remote } from '../remote.js';
 import type { EventOptions, OutboxOptions } from './flags.js';

@@ -1,5 +1,5 @@
 import { formatCount, formatQuantity, shownKey } from '../../base/index.js';
-import { type Cache, type Failures, Follower, type Truncation } from '../../tools/index.js';
+import { type Cache, type Failures, Follower, type Truncation } from '../../tools/invalidation/index.js';
 import { causeText } from '../faults.js';
 import { refuseTerminalInput } from '../flags.js';
 import type { Context } from './context.js';

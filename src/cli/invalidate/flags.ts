@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { shown, STANDARD_INPUT, type TlsClient, toByteText } from '../../base/index.js';
-import { Template } from '../../tools/index.js';
+import { Template } from '../../tools/invalidation/index.js';
 import { byteTextOf, DURATION_SYNTAX, durationOf, flagReader, LIST, TEXT } from '../flags.js';
 import { DEFAULT_URL } from '../remote.js';
 import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';

@@ -1,5 +1,5 @@
 import { formatQuantity } from '../../base/index.js';
-import { Database, Drainer, Outbox } from '../../tools/index.js';
+import { Database, Drainer, Outbox } from '../../tools/invalidation/index.js';
 import type { Context } from './context.js';
 import type { OutboxOptions } from './flags.js';
 

@@ -11,7 +11,7 @@ import {
   TRACE_FORMATS,
   type ValueType,
 } from '../../base/index.js';
-import { GREATEST, MAX_KEYS, type WorkloadName, WORKLOADS } from '../../tools/index.js';
+import { GREATEST, MAX_KEYS, type WorkloadName, WORKLOADS } from '../../tools/simulator/index.js';
 
 export const MAX_READS = 20_000_000;
 const MAX_STEP_MS = 60_000;

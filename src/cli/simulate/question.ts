@@ -11,7 +11,7 @@ import {
   type TraceQuestion,
   type WorkloadQuestion,
   WORKLOADS,
-} from '../../tools/index.js';
+} from '../../tools/simulator/index.js';
 import type { Flags } from './flags.js';
 
 /** Half the simulator's limit, because `--records` may be only the mean size of a table. */

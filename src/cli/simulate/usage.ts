@@ -7,7 +7,7 @@ import {
   MAX_KEYS,
   MAX_SWEPT_ACCESSES,
   WORKLOADS,
-} from '../../tools/index.js';
+} from '../../tools/simulator/index.js';
 import { MAX_READS } from './flags.js';
 import { MAX_WORKLOAD_KEYS } from './question.js';
 

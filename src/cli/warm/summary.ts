@@ -1,5 +1,5 @@
 import { formatCount, formatQuantity } from '../../base/index.js';
-import type { Warmer } from '../../tools/index.js';
+import type { Warmer } from '../../tools/preload/index.js';
 
 /** The final summary, which accounts for every key. */
 export function summaryOf({ warmed, missing, notInMemory, failed, tried }: Warmer, total: number): string {

@@ -66,7 +66,7 @@ export class Dispatcher {
   /** Returns a function that starts to fetch the records of each later request of the session's pipeline, in turn. */
   prefetcher(session: Session<Runnable>): (request: Request) => void {
     const claim = session.claim.lookingAhead();
-    let isPastWrite = false;
+    let followsWrite = false;
     return (request) => {
       const command = this.host.commands.resolve(request);
       if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
@@ -75,8 +75,8 @@ export class Dispatcher {
         const { user } = session;
         if (user.isRestricted && denialOf(user, { command, request }, this.call.keyspace.tables) !== null)
           return;
-        isPastWrite ||= command.isWrite;
-        this.executor.prefetch(this.call.begin(session, command, request, claim), isPastWrite);
+        followsWrite ||= command.isWrite;
+        this.executor.prefetch(this.call.begin(session, command, request, claim), followsWrite);
       } catch (error) {
         // The request will meet the same error when its turn comes, and its client will be told then.
         this.call.errors.logIfBug(error, command.fullName);
