@@ -40,7 +40,7 @@ A file has redis.conf's syntax. [conf/warmfront.conf](../../conf/warmfront.conf)
 
 ## While the server runs
 
-\`CONFIG GET pattern\` shows every setting but ${secrets.join(' and ')}, with sizes in bytes.
+\`CONFIG GET pattern\` shows the settings, with sizes in bytes. It leaves out the secret ones: ${secrets.join(', ')}.
 \`CONFIG SET name value [name value]...\` applies all of its changes or none, and they last until the server stops.
 `;
 }

@@ -12,11 +12,11 @@ export const ACCESS = {
   user: {
     type: userLines,
     secret: true,
-    doc: 'A [user](../guides/access.md#users), in the syntax of `ACL SETUSER`. It is given once for each.',
+    doc: 'Defines one [user](../guides/access.md#users), in the syntax of `ACL SETUSER`. Repeat the setting for more users.',
   },
   aclfile: {
     type: optionalPath,
-    doc: 'A file of `user` lines, in place of that setting, which `ACL LOAD` reads and `ACL SAVE` writes.',
+    doc: 'A file of `user` lines, to use instead of the `user` setting. `ACL LOAD` reads the file, and `ACL SAVE` writes it.',
   },
   'acllog-max-len': {
     type: integer(0, 10_000),
@@ -38,16 +38,16 @@ export const ACCESS = {
   },
   'tls-cert-file': {
     type: optionalPath,
-    doc: "The server's certificate in PEM form, and after it any between it and its authority.",
+    doc: "The server's certificate in PEM form, followed by any intermediate certificates.",
   },
   'tls-key-file': {
     type: optionalPath,
-    doc: 'The private key of that certificate.',
+    doc: 'The private key for `tls-cert-file`.',
   },
   'tls-key-file-pass': {
     type: password,
     secret: true,
-    doc: 'The passphrase of that key, if it is encrypted.',
+    doc: 'The passphrase for `tls-key-file`, if that key is encrypted.',
   },
   'tls-ca-cert-file': {
     type: optionalPath,
@@ -56,7 +56,7 @@ export const ACCESS = {
   'tls-auth-clients': {
     type: oneOf('yes', 'no', 'optional'),
     default: 'yes',
-    doc: 'Whether a client must show a certificate. With `optional`, one that it shows must be good.',
+    doc: 'Whether a client must show a certificate. With `optional` it need not, but an invalid certificate is refused.',
   },
   'tls-protocols': {
     type: tlsProtocols,

@@ -36,13 +36,13 @@ export const CLIENTS = {
     type: bytes(KB, MB),
     default: '16kb',
     changeable: true,
-    doc: 'The largest argument or inline line before the password is given, when a request may have ten arguments.',
+    doc: 'The largest argument or inline command from a client that has yet to authenticate. Such a client may also send only ten arguments in a request.',
   },
   'client-backlog-limit': {
     type: bytes(0),
     default: '64mb',
     changeable: true,
-    doc: 'The unread requests held, in total, for clients that send a whole pipeline before they read a reply; past it the server stops reading from them.',
+    doc: 'The total size of requests to buffer for clients that are not reading their replies. Past this size, the server stops reading from those clients.',
   },
   'client-reply-limit': {
     type: bytes(64 * KB, 2 * GB),

@@ -16,12 +16,12 @@ export const FIXED = {
     type: only('yes', 'the journal is always on, and appendfsync sets how often it is synced'),
     default: 'yes',
     changeable: true,
-    doc: 'Fixed, for Redis tools: the journal is always on.',
+    doc: 'Fixed, for Redis tools: the journal, which is the write-ahead log, is always on.',
   },
   'maxmemory-policy': {
     type: only('noeviction', 'raw records move to disk and are never dropped; eviction chooses which move'),
     default: 'noeviction',
     changeable: true,
-    doc: 'Fixed, for Redis tools: raw records move to disk and are never dropped.',
+    doc: 'Fixed, for Redis tools: an ordinary record moves to disk when memory is full, and is never dropped.',
   },
 } as const satisfies Topic;

@@ -28,7 +28,7 @@ export const MONITORING = {
     type: integer(-1, MAX_INT32),
     default: '10000',
     changeable: true,
-    doc: 'Microseconds from which a command enters `SLOWLOG`, or -1 for none.',
+    doc: 'A command that takes at least this many microseconds enters `SLOWLOG`. -1 turns the log off.',
   },
   'slowlog-max-len': {
     type: integer(0, 100_000),

@@ -7,7 +7,7 @@ export const POOL = {
   backends: {
     type: backendList,
     changeable: true,
-    doc: 'The servers of the ring, with commas between them. With any, this server is a proxy over them.',
+    doc: 'The servers that hold the keys, separated by commas. If any are listed, this server is a [proxy](../guides/pool.md), and places keys on them by consistent hashing (a ring).',
   },
   'backend-cluster': {
     type: addressList,
@@ -21,7 +21,7 @@ export const POOL = {
   'backend-hash-tag': {
     type: hashTag,
     default: '{}',
-    doc: "The marks around the part of a key that places it on the ring, as twemproxy's `hash_tag`; with none, the whole key does.",
+    doc: "Two characters, as twemproxy's `hash_tag`. Only the part of a key between them is hashed. If the setting is empty, the whole key is hashed.",
   },
   'backend-db': {
     type: integer(0, MAX_INT32),
@@ -52,12 +52,12 @@ export const POOL = {
   },
   'backend-tls-key-file': {
     type: optionalPath,
-    doc: 'The private key of that certificate.',
+    doc: 'The private key for `backend-tls-cert-file`.',
   },
   'backend-tls-key-file-pass': {
     type: password,
     secret: true,
-    doc: 'The passphrase of that key, if it is encrypted.',
+    doc: 'The passphrase for `backend-tls-key-file`, if that key is encrypted.',
   },
   'backend-tls-server-name': {
     type: optionalHostName,
@@ -73,13 +73,13 @@ export const POOL = {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: "Whether a proxy keeps copies of the pool's records in its own tiers.",
+    doc: 'Whether a proxy caches the records that it reads, in its own memory and on its own disk.',
   },
   'max-staleness': {
     type: integer(0, 3_600_000),
     default: '1000',
     changeable: true,
-    doc: 'Milliseconds by which a copy of a record may lag its owner.',
+    doc: 'The most milliseconds by which a cached copy of a record may lag the backend that owns the record.',
   },
   'hot-key-replicas': {
     type: integer(0, 16),
@@ -91,6 +91,6 @@ export const POOL = {
     type: integer(1, MAX_INT32),
     default: '100',
     changeable: true,
-    doc: 'The reads a second through this proxy from which a key is hot, if it also takes 1% of all reads.',
+    doc: 'A key is hot if it gets at least this many reads a second through this proxy, and at least 1% of all reads.',
   },
 } as const satisfies Topic;

@@ -9,13 +9,13 @@ export const RECORDS = {
     type: oneOf('auto', 'lru', 'mru', 'random', 'hyperbolic', 'tinylfu', 's3fifo'),
     default: 'auto',
     changeable: true,
-    doc: 'The [policy](eviction.md) that chooses which records leave memory. `auto` follows the one that loses least time.',
+    doc: 'The [policy](eviction.md) that chooses which records leave memory. `auto` simulates the policies, and switches to the one whose misses would cost the least time.',
   },
   'cost-aware': {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: 'Whether an evicted record that costs less than `disk-cost` to make again is dropped rather than written.',
+    doc: 'Whether eviction drops a record, instead of writing it to disk, if computing it again takes less time than `disk-cost`.',
   },
   'disk-cost': {
     type: autoOrDecimal(DAY_MS),
@@ -27,7 +27,7 @@ export const RECORDS = {
     type: oneOf('auto', 'yes', 'no'),
     default: 'auto',
     changeable: true,
-    doc: 'Whether a use of one record makes its whole table the last to be evicted. With `auto`, only while that lowers the cost of misses.',
+    doc: 'Whether [eviction](eviction.md) starts with the least recently used table (the keys that share a prefix). `auto` does so only while that lowers the cost of misses.',
   },
 
   tables: {

@@ -6,19 +6,19 @@ export const STORAGE = {
   dir: {
     type: path,
     default: './data',
-    doc: 'The folder that holds RocksDB and the journal.',
+    doc: 'The folder that holds RocksDB and the journal, which is the write-ahead log.',
   },
   maxmemory: {
     type: bytes(MB, 256 * GB),
     default: '256mb',
     changeable: true,
-    doc: 'The memory for records, with their indexes and policy state.',
+    doc: 'The memory for records (keys with their values), including their index and the bookkeeping of eviction.',
   },
   maxdisk: {
     type: bytes(0),
     default: '0',
     changeable: true,
-    doc: 'The disk space past which recomputable records are dropped and then writes are refused, or 0 for no limit.',
+    doc: 'The most disk space to use, or 0 for no limit. Past it, the server first drops records that can be [computed again](../guides/records.md), and then refuses writes.',
   },
   appendfsync: {
     type: oneOf('everysec', 'always', 'no'),
@@ -35,7 +35,7 @@ export const STORAGE = {
     type: zeroOrBytes(64 * KB),
     default: '0',
     changeable: true,
-    doc: 'The journal size that starts a checkpoint, or 0 for twice `maxmemory`, kept between 16mb and 1gb.',
+    doc: 'At this size of the journal, changed records are written to RocksDB and the journal is emptied. 0 means twice `maxmemory`, but from 16mb to 1gb.',
   },
   'backup-timeout': {
     type: seconds(1),

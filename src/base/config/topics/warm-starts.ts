@@ -8,7 +8,7 @@ export const WARM_STARTS = {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: 'Whether the [hot set](../guides/warm-starts.md) is remembered in `dir`, and brought back into memory at the next start.',
+    doc: 'Whether the keys that are in memory (the [hot set](../guides/warm-starts.md)) are listed in `dir`, and loaded again at the next start.',
   },
   'warm-timeout': {
     type: seconds(0),
@@ -20,12 +20,12 @@ export const WARM_STARTS = {
     type: seconds(0),
     default: '10',
     changeable: true,
-    doc: 'The least seconds between saves of the hot set, or 0 to save it only at shutdown.',
+    doc: 'The fewest seconds between saves of the hot set, or 0 to save it only at shutdown.',
   },
   shadow: {
     type: optionalAddress,
     changeable: true,
-    doc: 'A second server to [mirror](../guides/warm-starts.md#a-shadow) commands to.',
+    doc: 'A second server, the shadow, to [mirror](../guides/warm-starts.md#a-shadow) commands to.',
   },
   'shadow-share': {
     type: share,
@@ -37,7 +37,7 @@ export const WARM_STARTS = {
     type: yesNo,
     default: 'yes',
     changeable: true,
-    doc: 'Whether writes are mirrored too. Say `no` if the shadow has the same backends or origins.',
+    doc: 'Whether writes are mirrored too. Say `no` if the shadow writes to the same backends or databases as this server, or each write would happen twice.',
   },
   'shadow-user': {
     type: userName,
@@ -53,6 +53,6 @@ export const WARM_STARTS = {
   'shadow-tls': {
     type: yesNo,
     default: 'no',
-    doc: 'Whether the shadow is reached by TLS, with the files and the name of the `backend-tls-` settings.',
+    doc: 'Whether the shadow is reached by TLS. The connection uses the `backend-tls-` settings for its certificates and server name.',
   },
 } as const satisfies Topic;
