@@ -1,3 +1,12 @@
+/*
+ * Terms used here:
+ *
+ * - A record is a key with its value. It may be in memory, or only on disk.
+ * - A `Span` points at bytes in a buffer, without copying them. A `Key` is a span that also remembers its hash code and
+ *   where its record is in memory.
+ * - A declared table is a group of keys with a common prefix, which the user has configured, for example with a
+ *   function that computes their values. `Features` implements these tables.
+ */
 import {
   ByteBuilder,
   type Clock,
@@ -49,7 +58,7 @@ export class Call {
   session!: Session<Runnable>;
   /**
    * Fetches the records that the command needs, and keeps them in memory until it has run. This is the session's claim,
-   * or a variant of it for pinning or for looking ahead.
+   * or a variant of it: see `Claim.pinning` and `Claim.lookingAhead`.
    */
   claim!: Claim;
   reply!: ReplyWriter;
@@ -58,43 +67,54 @@ export class Call {
   /** The command's index in its transaction, or `ALONE`. */
   position = ALONE;
   /**
-   * Whether declared tables (those with functions, windows or other options) may affect this command. A proxy sets this
-   * only for commands that involve such a table.
+   * Whether the rules and functions of declared tables apply to this command. A proxy turns this on only when it must
+   * apply them itself.
    */
   usesFeatures = false;
   /**
-   * For each window table key that the command reads, the JSON of its windows. Handlers use it instead of the record.
+   * A window table stores events in aggregated form, and a read returns totals over windows of time. This maps each
+   * such key that the command reads to the JSON of its totals, which handlers use instead of the record. Null if the
+   * command reads no such key.
    */
   views: Map<string, Span> | null = null;
   /**
-   * Set only during a dry run: a trial on draft records, which finds the parts of large collections that commands need.
+   * What earlier pops in the pipeline or transaction will remove. Null except during a dry run: a trial of commands on
+   * temporary copies of records, which finds out which parts of large collections to fetch from disk.
    */
   pendingPops: PendingPops | null = null;
 
   readonly keyspace: Keyspace;
-  /** See `Role.ownsKeys`. */
+  /** False in a proxy, whose keyspace holds only copies of its backends' records. */
   readonly ownsKeys: boolean;
   readonly settings: Readonly<Settings>;
   readonly features: Features;
+  /** The state of `CLIENT TRACKING`. */
   readonly tracking: Tracking;
   readonly traffic: TrafficStatistics;
   readonly clock: Clock;
   readonly random: Random;
+  // One reusable accessor for each type of collection, which a handler opens on a key. A set is stored as a hash.
   readonly hash: HashValue;
   readonly set: HashValue;
   readonly list: List;
   readonly sortedSet: SortedSet;
   /** Reads a sorted set as a hash from member to score. */
   readonly scores: HashValue;
+  /** The keys that clients `WATCH`. */
   readonly watches = new Watches();
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
+  /** Saves hashing and looking up the keys of a long request more than once. */
   private readonly keyMemo: KeyMemo;
+  /** The last result of `key`, and its argument's index. An index of -1, here and below, means that there is none. */
   private readonly mainKey = new Key();
   private mainKeyIndex = -1;
   private readonly memoryIndex: HashTable;
+  /** The value of `memoryIndex.changes`, a counter, when `mainKey` was looked up. */
   private mainKeyFoundAt = 0;
+  /** The last result of `table`. */
   private mainTable: DeclaredTable | undefined;
   private mainTableIndex = -1;
+  /** The last function given to `parsed`. `lastParsed` is its result. */
   private lastParser: unknown = null;
   private lastParsed: unknown;
   private readonly spareKey = new Key();
@@ -120,11 +140,15 @@ export class Call {
     this.sortedSet = new SortedSet(this.keyspace);
   }
 
-  /** In a transaction, earlier commands may change what this command needs after its needs have been fetched. */
+  /**
+   * `EXEC` fetches records for all its commands before it runs any. An earlier command may then change which records
+   * this one needs.
+   */
   get isInTransaction(): boolean {
     return this.position !== ALONE;
   }
 
+  /** Points this call at a request, and forgets what was cached for the previous one. */
   begin(session: Session<Runnable>, command: Runnable, request: Request, claim = session.claim): this {
     this.session = session;
     this.claim = claim;
@@ -132,7 +156,7 @@ export class Call {
     return this.turnTo(command, request, ALONE);
   }
 
-  /** Makes this the call of another command of the same session, such as a queued one, with the same claim. */
+  /** Like `begin`, for another command of the same session, such as a queued one. The claim stays the same. */
   turnTo(command: Runnable, request: Request, position: number): this {
     this.command = command;
     this.request = request;
@@ -144,7 +168,7 @@ export class Call {
     return this;
   }
 
-  /** Calls the command's handler, if it has one. */
+  /** Calls the command's handler, if it has one. With `needsUndo`, a handler that throws has its edits undone. */
   run(): void {
     const { run, needsUndo } = this.command;
     if (run === null) return;
@@ -188,17 +212,21 @@ export class Call {
     return this.lastParsed as Options;
   }
 
-  /** A second key, for use alongside the one from `key`. If both name the same key, do not write through either. */
+  /**
+   * A second key, for use alongside the one from `key`. If both name the same key, do not write through either, because
+   * the other would still point at the old record.
+   */
   otherKey(index: number): Key {
     this.request.argument(index, this.spareKey);
     return this.keyspace.locate(this.spareKey);
   }
 
+  /** An argument's bytes. The returned span is reused by the next call of this method. */
   argument(index: number): Span {
     return this.request.argument(index, this.mainSpan);
   }
 
-  /** A second argument, for use alongside the one from `argument`, whose span is reused on every call. */
+  /** A second argument, for use alongside the one from `argument`. `table`, `int64` and `integer` reuse its span. */
   otherArgument(index: number): Span {
     return this.request.argument(index, this.spareSpan);
   }

@@ -1,3 +1,12 @@
+/*
+ * Terms used here:
+ *
+ * - A record is a key with its value. A miss is a request whose records must first be fetched from the disk or, in a
+ *   proxy, from a backend.
+ * - The session's claim fetches those records, and keeps them in memory until it is released.
+ * - The journal is the write-ahead log. A write's reply is held back until the write is in the journal.
+ * - A turn is one pass of the event loop.
+ */
 import {
   type Clock,
   INCOMPLETE,
@@ -19,14 +28,22 @@ const REQUESTS_PER_TURN = 4096;
 /** How many requests a miss looks ahead in the pipeline, to fetch their records too. */
 const LOOKAHEAD_REQUESTS = 1024;
 /**
- * The stopwatch may time a command together with its neighbours if its request and reply together are smaller than
- * this.
+ * To save reading the clock, the session's stopwatch times a run of light reads as one. A command can be light only
+ * if its request and reply together are smaller than this.
  */
 const LIGHT_BYTES = 8192;
 /** The wall clock that commands see is at most this old. Reading the clock for every command would slow `SET`. */
 const WALL_CLOCK_REFRESH_MS = 0.1;
 
-/** What a connection may be waiting for. */
+/**
+ * What a connection may be waiting for:
+ *
+ * - `records`: the fetches of a miss.
+ * - `journal`, `backends`: a write to be stored, or a forwarded command to be answered, before replies can be sent.
+ * - `socket`: the client to read its replies.
+ * - `turn`: the end of the turn, so that other connections are served first.
+ * - `command`: a delayed command, as under `CLIENT PAUSE`, or one that finishes asynchronously.
+ */
 export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
 
 /** What the pipelines of all connections share. `Clients` provides it. */
@@ -41,13 +58,16 @@ export interface PipelineShared {
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
 export class Pipeline {
-  /** Set by `run`. Every wait ends with a call to `resume`, except `records`, whose end the session's claim reports. */
+  /**
+   * Set by `run`, and null if nothing is awaited. When a wait ends, `resume` is called, and the connection calls `run`
+   * again. For `records`, the claim tells the connection instead.
+   */
   wait: Wait | null = null;
   private readonly parser: RequestParser;
   private requestEnd = 0;
   /**
-   * The session's claim keeps fetched records in memory. This is how many more requests it has fetched records for. The
-   * claim is released after the last of them.
+   * How many requests, counting the current one, the claim has fetched records for. The claim is released after the
+   * last of them.
    */
   private claimedRequests = 0;
 
@@ -73,19 +93,21 @@ export class Pipeline {
       if (this.sendWaitingReplies() && start < end) stop = this.runRequests(region, start, end);
     } finally {
       this.parser.detach();
-      // Whatever happened, the next connection must not be given this one's requests.
+      // All connections share the lookahead, so it must not keep this one's parsed requests, even after an error.
       this.shared.lookahead.forget();
     }
 
     if (this.wait === null && output.isHeldBack) {
+      // The replies need the journal or a backend first, so this starts the wait for those.
       this.wait = output.send(resume);
     } else if (this.wait === null && (session.reply.length > 0 || !session.pendingReplies.isEmpty)) {
       // Sending to all clients at the end of the turn wakes each less often, which is worth 15% of `GET` throughput.
       this.yieldTurn();
     } else if (this.wait === 'command' || (this.wait === 'records' && session.claim.isSlow)) {
+      // This wait may be long, so the replies to earlier requests do not wait for its end.
       output.sendWhenReady();
     }
-    // Records fetched for later requests stay pinned through a short wait, but not for a client that is not reading.
+    // Records fetched for later requests stay in memory through a wait, but not for a client that is not reading.
     const isNeeded = stop < end && this.claimedRequests > 0 && this.wait !== null && this.wait !== 'socket';
     if (!isNeeded) this.releaseClaim();
     return stop;
@@ -95,12 +117,13 @@ export class Pipeline {
     this.claimedRequests = 0;
     if (this.session.claim.isEmpty) return;
     this.session.claim.release();
+    // The released records may now be evicted, which brings memory back within its limit.
     this.shared.host.store.engine.finishCommand();
   }
 
   /**
-   * Sends pending replies before any new request runs, so that a client that never stops sending still gets them.
-   * Returns whether requests may run now.
+   * Before any new request runs, sends the replies that the last `run` left unsent. A client that never stops sending
+   * then still gets them. Returns whether requests may run now.
    */
   private sendWaitingReplies(): boolean {
     const wasSending = this.wait !== null && this.wait !== 'records' && this.wait !== 'command';
@@ -115,6 +138,7 @@ export class Pipeline {
     const { tracking, features } = host;
     const { keyspace } = host.store.engine;
     stopwatch.resume();
+    // `markAt` is the stopwatch's latest reading of the monotonic clock, which costs nothing to reuse.
     let wallClockReadAt = stopwatch.markAt;
     keyspace.now = clock.epochMs();
 
@@ -123,14 +147,18 @@ export class Pipeline {
       const request = this.nextRequest(region, at, end);
       if (request === null) break;
       const next = this.requestEnd;
+      // An empty request, such as a blank line, is skipped.
       if (request.count > 0) {
         if (stopwatch.markAt - wallClockReadAt >= WALL_CLOCK_REFRESH_MS) {
           wallClockReadAt = stopwatch.markAt;
           keyspace.now = clock.epochMs();
         }
         const replyStart = reply.length;
+        // Two counters to compare afterwards. `fetches` rises if the command starts or joins a fetch. `workCount` rises
+        // if it does costly work for a table, such as calling the user's function to compute a value.
         const { fetches } = session.claim;
         const { workCount } = features.statistics;
+        // Holds back this client's push messages, such as invalidations, so that none lands inside the reply.
         if (tracking.clientCount > 0) tracking.beginCommand(session);
         const outcome = dispatcher.dispatch(session, request, this.resume);
         const wasLight =
@@ -140,9 +168,10 @@ export class Pipeline {
         else if (outcome === Outcome.Delayed) this.wait = 'command';
         else if (outcome === Outcome.Fetching)
           this.fetchAhead(region, next, end, session.claim.fetches > fetches);
-        // Pushes are appended only after `noteWrite`. Otherwise they would count as part of the write's
-        // acknowledgement, and be retracted with it if the journal failed.
+        // Appends the held push messages. This must follow `noteWrite`. Otherwise they would count as part of the
+        // write's reply, which is replaced with an error if the journal fails.
         if (tracking.isInCommand) tracking.endCommand();
+        // After `Fetching` or `Delayed`, the request stays in the input, and is dispatched again after the wait.
         if (outcome >= Outcome.Fetching) break;
       }
       at = next;
@@ -161,6 +190,7 @@ export class Pipeline {
     const { session, parser } = this;
     const { lookahead } = this.shared;
     const limits = session.needsAuth ? this.shared.limits.beforeAuth : this.shared.limits.afterAuth;
+    // The lookahead parses a few requests early, so that the CPU cache misses for their keys overlap.
     const parsed = lookahead.take(limits);
     if (parsed !== null) {
       this.requestEnd = lookahead.takenEnd;
@@ -174,6 +204,7 @@ export class Pipeline {
     return parser.request;
   }
 
+  /** Returns the request's end offset, or `INCOMPLETE`. A malformed request gets an error and ends the connection. */
   private parse(region: Region, start: number, end: number): number {
     const { session } = this;
     const { host } = this.shared;
@@ -189,9 +220,13 @@ export class Pipeline {
     }
   }
 
-  /** A miss is about to cost a trip to the disk or to a backend, so later misses in the pipeline join the same trip. */
+  /**
+   * A miss is about to cost a trip to the disk or to a backend, so later misses in the pipeline join the same trip.
+   * `isNewFetch` says that the current request has just started or joined a fetch.
+   */
   private fetchAhead(region: Region, start: number, end: number, isNewFetch: boolean): void {
-    // There is no need to look ahead again if this request only waits for a fetch that an earlier lookahead started.
+    // If an earlier lookahead covered this request, look again only after a new fetch, and no further than before.
+    // The claim is released at that point, so records fetched for requests beyond it would not be kept.
     const limit =
       this.claimedRequests > 0 && !isNewFetch ? 0 : (this.claimedRequests || LOOKAHEAD_REQUESTS) - 1;
     const requests = 1 + this.shared.lookahead.fetch(this.session, region, start, end, limit);

@@ -20,6 +20,7 @@ export function keyCountArgument(call: Call): number {
   return integerFrom(call, 1, 1, 'numkeys should be greater than 0');
 }
 
+/** The value of `LIMIT`, where 0 means no limit. */
 export function limitArgument(call: Call, index: number): number {
   return integerFrom(call, index, 0, "LIMIT can't be negative") || Infinity;
 }
@@ -30,7 +31,10 @@ export function scoreArgument(call: Call, index: number, problem = 'value is not
   return score;
 }
 
-/** The ranks from `start` through `stop`, either of which counts from the end if it is negative. */
+/**
+ * The ranks (positions) from `start` through `stop`, either of which counts from the end if it is negative. The
+ * result's `to` is exclusive.
+ */
 export function ranksBetween(start: number, stop: number, length: number): RankRange {
   const from = start < 0 ? Math.max(length + start, 0) : start;
   const to = Math.min((stop < 0 ? length + stop : stop) + 1, length);

@@ -47,6 +47,8 @@ export function deletionRow(
     summary,
     run: (call): void => {
       const hash = open(call, 1);
+      // Part of a large collection may be on disk. If so, this throws before any change, and the command runs again
+      // once that part is in memory.
       demandFields(call, hash, 2);
       let deleted = 0;
       for (let index = 2; index < call.request.count; index++)

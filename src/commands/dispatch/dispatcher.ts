@@ -3,12 +3,13 @@
  *
  * 1. Resolve: look the command up in the command table.
  * 2. Check: arity, authentication, permissions and key sizes.
- * 3. Expand: replace a command whose keys must be computed with one that names them.
- * 4. Hold: wait during `CLIENT PAUSE`, and refuse a write that cannot be stored.
- * 5. Queue the command if a transaction is open. Otherwise the executor runs or forwards it.
- * 6. Tell the observers.
+ * 3. Expand: if the command's keys must be computed, as for `FEATURE.GETPREFIX`, replace it with one that lists them.
+ * 4. Wait during `CLIENT PAUSE`, and refuse a write that cannot be stored, as when the disk is full.
+ * 5. Queue the command if a transaction is open. Otherwise the executor runs it, or in a proxy may forward it.
+ * 6. Tell the observers, which count reads of hot keys and mirror commands to a second server.
  *
- * A request that has to wait is dispatched again from the first stage.
+ * A request that has to wait is dispatched again from the first stage. A session's claim is the object that fetches
+ * records (keys with their values) for its commands, and keeps them in memory until the commands have run.
  */
 import { ReplyError, type Request } from '../../base/index.js';
 import { denialOf } from '../access/permission.js';
@@ -39,13 +40,19 @@ export class Dispatcher {
     this.tableCleanup = new TableCleanup(call.features, host.store.engine);
   }
 
+  /**
+   * Makes one attempt at a request. Two outcomes mean that the caller must dispatch the request again: `Fetching`, once
+   * the claim has the records, and `Delayed`, once `retry` is called.
+   */
   dispatch(session: Session<Runnable>, request: Request, retry: () => void): Outcome {
     const replyStart = session.reply.length;
+    // `unlisted` has the commands that are missing from the command table but that a proxy can forward, such as `XADD`.
     const command = this.host.commands.resolve(request) ?? this.executor.unlisted.find(request);
     if (command === null && this.awaitsLookUp(session, request, retry)) return Outcome.Delayed;
     session.reply.limit = replyStart + this.call.settings['client-reply-limit'];
     let outcome: Outcome = Outcome.Replied;
     let isRefused = false;
+    // Whether an error counts under `rejected_calls` or `failed_calls` in `INFO commandstats`.
     let stage: ErrorStage = 'rejected';
     try {
       if (command === null) throw unknownCommand(this.host, session, request);
@@ -58,14 +65,21 @@ export class Dispatcher {
       isRefused = true;
       this.reject(session, command, error, stage);
     }
+    // Removes values that were stored for this attempt alone, such as a table's fallback for a missing key.
     this.tableCleanup.afterAttempt(session, outcome, isRefused);
+    // The outcomes below `Fetching` mean that the request is over.
     if (outcome < Outcome.Fetching) session.finishCommand(command, replyStart);
     return outcome;
   }
 
-  /** Returns a function that starts to fetch the records of each later request of the session's pipeline, in turn. */
+  /**
+   * For use while a request waits for its records. Returns a function to call with each later request of the pipeline,
+   * in order. It starts to fetch that request's records, so that the waits overlap. It skips a request that has no keys
+   * or that the user may not run.
+   */
   prefetcher(session: Session<Runnable>): (request: Request) => void {
     const claim = session.claim.lookingAhead();
+    // True from the first write on. No value is then computed early, since the write may change its inputs.
     let followsWrite = false;
     return (request) => {
       const command = this.host.commands.resolve(request);
@@ -84,17 +98,24 @@ export class Dispatcher {
     };
   }
 
-  /** Whether the session's command waits for another client: for a lease, or for the end of `CLIENT PAUSE`. */
+  /**
+   * Whether the session's command waits for another client: for the end of `CLIENT PAUSE`, or for a lease, which is one
+   * client's exclusive right to fill a missing key.
+   */
   isBlocked({ id, claim }: Session): boolean {
     return this.host.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
   }
 
-  /** Drops a session's transaction, its watches and its paused command. */
+  /** Drops a session's transaction, its `WATCH`es, and any command that is waiting for `CLIENT PAUSE` to end. */
   forget(session: Session): void {
     this.host.pause.forget(session.id);
     this.call.watches.endTransaction(session);
   }
 
+  /**
+   * A proxy asks its backends about a command that it does not know. Returns true if it is asking, and then calls
+   * `retry` once they have answered.
+   */
   private awaitsLookUp(session: Session, request: Request, retry: () => void): boolean {
     const lookUp = session.needsAuth ? null : this.executor.unlisted.lookUp(request);
     void lookUp?.then(retry);
@@ -115,7 +136,9 @@ export class Dispatcher {
       return this.admit(session, host.commands.resolve(expanded) as Runnable, expanded, retry, command);
 
     const { transaction, reply } = session;
+    // `runsTransaction` marks `EXEC`, which counts as a write if any queued command is one.
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
+    // In a proxy, even a read may move its keys between backends, and then `CLIENT PAUSE WRITE` must delay it too.
     if (host.pause.isOn && host.pause.holds(isWrite || executor.mayMoveKeys(command))) {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
@@ -129,6 +152,7 @@ export class Dispatcher {
       outcome = executor.run(call.begin(session, command, request), isWrite, retry);
     } else {
       transaction.queue(command, request, sent, call.settings);
+      // A queued command is timed when `EXEC` runs it.
       session.stopwatch.cancel();
       reply.simple('QUEUED');
     }
@@ -138,9 +162,13 @@ export class Dispatcher {
     return outcome;
   }
 
-  /** Replies with the error. A command that is refused before it runs also makes its transaction fail at `EXEC`. */
+  /**
+   * Replies with the error. As in Redis, a refused `EXEC` discards the transaction, and any other refusal inside a
+   * transaction makes its `EXEC` fail. `command` is null if the command is unknown.
+   */
   private reject(session: Session, command: Runnable | null, error: unknown, stage: ErrorStage): void {
     const text = this.call.errors.report(error, command?.fullName ?? '', stage);
+    // `unknownCommand` closes the connection of a client that sent HTTP, and that client gets no reply.
     if (session.isClosing) return;
     if (command?.runsTransaction) {
       this.forget(session);

@@ -12,6 +12,8 @@ function bitfield(call: Call): void {
   const operations = fieldOperations(call);
   const writes = operations.some(({ action }) => action !== 'get');
   if (writes && !command.isWrite) throw new ReplyError('ERR BITFIELD_RO only supports the GET subcommand');
+  // The operations work on an overlay, which collects the changed bytes. They are stored at the end, all or none.
+  // Unlike `readString`, `peekString` counts no hit or miss.
   const overlay = new Overlay(writes ? peekString(call) : readString(call));
   reply.array(operations.length);
   for (const operation of operations) {
@@ -24,6 +26,7 @@ function bitfield(call: Call): void {
   });
 }
 
+/** For ACLs: a call with only `GET` and `OVERFLOW` needs no right to write the key. */
 function keyUseOfBitfield(request: Request): KeyUse {
   let index = 2;
   while (index < request.count && (request.is(index, 'get') || request.is(index, 'overflow')))

@@ -8,6 +8,10 @@ import { stringOf } from '../helpers/string-values.js';
 const [OPERATOR, TARGET, FIRST_SOURCE] = [1, 2, 3];
 const OPERATORS = ['and', 'or', 'xor', 'not'] as const;
 
+/**
+ * A source's bytes, which are empty if its key is missing. `read` counts a hit or a miss, and `peek` does not. Each
+ * source is visited twice, and must count only once.
+ */
 function sourceAt(call: Call, index: number, use: 'read' | 'peek'): Span {
   const key = call.key(index);
   return stringOf(call, key, call.keyspace[use](key)) ?? EMPTY_SPAN;

@@ -72,6 +72,7 @@ function hello(call: Call, host: UsersHost): void {
 
 function ping(call: Call): void {
   if (call.request.count > 2) throw wrongArity('ping');
+  // As in Redis, a RESP2 subscriber gets the reply in the form of a pub/sub message.
   if (call.session.onlyListens)
     call.reply.value(['pong', call.request.count === 2 ? call.request.text(1) : '']);
   else if (call.request.count === 2) call.reply.bulk(call.argument(1));

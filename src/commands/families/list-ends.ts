@@ -66,6 +66,7 @@ function move(call: Call, from: End, to: End): void {
     call.reply.bulk(element);
     appendEntry(entry, element, EMPTY_SPAN);
   });
+  // `listAt` reuses one object, so the source must be opened again after this.
   listAt(call, 2).push(to, entry.span(), 1);
   const list = listAt(call, 1);
   list.remove(list.rangeAt(from, 1));

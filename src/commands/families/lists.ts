@@ -9,13 +9,14 @@ import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
+/** The options of `LPOS`. `count` is null without `COUNT`, and `within` is `MAXLEN`. A 0 in either becomes Infinity. */
 interface PositionOptions {
   rank: number;
   count: number | null;
   within: number;
 }
 
-/** The rank that the second argument names, or null if the list has no such element. */
+/** The second argument as a rank (a position from the list's start), or null if the list has no such element. */
 function rankArgument(call: Call, { length }: List): number | null {
   const index = call.integer(2);
   const rank = index < 0 ? length + index : index;
@@ -56,7 +57,8 @@ function ltrim(call: Call): void {
   const [start, stop] = [call.integer(2), call.integer(3)];
   const list = listAt(call, 1);
   list.trim(ranksBetween(start, stop, list.length));
-  // In Redis, `LTRIM` breaks a `WATCH` even if it removes nothing.
+  // In Redis, `LTRIM` breaks a `WATCH` even if it removes nothing. A dry run is only a trial of the command, to find
+  // what to fetch from disk, so it must not.
   if (list.length > 0 && !call.keyspace.isInDryRun) call.watches.changed(call.key(1));
   call.reply.ok();
 }

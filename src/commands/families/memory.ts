@@ -6,8 +6,10 @@ import { container } from '../helpers/subcommand-help.js';
 import { diagnosisOf } from '../introspection/doctor.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
 
+/** A large collection is split into several records, its parts, which count on top of the key's own record. */
 const replyUsage = inspecting((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
 
+/** `SAMPLES` is validated as in Redis, and then ignored, because sizes are known without sampling. */
 function usage(call: Call): void {
   const { request } = call;
   for (let index = 3; index < request.count; index += 2) {

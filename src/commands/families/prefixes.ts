@@ -1,7 +1,10 @@
 /*
- * The prefix cache stores the state of an LLM for a sequence of tokens, as a chain of blocks. A client gives a name,
- * which starts every key, and a hash for each block. These commands turn the hashes into keys, and `expand` to a
- * request on those keys, which the dispatcher runs instead.
+ * The prefix cache stores the state of an LLM for a sequence of tokens, as a chain of blocks with one key for each
+ * block. A client gives a name, which starts every key, and a hash of each block's tokens. These commands turn the
+ * hashes into keys.
+ *
+ * A command that reads or writes blocks has an `expand` function. It rewrites the request as a command of chains.ts,
+ * which takes the keys themselves, and the dispatcher runs that command instead.
  */
 import { ReplyError, Request, type Span } from '../../base/index.js';
 import type { Call } from '../call.js';
@@ -26,7 +29,10 @@ function keysOf({ request }: Call, first: number, step: number): string[] {
   return blockKeys(request.text(1), hashes);
 }
 
-/** The keys that a look-up asks about. */
+/**
+ * The keys that a look-up asks about. The blocks that `FROM` skips are hashed too, because each key depends on all the
+ * hashes before it.
+ */
 function wantedKeys(call: Call): string[] {
   const { request } = call;
   const hasOffset = request.is(2, 'from');
@@ -39,6 +45,7 @@ function wantedKeys(call: Call): string[] {
   return keys.slice(offset);
 }
 
+/** Rewrites a look-up as `command`. Returns null if `FROM` skips every block, and the look-up's own `run` replies. */
 function expandLookUp(call: Call, command: string): Request | null {
   const keys = wantedKeys(call);
   return keys.length === 0 ? null : Request.of([command, ...keys]);
@@ -47,6 +54,7 @@ function expandLookUp(call: Call, command: string): Request | null {
 /** Rewrites `FEATURE.SETPREFIX` as `FEATURE.SETCHAIN`. */
 function expandSet(call: Call): Request {
   const { request } = call;
+  // To `FEATURE.SETCHAIN`, a lifetime of 0 means no expiry.
   let ttlMs = 0;
   let cost: Span | null = null;
   let index = 2;
@@ -55,6 +63,7 @@ function expandSet(call: Call): Request {
     if (lifetime !== null && ttlMs === 0) {
       ttlMs = lifetimeArgument(call, index + 1, lifetime);
     } else if (request.is(index, 'cost') && cost === null) {
+      // Called only to throw if the cost is invalid. The cost is passed on as the client's text.
       costArgument(call, index + 1);
       cost = request.argument(index + 1);
     } else {
@@ -65,14 +74,16 @@ function expandSet(call: Call): Request {
     key,
     request.argument(index + 2 + rank * 2),
   ]);
+  // The cost is the time to recompute a block. `raw` stands for no cost: such a block counts as impossible to
+  // recompute, so eviction always writes it to disk and never drops it.
   return Request.of(['feature.setchain', String(ttlMs), cost ?? 'raw', ...pairs]);
 }
 
 const LOOK_UP_SYNTAX = 'name [FROM offset] HASHES hash...';
 
 /**
- * Prefix cache commands that take the hashes of the blocks' tokens. Those that read or write blocks expand to a command
- * of chains.ts. A look-up runs its own handler only if `FROM` skips every block.
+ * Prefix cache commands that take the hashes of the blocks' tokens. `nameUse` tells ACLs how a command uses the keys
+ * that start with its name argument.
  */
 export const prefixes: CommandFamily = {
   group: 'prefix',

@@ -38,6 +38,7 @@ function storing(name: string, operation: Operation): CommandRow {
     summary: 'Stores that as a set, and returns its size.',
     run: (call): void => {
       const members = membersOf(call, operation, 2);
+      // Opened as absent, because the result replaces whatever the destination holds, of any type.
       call.set.open(call.key(1), Kind.Absent, null).replace(packTexts(members));
       call.reply.integer(members.length);
     },

@@ -106,6 +106,7 @@ function sorted(
 
 function sort(call: Call): void {
   let options = sortOptions(call);
+  // `BY` and `GET` patterns can name any key, so they need the right to read every key.
   checkMayLookUp(call);
   const kind = call.keyspace.peek(call.key(1));
   // The stored list must not depend on a set's internal order.

@@ -120,6 +120,7 @@ function storing(name: string, operation: Operation): CommandRow {
         pairs.map(([member]) => member),
         (rank) => writeScore(value, pairs[rank][1]),
       );
+      // Opened as absent, because the result replaces whatever the destination holds, of any type.
       call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries);
       call.reply.integer(pairs.length);
     },

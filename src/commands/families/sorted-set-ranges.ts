@@ -26,7 +26,10 @@ interface Selection {
   readonly withScores: boolean;
 }
 
-/** `keyIndex` is 2 for a command that stores. */
+/**
+ * Parses a range and its options. `keyIndex` is the position of the source key: 2 for `ZRANGESTORE`, and otherwise 1.
+ * `form` is null if the options give the kind and direction.
+ */
 function selection(call: Call, keyIndex: number, form: Form | null): Selection {
   const { request } = call;
   let kind = form?.kind ?? null;
@@ -76,6 +79,7 @@ function zrangestore(call: Call): void {
   const ranks = range(source);
   const entries = new ByteBuilder(0);
   source.forEach(ranks, false, (member, value) => appendEntry(entries, member, value));
+  // Opened as absent, because the result replaces whatever the destination holds, of any type.
   call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries.span());
   call.reply.integer(ranks.to - ranks.from);
 }

@@ -57,6 +57,8 @@ export function expiryOf(call: Call, { unitMs, isRelative }: TimeFormat): Int64 
   if (keyspace.peek(key) === Kind.Absent) return NO_SUCH_KEY;
   const storedUntil = keyspace.header(key).expiresAt;
   if (storedUntil === NO_EXPIRY) return NO_LIFETIME;
+  // A value that a table's function made may be stored past its validity, so that it can be served stale. Clients are
+  // told when its validity ends.
   const expiresAt = Math.min(storedUntil, Math.max(call.features.reads.validUntil(key), keyspace.now));
   const time = Math.round((isRelative ? expiresAt - keyspace.now : expiresAt) / unitMs);
   // The largest times are rounded as doubles, which may take them past the 64-bit range.

@@ -6,6 +6,7 @@ import type { Call } from '../call.js';
 const MAX_COST_LENGTH = 64;
 const UNSIGNED_DECIMAL = /^(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
+/** The value of `COST`: the milliseconds that it would take to recompute a record. */
 export function costArgument(call: Call, index: number): number {
   const text = call.request.text(index, MAX_COST_LENGTH + 1);
   const costMs = Number(text);
@@ -15,6 +16,7 @@ export function costArgument(call: Call, index: number): number {
   return costMs;
 }
 
+/** A time in epoch milliseconds, for a table that aggregates events over windows of time. */
 export function windowTimeArgument(call: Call, index: number): number {
   const time = call.integer(index);
   if (Math.abs(time) > MAX_TIME_MS)

@@ -1,13 +1,23 @@
 import type { Host } from '../host.js';
 
+/**
+ * The memory figures of `INFO`, `MEMORY DOCTOR` and the metrics. Records (keys with their values) are packed into large
+ * pages. A hole is free space in a page, such as a deleted record leaves.
+ */
 export interface MemoryUse {
-  /** The records, their index, the eviction policy's state, and the memory that declared tables hold. */
+  /** The records, their index, the eviction policy's state, and the state of the tables that the user has declared. */
   readonly usedBytes: number;
-  /** `usedBytes` plus the free gaps between records. */
+  /** `usedBytes` plus all the holes. */
   readonly allocatedBytes: number;
-  /** The free gaps, not counting the page that is being filled, which would dominate on a nearly empty server. */
+  /**
+   * The holes, less the size of one page. The newest page starts as one large hole, which would make a nearly empty
+   * server look badly fragmented.
+   */
   readonly holeBytes: number;
-  /** Counts only the gaps. Redis uses the whole process's size, but here that would mostly measure Node and RocksDB. */
+  /**
+   * `usedBytes` plus `holeBytes`, divided by `usedBytes`. Redis divides the whole process's size instead, but here that
+   * would mostly measure Node and RocksDB.
+   */
   readonly fragmentationRatio: number;
 }
 
@@ -21,6 +31,7 @@ export function memoryUseOf({ store, features }: Pick<Host, 'store' | 'features'
 
 type ClientBuffers = Record<'inputBytes' | 'outputBytes', number>;
 
+/** The requests that wait to run and the replies that wait to be sent, summed over all clients. */
 export function clientBuffersOf({ sessions }: Pick<Host, 'sessions'>): ClientBuffers {
   let inputBytes = 0;
   let outputBytes = 0;

@@ -1,6 +1,7 @@
 /*
- * Replies that arrive after dispatch. Such a reply is either passed on from a backend unchanged, or built once
- * asynchronous work finishes.
+ * In a proxy, a command's reply often arrives after the client's later commands have been dispatched. A placeholder
+ * keeps its position among the client's replies. The placeholder is filled either with a backend's reply, unchanged, or
+ * by an `Answer`: a function that writes the reply once asynchronous work has finished.
  */
 import { type Reply, ReplyError } from '../../base/index.js';
 import { BackendError, type Pool, type ReplyListener } from '../../proxy/index.js';
@@ -19,17 +20,20 @@ const MIN_REPLY_BYTES = 1024;
 /** The hashes of the keys that a request writes, or null for a read. */
 export type Written = readonly number[] | null;
 
-/** One command's pending reply, for which the session has reserved a place in its reply order. */
+/** One command's pending reply. Creating it reserves the placeholder. */
 export class PendingReply implements ReplyListener {
+  /** The `Call` is reused for later commands, so only the fields that never change may be read from it. */
   private readonly call: Pick<Call, 'settings' | 'errors' | 'tracking'>;
   private readonly session: Session;
   private readonly commandName: string;
   private readonly placeholder: ReplyPlaceholder;
+  /** For the latency statistics and the slow log. Null if this command is not being timed. */
   private readonly timing: Deferred | null;
 
   /**
-   * For a write, the caller has told the pool which keys are being written, and `written` has their hashes. The write
-   * holds the pool's gate (a shared lock) until its reply arrives, so that a change of the ring waits for it.
+   * The pool is the proxy's set of backends. For a write, the caller has already called `pool.beginWrite` for each key
+   * in `written`, which stops the key from being cached until `endWrites`. A write also holds the pool's gate (a shared
+   * lock) until then, so that a flush or a change of backends waits for it.
    */
   constructor(
     call: Call,
@@ -39,6 +43,7 @@ export class PendingReply implements ReplyListener {
     this.call = call;
     this.session = call.session;
     this.commandName = call.command.fullName;
+    // `mutedReplies` is above 0 after `CLIENT REPLY OFF` or `SKIP`. The reply is then awaited, but never sent.
     this.placeholder = this.session.pendingReplies.reserve(this.session.mutedReplies > 0);
     this.timing = this.session.stopwatch.defer();
     if (written !== null) pool.gate.enter();
@@ -47,6 +52,8 @@ export class PendingReply implements ReplyListener {
   /** Called by the connection to the backend. Unless the reply is an error or too large, its bytes are just copied. */
   replied(reply: Reply, receivedAt: number): void {
     const { pendingReplies, stopwatch } = this.session;
+    // `finish` counts an error in the statistics, and replaces a reply that is too large with an error. The limit
+    // covers `heldBytes` too: this client's replies that have arrived but are not sent yet.
     if (reply.isError || pendingReplies.heldBytes + reply.length > this.limitBytes) {
       this.finish(passing(reply));
       return;
@@ -56,13 +63,14 @@ export class PendingReply implements ReplyListener {
     pendingReplies.pass(this.placeholder, reply);
   }
 
+  /** Replies with the error, as when the backend cannot be reached. */
   failed(error: unknown): void {
     this.finish(() => {
       throw error;
     });
   }
 
-  /** Replies with the result of `work`. Resolves once the reply is in its place. */
+  /** Replies with the result of `work`. Resolves once the placeholder is filled. */
   async follow(work: Promise<Answer>): Promise<void> {
     await work.then(
       (answer) => {
@@ -78,7 +86,7 @@ export class PendingReply implements ReplyListener {
     return this.call.settings['client-reply-limit'];
   }
 
-  /** Writes the answer, or the error that it throws, into the reserved place. */
+  /** Fills the placeholder with what the answer writes, or with the error that it throws. */
   private finish(answer: Answer): void {
     const { reply, pendingReplies, stopwatch } = this.session;
     this.endWrites();
@@ -94,7 +102,8 @@ export class PendingReply implements ReplyListener {
         );
       }
       stopwatch.finish(this.timing);
-      // The answer may have run a handler, whose push messages must follow the reply.
+      // The answer may have run a handler such as `CLIENT TRACKING ON`, which holds back the client's push messages
+      // (such as invalidations) so that none lands inside the reply. `endCommand` appends them after the reply.
       if (this.call.tracking.isInCommand) this.call.tracking.endCommand();
     });
   }
@@ -106,7 +115,7 @@ export class PendingReply implements ReplyListener {
   }
 }
 
-/** An answer that passes a backend's reply to the client unchanged. */
+/** An answer that passes a backend's reply to the client unchanged. An error reply is thrown instead. */
 export function passing(reply: Reply): Answer {
   return (writer) => {
     writer.pass(reply.orThrow());

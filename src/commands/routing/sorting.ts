@@ -1,6 +1,6 @@
 /*
- * `SORT` through the pool. Only the backend can expand a `BY` or `GET` pattern into keys, so the pattern's hash tag
- * must guarantee that those keys are on the same backend.
+ * `SORT` in a proxy. Only the backend can expand a `BY` or `GET` pattern into keys, so the pattern's hash tag must
+ * guarantee that those keys are on the same backend as the sorted key.
  */
 import { ReplyError, type Request } from '../../base/index.js';
 import { Key } from '../../storage/index.js';
@@ -31,10 +31,12 @@ function positionsIn(request: Request): Positions {
   return positions;
 }
 
+/** The position of the key after `STORE`, if there is one. */
 export function sortTargetIn(request: Request): number | undefined {
   return positionsIn(request).keys.at(1);
 }
 
+/** As in Redis, only a user who may read every key may use `GET`, or `BY` with a `*`. */
 export function checkMayLookUp({ session: { user }, command, request, keyspace }: Call): void {
   const lookUp = user.isRestricted ? positionsIn(request).lookUp : null;
   if (lookUp !== null && !mayReadAnyKeyIn(user, { command, request }, keyspace.tables))
@@ -44,12 +46,14 @@ export function checkMayLookUp({ session: { user }, command, request, keyspace }
 export const SORTS: Route<Call> = {
   findKeys(request) {
     const { keys, patterns } = positionsIn(request);
+    // The patterns count as keys, so that the proxy checks that they map to the same backend as the real keys.
     return [...keys, ...patterns];
   },
   translate(call, words, { topology }) {
     const { request } = call;
     checkMayLookUp(call);
     for (const index of positionsIn(request).patterns) {
+      // The text before the `*` must decide the backend, whatever follows it.
       if (!topology.placesAlike(Key.named(request.text(index).split('*', 1)[0])))
         throw new ReplyError("CROSSSLOT a pattern needs its key's hash tag, before the '*'");
       if (topology.isChanging) throw new ReplyError("TRYAGAIN a pattern's keys may be waiting to be moved");

@@ -61,6 +61,7 @@ export function withOmission(words: string[], count: number): string[] {
   return words.length === count ? words : [...words, `... (${count - words.length} more arguments)`];
 }
 
+/** How many of a request's words are shown. If some are left out, the last place goes to the note that says so. */
 function shownOf(count: number): number {
   return count > MAX_WORDS ? MAX_WORDS - 1 : count;
 }

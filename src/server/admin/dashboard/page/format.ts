@@ -28,6 +28,7 @@ export function bytes(value: number): string {
 
 export function duration(ms: number | null): string {
   if (ms === null) return NO_VALUE;
+  // The thresholds are where three digits would round up to 1,000.
   if (ms < 0.9995) return `${THREE_DIGITS.format(ms * 1000)}${SPACE}µs`;
   return ms < 999.5 ? `${THREE_DIGITS.format(ms)}${SPACE}ms` : `${THREE_DIGITS.format(ms / 1000)}${SPACE}s`;
 }

@@ -23,6 +23,7 @@ const panels: readonly Panel[] = [
   new HotKeysPanel(find('#hot-keys')),
 ];
 const buttons = new Map(RANGES.map((range) => [range, html('button', { type: 'button' }, range.label)]));
+/** The time range that the user clicked, or null until then. */
 let chosen: Range | null = null;
 
 function show(): void {

@@ -11,7 +11,9 @@ const Y_AXIS_WIDTH = 54;
 export class TimeAxis {
   private bounds: uPlot.Range.MinMax = [0, 1];
 
+  /** The chart options for this x axis, together with the given y scale and y axis. */
   design(y: uPlot.Scale, yAxis: uPlot.Axis): Omit<Design, 'series'> {
+    // Labels leave out the seconds once the ticks are a minute or more apart.
     const values = (_: uPlot, ticks: number[], _axis: number, _space: number, step: number): string[] =>
       ticks.map((seconds) => clock(seconds * 1000).slice(0, step < 60 ? undefined : -3));
     return {
