@@ -1,3 +1,7 @@
+/*
+ * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. The proxy sends regular
+ * heartbeats on it, and the feed is "silent" while they go unanswered.
+ */
 import type { Clock, Settings, Span } from '../base/index.js';
 import { type Engine, Key } from '../storage/index.js';
 import { type FeedListener, Feeds } from './feed.js';
@@ -12,10 +16,9 @@ const SILENCE_SHARE = 0.75;
 const MIN_SILENCE_MS = 100;
 
 /**
- * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. A
- * "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. The feeds run only while
- * some client is tracking. While a feed is silent, clients are told to drop their whole cache often enough to stay
- * within `max-staleness`.
+ * Implements `CLIENT TRACKING` for the proxy's clients, by passing on every change in the pool, whoever made it. The
+ * feeds run only while some client is tracking. While a feed is silent, clients are told to drop their whole cache
+ * often enough to stay within `max-staleness`.
  */
 export class ChangeBroadcast implements FeedListener {
   private readonly feeds: Feeds;
@@ -61,6 +64,7 @@ export class ChangeBroadcast implements FeedListener {
     let heardAt = now;
     for (const feed of this.feeds.values()) {
       feed.tick(now, maxStalenessMs);
+      // A backend that does not support tracking reports nothing, so its feed always counts as silent.
       heardAt = Math.min(heardAt, feed.isTracked ? feed.confirmedAt : -Infinity);
     }
     if (now - Math.max(heardAt, this.clearedAt) < Math.max(maxStalenessMs * SILENCE_SHARE, MIN_SILENCE_MS))

@@ -34,7 +34,10 @@ export function storeDirOf(settings: Readonly<Settings>): string {
   return hasPool(settings) ? join(settings.dir, NEAR_CACHE_FOLDER) : settings.dir;
 }
 
-/** The backends behind a proxy, and the copies of their records: the near cache and the copies of hot keys. */
+/**
+ * The backends behind a proxy, and two kinds of copies of their records. The "near cache" holds copies in the proxy
+ * itself. A "hot" key is read so often that it is also copied to other backends, to spread its reads.
+ */
 export class Pool {
   readonly nearCache: NearCache;
   readonly hotKeys: HotKeys;

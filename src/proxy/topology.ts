@@ -41,7 +41,10 @@ export interface Topology {
   readonly redirects: boolean;
   /** Whether some keys are waiting to be moved to their owner. */
   readonly isChanging: boolean;
-  /** A digest of the ring's current and former layouts, so equal on proxies that place keys alike. '' for a cluster. */
+  /**
+   * Identifies how keys are assigned to backends, including any earlier assignments that keys have yet to move from. It
+   * is equal on proxies that place keys alike. Always '' for a cluster.
+   */
   readonly placement: string;
 
   /** The key's shard: a node of the ring or a slot of the cluster. Keys of one shard can be used in one command. */

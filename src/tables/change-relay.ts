@@ -1,3 +1,14 @@
+/*
+ * A table's function computes or loads a "result". A "derived" key is one whose result is computed from other keys, its
+ * inputs. These parts must hear when a key changes:
+ *
+ * - `resultCache.watch` records which inputs are unchanged, so that cached results can be trusted.
+ * - `resultCache.writes` records clients' writes, so that a value that was being fetched meanwhile is not reused.
+ * - `indexes` are the similarity indexes over the records' embeddings.
+ * - `leases` give one client at a time the right to compute a key's value. A write of the key ends its lease.
+ * - `followers` notifies the clients that use `WATCH` or `CLIENT TRACKING` on a derived key.
+ * - The `hooks` are the other parts with work in progress for a table, such as loads from a database.
+ */
 import { ChangeCause, type Key, type KeyObserver } from '../storage/index.js';
 import type { Context } from './context.js';
 import type { Followers } from './derivation/followers.js';
@@ -41,7 +52,7 @@ export class ChangeRelay implements KeyObserver {
     if (!context.isActive) return;
     this.resultCache.writes.note(key.hash);
     const table = context.catalog.of(key);
-    // A raw table has no work in progress that a write could outdate, so its writes skip the hooks.
+    // A raw table only holds what clients write. It has no work in progress for a write to outdate, so skip the hooks.
     if (table === undefined || table.kind === 'raw') return;
     for (const hook of this.hooks) hook.written?.(key, table);
   }

@@ -30,18 +30,19 @@ export interface DataLocation {
   /** Searches and stores the entries of semantic tables. */
   readonly entries: Entries;
   readonly hasKeys: HasKeys;
-  /** Makes a change to a derived key's inputs count as a change to the key, for `WATCH` and tracking. */
+  /** Makes a change to a computed key's inputs count as a change to the key, for `WATCH` and `CLIENT TRACKING`. */
   readonly follow: Followers['follow'];
-  /** Whether a write may first load the key's old value from the origin. */
+  /** Whether a write may first load the key's old value with its table's `load` function. */
   readonly loadsBeforeWrites: boolean;
   /** Whether reads must go through the tables at all. */
   interceptsReads(): boolean;
-  /** The hooks that only this location needs. */
+  /** The listeners for table events that only this location needs. `renewer` reads keys in the background. */
   createHooks(renewer: Renewer): TableHooks[];
-  /** Returns the observer that passes the changes of this server's keyspace to the relay. */
+  /** Returns the observer of this server's keyspace. It passes changes to `relay`, which tells the tables' parts. */
   createObserver(relay: ChangeRelay): KeyObserver;
 }
 
+/** `followers` implements `follow`, and `indexes` are this server's similarity indexes. A proxy uses neither. */
 export type LocationFactory = (
   context: SharedContext,
   followers: Followers,
@@ -64,8 +65,10 @@ export const IN_STORE: LocationFactory = (context, followers, indexes) => {
     createHooks: (renewer) => [prefetchHooks(context, (name) => renewer.renew(name)), indexes],
     createObserver: (relay) => ({
       changed(key, cause, isRemoved): void {
+        // False means that only a cached result changed, which no client can see.
         if (!relay.changed(key, cause, isRemoved)) return;
         if (cause === ChangeCause.Client) relay.written(key);
+        // Notifies the clients that use `WATCH` or `CLIENT TRACKING` on the key.
         engine.changes.publish(key);
       },
       flushed(): void {

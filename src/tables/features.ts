@@ -43,15 +43,21 @@ const TICK_MS = 100;
 
 /** Creates the parts of this folder, exposes them, and closes them. */
 export class Features {
+  /** Brings a key up to date before a command reads it. */
   readonly reads: Reads;
   readonly resultCache: ResultCache;
+  /** Passes clients' writes to the tables' `save` functions. */
   readonly saves: Saves;
+  /** Lets one client at a time compute a key's value outside the server. */
   readonly leases: Leases;
+  /** Notifies the clients that use `WATCH` or `CLIENT TRACKING` on a computed key when one of its inputs changes. */
   readonly followers: Followers;
   /** Only a proxy has the members of `PoolWrites`, and only a proxy's routes call them. */
   readonly windows: Windows & PoolWrites;
   readonly semantics: Semantics;
+  /** Computes or loads keys in the background. */
   readonly renewer: Renewer;
+  /** Tells the other parts of each change to a key. */
   readonly changes: ChangeRelay;
   readonly declarations: Declarations;
   readonly invalidator: Invalidator;
@@ -61,8 +67,10 @@ export class Features {
   readonly follow: DataLocation['follow'];
   readonly hasKeys: DataLocation['hasKeys'];
   readonly loadsBeforeWrites: boolean;
+  /** What differs between a server that stores its own records and a proxy. */
   private readonly location: DataLocation;
   private readonly context: SharedContext;
+  /** The parts that are told of reloads, writes and flushes, and that do periodic work. */
   private readonly hooks: readonly TableHooks[];
   private readonly ticker: Timer;
 
@@ -99,6 +107,8 @@ export class Features {
     this.loadsBeforeWrites = location.loadsBeforeWrites;
 
     const origins = new Origins(context, resultCache);
+    // The resolver finds a key's value, and asks the refresher to renew a result that is stale or about to expire. The
+    // renewer does that through the resolver, so the callback breaks a cycle.
     const refresher = new Refresher(context, (name, leadMs) => this.renewer.refresh(name, leadMs));
     const resolver = new Resolver(context, { resultCache, inputs, windows, origins, refresher });
     this.renewer = new Renewer(context, resultCache, resolver);
@@ -119,6 +129,7 @@ export class Features {
     this.invalidator = new Invalidator(context, invalidations, resultCache.writes, followers, hooks);
     this.statistics = new Statistics(context, [resultCache.watch, indexes], windows);
 
+    // Nothing is known of changes before this start, so a result from disk must be checked against its inputs.
     resultCache.clear();
     engine.keyspace.observe(location.createObserver(this.changes));
     this.ticker = clock.every(TICK_MS, () => {

@@ -5,8 +5,9 @@ import type { Invalidations } from './invalidations.js';
 import type { WriteClock } from './result-cache/write-clock.js';
 
 /**
- * Invalidates all the recomputable records of a table at once, without visiting them. Every change to the store has a
- * version from one counter, so it is enough to remember the counter's value: older records count as gone.
+ * Invalidates all of a table's recomputable records (those that can be computed or loaded again) at once, without
+ * visiting them. Every change to the store has a version from one counter, so it is enough to remember the counter's
+ * value: older records count as gone.
  */
 export class Invalidator {
   /** Applies the invalidations that were saved before this start. */
@@ -28,10 +29,12 @@ export class Invalidator {
     const { keyspace, catalog } = this.context;
     this.saved.entries.set(name, keyspace.takeVersion());
     keyspace.tables.invalidate(this.saved.entries);
-    // A new epoch makes the cached results stale, in this table and in those derived from it.
+    // A table's epoch is a checksum that covers its invalidations and those of its inputs. A result cached under
+    // another epoch is stale, so this also reaches the tables that are computed from this one.
     for (const table of catalog.tables) table.renewEpoch();
-    // Values that are being fetched now, and values that clients track, may be out of date too.
+    // Count every key as just written, so that a value that is being fetched now is not reused by later requests.
     this.writes.noteAll();
+    // Notify the clients that use `WATCH` or `CLIENT TRACKING`, since values that they have read may be out of date.
     this.followers.changeAll();
     const table = catalog.named(name);
     if (table !== undefined) for (const hook of this.hooks) hook.invalidated?.(table);

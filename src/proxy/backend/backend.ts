@@ -144,6 +144,7 @@ export class Backend {
     return link;
   }
 
+  /** Takes back a dedicated link. It is kept for reuse only once `UNWATCH` has cleared its last user's watches. */
   releaseLink(link: Link, protocol: Protocol): void {
     if (!this.dedicated.delete(link)) return;
     link.timeoutFactor = 1;

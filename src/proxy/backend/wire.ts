@@ -69,6 +69,7 @@ export class Wire {
         .setKeepAlive(true, KEEPALIVE_MS);
     }
     this.socket.on('error', (error: NodeJS.ErrnoException) => {
+      // An error that comes from no system call, or is a protocol error, was raised by the TLS layer.
       const isOfTls = this.tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
       listener.ended(isOfTls ? `TLS: ${tlsCauseOf(error)}` : (error.code ?? causeOf(error)));
     });

@@ -31,7 +31,10 @@ export class Fetch extends PendingFetch implements ReplyListener {
   /** Whether the hash's fields may have lifetimes, which take another round trip to read. */
   private mayHaveLifetimes = false;
 
-  /** `key` has one character for each byte. */
+  /**
+   * `key` has one character for each byte. `feed` is the connection on which the owner reports changed keys, and the
+   * reads go on its `link` so that the owner tracks this key.
+   */
   constructor(
     readonly key: string,
     readonly feed: Feed,

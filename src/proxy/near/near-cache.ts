@@ -2,6 +2,10 @@
  * The near cache: local copies of the pool's records. They are stored in the proxy's own tiers as recomputable records,
  * whose cost is one round trip.
  *
+ * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. It is "confirmed" each
+ * time the backend answers a heartbeat. A "claim" fetches the records that a command needs, and runs the command again
+ * when they have arrived.
+ *
  * A copy is used only while it is known to lag its owner by no more than `max-staleness`. If the owner supports
  * tracking, that holds as long as the owner's feed was confirmed within that time; see feed.ts. Otherwise the copy
  * expires after `max-staleness`.
@@ -11,10 +15,6 @@
  * copy at or below it as invalid. That costs O(1).
  *
  * Every `Key` that is passed in must be located: `Keyspace.locate` has set its hash and found its record in memory.
- *
- * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. It is "confirmed" each
- * time the backend answers a heartbeat. A "claim" fetches the records that a command needs, and runs the command again
- * when they have arrived.
  */
 import type { Clock, Span } from '../../base/index.js';
 import {

@@ -3,12 +3,12 @@
  * backend's keys are then written on another server, while it keeps answering with what it last received. It cannot
  * tell how old that data is, because a silent replication link counts as up for a minute.
  *
- * So each backend is asked for its role at the interval of a feed's heartbeat, even without a near cache. For a
- * replica, the proxy also samples the primary's replication offset. Once the replica reaches that offset, it has every
- * write from before the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while
- * `currentAt` is more than `max-staleness` ago.
- *
  * `currentAt` is the time up to which a backend is known to have all writes, and is Infinity for a primary.
+ *
+ * To keep it up to date, each backend is asked for its role several times per `max-staleness`. For a replica, the proxy
+ * also samples the primary's replication offset. Once the replica reaches that offset, it has every write from before
+ * the sample, and the sample's time becomes its `currentAt`. `Backend` refuses requests while `currentAt` is more than
+ * `max-staleness` ago.
  */
 import { formatAddress, type Timer } from '../../base/index.js';
 import { Backend } from '../backend/backend.js';

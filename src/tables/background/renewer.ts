@@ -41,8 +41,8 @@ export class Renewer {
     let fetches = 0;
     let found: Found = STORED;
     if (this.resultCache.isClosed) return false;
-    // The first callback asks for what the read needs, and runs again after each wait. The second runs once, when
-    // nothing is missing.
+    // A claim fetches what a read needs. The first callback asks for that, and runs again after each wait. The second
+    // runs once, when nothing is missing.
     return engine.withClaim(
       (claim) => {
         const table = this.context.catalog.of(key);
@@ -51,6 +51,7 @@ export class Renewer {
         ({ fetches } = claim);
       },
       () => {
+        // Mark the record as recently used, so that it is not evicted before a client reads it.
         if (keyspace.isResident(keyspace.locate(key)) && keyspace.peek(key) !== Kind.Absent)
           keyspace.touch(key);
         if (found instanceof ReplyError) throw found;

@@ -1,3 +1,8 @@
+/*
+ * A "derived" key's value is computed from other keys, its inputs. A key is "located" once `Keyspace.locate` has found
+ * its hash and its record, and "resident" if using it needs no disk read. A "claim" fetches the records that a command
+ * needs, and runs the command again when they have arrived.
+ */
 import { type Claim, Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { DeclaredTable } from '../declared-table.js';
@@ -73,6 +78,7 @@ export class Followers {
   }
 
   private add(name: string, inputHashes: readonly number[]): void {
+    // When the map is full, report every key as changed. A needless notification is safe, and it empties the map.
     if (this.entries + inputHashes.length > MAX_ENTRIES) this.changeAll();
     for (const hash of inputHashes) {
       const names = this.byInput.get(hash) ?? new Set();
@@ -82,8 +88,9 @@ export class Followers {
   }
 
   /**
-   * Every key that this key depends on, located. Intermediate derived keys are included, because one may hold a raw
-   * record from before its table had a function.
+   * Every key that this key depends on, located. Intermediate derived keys are included, because one may hold a value
+   * that a client wrote before its table had a function. An input from a table of aggregated events also depends on
+   * that table's batch key, which says which import of past events is current.
    */
   private keysBelow(name: string, table: DeclaredTable): Key[] {
     const graph = new Graph(this.context.catalog, name, table);

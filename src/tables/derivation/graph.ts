@@ -21,7 +21,7 @@ export class Node {
   inputs: readonly Node[] = [];
   /** A number that changes whenever the value may have. For a derived key, a digest of its inputs' signatures. */
   signature = 0;
-  /** The hashes of the raw and loaded keys that this key depends on, at any depth. */
+  /** The hashes of the written or loaded keys that this key depends on, at any depth. */
   leaves: readonly number[] = [];
   /** Whether the same result has probably been computed before, and was then evicted. */
   wasDropped = false;

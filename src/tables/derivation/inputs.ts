@@ -29,7 +29,7 @@ export interface Inputs {
   find(readContext: ReadContext, key: Key): Found;
   /** Like `find`, for a resident key that a command reads, and whose table has no function. */
   findPlain(readContext: ReadContext, key: Key): Found;
-  /** Like `find`, for a resident key of an origin table. Returns null unless a client wrote the key's value. */
+  /** Like `find`, for a resident key of a table with `load`. Returns null unless a client wrote the key's value. */
   findWritten(readContext: ReadContext, key: Key): Found | null;
   /** Copies the value of a key for which `find` returned `STORED`. `isUse` counts the read as a use for eviction. */
   read(key: Key, isUse: boolean): Result;
@@ -71,7 +71,7 @@ export class StoreInputs implements Inputs {
 
 /**
  * Reads inputs from the pool. Backends keep no versions, so a value's signature is a digest of its bytes. Fetching an
- * unchanged value again therefore causes no recomputation.
+ * unchanged value again therefore causes no recomputation. The "near cache" is the proxy's local copies of records.
  */
 export class PoolInputs implements Inputs {
   constructor(
@@ -84,7 +84,8 @@ export class PoolInputs implements Inputs {
     const { nearCache } = this.pool;
     const asked = readContext.recall(`read ${key.latin1()}`);
     if (asked !== undefined) return asked;
-    // If the key changed during its fetch, do not retry the fetch: a busy key might never be read.
+    // A null shape forbids a new fetch. If the key changed during its fetch, do not fetch again: a busy key might never
+    // be read.
     const shape = readContext.claim.joined(fetchName(key.latin1())) === undefined ? 'either' : null;
     const lookup = nearCache.isOn
       ? nearCache.require(readContext.claim, readContext, key, shape)

@@ -1,21 +1,23 @@
 /*
  * Finds the current value of a key whose table has a function, reading and computing as little as possible.
  *
+ * A "raw" record is one that a client wrote. A key is "located" once `Keyspace.locate` has found its hash and its
+ * record, and "resident" if using it needs no disk read. A "claim" fetches the records that a command needs, and runs
+ * the command again when they have arrived. A table's "epoch" is a checksum that changes when the table is redefined or
+ * invalidated.
+ *
  * A cached result carries a stamp (see stamp.ts). The stamp lists the result's leaves, which are the raw and loaded
  * keys that it depends on. It also holds a signature, which is a digest of the signatures of the direct inputs. A
  * derived key is resolved in up to three steps:
  *
- *  1. If no leaf has changed, the cached result is the answer. The input watch can tell without reading the leaves.
+ *  1. If no leaf has changed, the cached result is the answer. `InputWatch` can tell without reading the leaves.
  *  2. Otherwise, gather the inputs recursively, stopping at cached results that pass step 1. This gives the signature
  *     that a new result would have. If the cached result has the same signature, it is still the answer.
  *  3. Otherwise, run the functions from the leaves up, only for the nodes whose signatures differ.
  *
  * A step that must wait does so through the reader's claim. When the claim calls back, the step is simply run again.
  *
- * A "raw" record is one that a client wrote. A key is "located" once `Keyspace.locate` has found its hash and its
- * record, and "resident" if using it needs no disk read. A "claim" fetches the records that a command needs, and runs
- * the command again when they have arrived. A table's "epoch" is a checksum that changes when the table is redefined or
- * invalidated.
+ * `stampOf` returns null for a raw record, and undefined if the key has no record.
  *
  * A `find` method returns a value or an error, `STORED` if the key's record holds the value, or `WAITING`.
  */
@@ -186,6 +188,7 @@ export class Resolver {
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);
+    // The windows also change when an import of past events is committed, which writes the table's batch key.
     node.leaves = [key.hash, keyspace.locate(Key.named(batchKey(table.name))).hash];
     resolveNode(node, this.resultCache.withLifetimeOf(key, found));
     return true;

@@ -1,9 +1,17 @@
 /*
  * Parses the options of a window table into a `WindowsSpec`.
  *
- * A window aggregates an entity's recent events. A "tile" holds the aggregates of an entity's events in one period,
- * such as an hour. A tile has one "column" for each aggregate that it keeps of a field. `at(place, parse)` runs
- * `parse`, and puts `place` in front of the message of any error.
+ * A window aggregates an entity's recent events, such as the sum of their `amount` field over seven days. A "tile"
+ * holds the aggregates of an entity's events in one period, such as an hour. A window's value is found by merging the
+ * tiles that it covers.
+ *
+ * A tile's aggregates are its "columns". Each column is for one field of the events, and is of one of three kinds:
+ *
+ * - A `summary` holds the count, sum, minimum and so on. It gives exact answers to all operations but two.
+ * - A `distinct` column is a sketch that estimates the number of distinct values.
+ * - A `percentile` column is a sketch that estimates percentiles.
+ *
+ * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
  */
 import { crc32 } from 'node:zlib';
 import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from '../windows/spec.js';
@@ -17,6 +25,15 @@ const WINDOW_OPTIONS = ['op', 'of', 'over', 'p'];
 /** The operations that accept text as well as numbers. */
 const ON_ANY_VALUE = ['count', 'first', 'last', 'distinct'];
 
+/**
+ * The parser of each table option that concerns windows:
+ *
+ * - `tile` is the length of a tile's period.
+ * - `lateness` is how long after its period a tile is assumed to get no more events. Only such tiles are cached in
+ *   merged form. A later event still counts, but the cached merge must be redone.
+ * - `retain` is how much history is kept.
+ * - `cache` is the memory limit for the cache of merged tiles. `true` means no limit of its own, and `false` no cache.
+ */
 export const WINDOW_READERS = {
   tile: values.lifetimeMs,
   windows: (value: unknown): Record<string, unknown> => values.record('an object of windows', value),
@@ -60,6 +77,7 @@ export function readWindows(options: values.Parsed<typeof WINDOW_READERS>): Wind
   };
 }
 
+/** Parses one window, and adds the columns that it needs to `columns`. */
 function readWindow(name: string, value: unknown, tileMs: number, columns: Column[]): WindowSpec {
   const window = values.record("an object such as { op: 'count', over: '7d' }", value);
   values.checkNames(window, WINDOW_OPTIONS);
@@ -69,10 +87,12 @@ function readWindow(name: string, value: unknown, tileMs: number, columns: Colum
     throw new Error(`option 'over' must be a whole number of tiles, and at most ${MAX_WINDOW_TILES}`);
   if (op !== 'percentile' && window.p !== undefined) throw new Error("option 'p' is for a percentile");
   const rank = op === 'percentile' ? at("option 'p'", () => readRank(window.p)) : 0;
+  // A count of all events needs no column, because every tile counts its events.
   if (op === 'count' && window.of === undefined) return { name, op, column: null, overTiles, rank };
 
   const field = at("option 'of'", () => values.nameBytes(window.of));
-  // Every field gets a summary column, so that a window with any exact operation on the field can be added later.
+  // A column cannot be added to tiles that are already stored. So the field gets a summary even if this window needs
+  // only a sketch, which lets the user add a `sum` or a `max` of the field later.
   const summary = columnFor(columns, 'summary', field);
   const column = op === 'distinct' || op === 'percentile' ? columnFor(columns, op, field) : summary;
   return { name, op, column, overTiles, rank };
@@ -83,7 +103,10 @@ function readRank(value: unknown): number {
   throw expected('a share from 0 to 1, such as 0.95', value);
 }
 
-/** Returns the column's index in `columns`, adding the column if it is new. The id 0 is reserved. */
+/**
+ * Returns the column's index in `columns`, adding the column if it is new. The `id` identifies the column in stored
+ * data, where 0 is reserved for a column that is no longer kept up to date.
+ */
 function columnFor(columns: Column[], kind: Column['kind'], field: string): number {
   const id = crc32(`${kind} ${field}`) || 1;
   const index = columns.findIndex((column) => column.id === id);

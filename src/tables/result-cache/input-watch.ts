@@ -1,5 +1,6 @@
 /*
- * Proves that a cached result's inputs have not changed, without reading them (they may be on disk).
+ * Proves that a cached result's inputs have not changed, without reading them (they may be on disk). This is unrelated
+ * to the `WATCH` command. The store's "version" is a counter that rises with every change.
  *
  * When a result is computed, each input's key hash is entered in a hash table, with the store version at which watching
  * began. A change to the key removes the entry. So if an entry exists and is no newer than version V, the input has not
@@ -30,7 +31,7 @@ export class InputWatch {
   maxBytes = Infinity;
   /**
    * No entry has been removed since this version. A result checked at or after it is fresh without any look-up, which
-   * is the usual case between two batches of writes.
+   * is the usual case between two bursts of writes.
    */
   quietSince = 0;
   /** By key hash: the version at which watching began, minus `baseVersion`. */

@@ -10,7 +10,8 @@
  *     32      epoch           i32   a checksum of the table's definition and latest invalidation
  *     36...   leaves          i32   one key hash for each leaf
  *
- * The leaves are the written and loaded keys that the record derives from, at any depth.
+ * The leaves are the written and loaded keys that the record derives from, at any depth. The store's version is a
+ * counter that rises with every change.
  */
 import { EMPTY_REGION, Span } from '../../base/index.js';
 import { TRAILER_SIZE_BYTES } from '../../storage/index.js';

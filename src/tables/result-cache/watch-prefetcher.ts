@@ -6,9 +6,10 @@ import { Stamp } from './stamp.js';
 const MAX_LEAVES = 64;
 
 /**
- * Prefetches into the CPU cache the `InputWatch` entries that the next few requests will check. A cached result's stamp
- * lists its inputs' hashes (its "leaves"), and checking the result looks up each one. Touching the entries together
- * lets their cache misses overlap.
+ * A cached result has a "stamp", which lists the hashes of its inputs (its "leaves"). To check that the result is
+ * fresh, a read looks up each leaf in the `InputWatch`, a hash table of unchanged inputs. This class prefetches into
+ * the CPU cache the entries that the next few requests will look up. Touching them together lets their cache misses
+ * overlap.
  */
 export class WatchPrefetcher implements StampPrefetcher {
   private readonly stamp = new Stamp();

@@ -1,3 +1,7 @@
+/*
+ * An "entry" is a record with an embedding. A search asks the table's index for "candidates": the entries that may be
+ * nearest to a vector. The index runs in another thread, so a candidate may have changed by the time it is read.
+ */
 import { type Engine, Key, type Keyspace, Kind, RAW, RecordHeader } from '../../storage/index.js';
 import { cosine } from './cosine.js';
 import { embeddingOf, floatsOf, storedFloats, vectorOf } from './embedding.js';

@@ -1,20 +1,30 @@
 /*
- * Every read and write of a window table needs the table's batch key, which lives on one backend. If that backend
- * fails, entities on the other backends should still work. So proxies keep copies of the key in the pool's
- * "standbys": hashes that lie on different backends (see proxy/standbys.ts). Each has one field per table. A copy is
- * read only when the key itself cannot be.
+ * A window table aggregates each entity's recent events. A "batch" is an import of past events into the table, and is
+ * numbered by its "generation". The table's "batch key" says which batch is current, and a "commit" changes that key to
+ * make a new batch current (see batches.ts).
  *
- * The invariant: a usable copy names the same batch as the key. A missing copy is not usable, and does not mean "no
- * batch", which is written explicitly. Three rules keep the invariant:
+ * Every read and write of the table needs the batch key, which lives on one backend of the proxy's pool. If that
+ * backend fails, entities on the other backends should still work. So proxies keep copies of the key in "standbys":
+ * Redis hashes on several backends (see proxy/standbys.ts). A standby has one field for each batch key, named after the
+ * key. A copy is read only when the key itself cannot be.
  *
- * 1. Before a commit changes the key, it replaces every copy with the mark `committing GENERATION`, which is not
- *    usable. If the commit cannot reach every copy, it fails.
- * 2. A refresh reads the standby hash, then the key, and writes only if the hash is unchanged. It leaves a mark in
- *    place while the marked commit may still happen.
- * 3. A copy starts with the name of the ring that it was made for, because another ring has other standbys.
+ * The "placement" is a string that identifies how keys are assigned to backends. Each field holds one of these:
  *
- * A "batch" is an import of past events, numbered by its "generation". The batch key says which batch is current. The
- * pool's "gate" is a reader-writer lock that keeps the ring from changing during an operation.
+ *     PLACEMENT/VALUE         a copy of the batch key's value
+ *     PLACEMENT/              a copy that says there is no batch key, and so no batch
+ *     committing GENERATION   a "mark": a commit may be changing the key
+ *
+ * Only a copy with the current placement is usable. A mark or a missing field says nothing about the batch.
+ *
+ * The invariant: a usable copy names the same batch as the key. Three rules keep it:
+ *
+ * 1. Before a commit changes the key, it replaces every copy with a mark. If it cannot reach every standby, it fails.
+ * 2. A refresh reads the standby, then the key, and writes only if the standby is unchanged. It leaves a mark in place
+ *    while the marked commit may still happen.
+ * 3. A copy from another placement is ignored. That placement may have had other standbys, so a commit may have missed
+ *    the copy.
+ *
+ * The pool's "gate" is a reader-writer lock. The placement cannot change while an operation is inside it.
  */
 import { causeOf, ReplyError, Span } from '../../base/index.js';
 import { type Pool, type Standby, standbysOf } from '../../proxy/index.js';
@@ -22,7 +32,7 @@ import type { Context } from '../context.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
 import type { Snapshot } from './steps.js';
 
-/** A field that changes with every write of a standby hash. It cannot collide with the name of a batch key. */
+/** The field that a compare-and-swap on a standby checks. Every write changes it. No batch key has this name. */
 const GUARD = 'revision';
 const UUID_GROUPS = /^(.{8})(.{4})(.{4})(.{4})/;
 const MARK = /^committing (\d+)$/;
@@ -30,19 +40,20 @@ const MARK = /^committing (\d+)$/;
 const REFRESH_INTERVAL_MS = 5000;
 const MAX_TRIES = 50;
 
-/** Given a stored copy, or '' for none, returns the copy to store instead. */
+/** Given what a standby's field holds, or '' if the field is missing, returns what to store instead. */
 type NextCopy = (copy: string) => string | Promise<string>;
 
 export class BatchCopies {
-  /** By batch key: the copy that this proxy last tried to write, and when. */
+  /** By batch key: the `expected` copy of this proxy's last refresh, and when that refresh began. */
   private readonly refreshed = new Map<string, { copy: string | null; at: number }>();
 
-  /** `readKey` reads a batch key on its owner. */
+  /** `readKey` reads the batch key itself, on the backend that owns it. */
   constructor(
     private readonly context: Context<'clock' | 'random'>,
     private readonly pool: Pool,
     private readonly readKey: (key: string) => Promise<Snapshot>,
   ) {
+    // A new placement makes every copy unusable, so write them again.
     let { placement } = pool.topology;
     pool.topology.changed.always(() => {
       if (placement === pool.topology.placement) return;
@@ -76,6 +87,7 @@ export class BatchCopies {
 
   /** Call before the key is changed to name this generation, from inside the pool's gate. */
   async markCommitting(key: string, generation: number): Promise<void> {
+    // Keep the higher generation, so that an outdated commit cannot replace the mark of a newer one.
     const mark = (copy: string): string => `committing ${Math.max(markedIn(copy), generation)}`;
     try {
       await Promise.all(this.updateAll(key, mark));
@@ -87,7 +99,12 @@ export class BatchCopies {
     }
   }
 
-  /** Brings the copies that can be reached up to date. Call from inside the pool's gate. */
+  /**
+   * Brings the copies that can be reached up to date. Call from inside the pool's gate.
+   *
+   * `expected` is the copy that the caller's own read of the key implies. It is never written: it only lets `noteRead`
+   * skip refreshes while the key stays the same. With null, the next `noteRead` refreshes again.
+   */
   async refresh(key: string, expected: string | null = null): Promise<void> {
     this.refreshed.set(key, { copy: expected, at: this.context.clock.monotonicMs() });
     const renew = async (copy: string): Promise<string> => {
@@ -106,7 +123,7 @@ export class BatchCopies {
     return standbysOf(this.pool.topology).map((standby) => this.update(standby, key, next));
   }
 
-  /** Updates one field of a standby hash by compare-and-swap. Retries if the hash changed while `next` was running. */
+  /** Updates one field of a standby by compare-and-swap. Retries if the standby changed while `next` was running. */
   private async update(standby: Standby, field: string, next: NextCopy): Promise<void> {
     const { clock, random } = this.context;
     for (let tries = 0; tries < MAX_TRIES; tries++) {
@@ -114,6 +131,8 @@ export class BatchCopies {
       const old = stored.isNil ? '' : stored.text();
       const copy = await next(old);
       if (copy === old) return;
+      // The guard must never repeat a value. A counter would start again if a backend lost its standby, so the value is
+      // random. Nothing depends on its UUID form.
       const uuid = random.bytes(16).toString('hex').replace(UUID_GROUPS, '$1-$2-$3-$4-');
       const set = Object.entries({ [GUARD]: Span.of(uuid), [field]: Span.of(copy) });
       const expected = guard.isNil ? null : guard.content();
@@ -124,6 +143,7 @@ export class BatchCopies {
     throw new Error('other writers keep changing them');
   }
 
+  /** The copy to store for this reading of a batch key. It ends at the slash if the key does not exist. */
   private copyOf({ fields }: Snapshot): string {
     return `${this.pool.topology.placement}/${fields.get(BATCH_FIELD)?.latin1() ?? ''}`;
   }

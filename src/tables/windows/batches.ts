@@ -55,7 +55,10 @@ export function mayYetCommit({ fields }: Snapshot, generation: number): boolean 
   return begun === generation && committed !== generation;
 }
 
-/** With `mayLag`, a proxy may answer from a copy that is up to `max-staleness` old. */
+/**
+ * Reads the batch key. A table that never had a batch gets generation 0 and an end time of -Infinity. With `mayLag`, a
+ * proxy may answer from a copy that is up to `max-staleness` old.
+ */
 export function* readBatch(table: string, { mayLag }: { mayLag: boolean }): Steps<Batches> {
   const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(BATCH_FIELD) ?? null;
   if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };

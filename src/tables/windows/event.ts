@@ -11,7 +11,7 @@ export interface WindowEvent {
   readonly timeMs: number;
   /** Values by field name. Fields that the event lacks, or that no window uses, are left out. */
   readonly values: ReadonlyMap<string, Value>;
-  /** The batch that the event is being imported in, or null for a live event. */
+  /** The import of past events (the batch) that this event is part of, or null for a live event. */
   readonly landing: StagedBatch | null;
 }
 

@@ -67,7 +67,10 @@ export class PoolRunner {
     this.copies.forget();
   }
 
-  /** Call when a client's own command, such as `DEL`, is about to write a batch key. */
+  /**
+   * Call when a client's own command, such as `DEL`, is about to write a batch key. Waits for the write to end, and
+   * then updates the key's spare copies on other backends. `hash` is the hash code of the key's name.
+   */
   async followWrite(key: string, hash: number): Promise<void> {
     this.recentBatchKeys.delete(key);
     while (this.pool.isWriting(hash)) await this.context.clock.sleep(1);
@@ -88,6 +91,7 @@ export class PoolRunner {
     const currentAt = this.pool.topology.settledOwnerOf(Key.named(key))?.currentAt ?? Infinity;
     const entry = { askedAt: Math.min(now, currentAt), snapshot: this.fetchBatch(request) };
     this.recentBatchKeys.set(key, entry);
+    // A failed read must not be reused.
     entry.snapshot.catch(() => (entry.askedAt = -Infinity));
     return entry.snapshot;
   }
@@ -113,6 +117,7 @@ export class PoolRunner {
     const commands = (): Words[] => [names ? ['HMGET', key, ...names] : ['HGETALL', key]];
     const [reply] = await this.pool.topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands });
     const fields = new Map<string, Span>();
+    // A key of another type is reported as existing with no fields, and the steps decide what that means.
     if (reply.isError && isWrongType(reply.text())) return { exists: true, fields };
     const items = reply.items();
     if (names === null)

@@ -1,5 +1,11 @@
 /*
- * Reads an entity's windows. Merging every tile on each read would be slow, so a window is split in three:
+ * Reads an entity's windows.
+ *
+ * A window aggregates the events of a recent span of time. A "tile" holds the aggregates of an entity's events in one
+ * period, such as an hour. Tiles are numbered from the Unix epoch. An entity is stored as one hash, with a field for
+ * each tile, and a "head" field that describes the tiles.
+ *
+ * Merging every tile on each read would be slow, so a window is split in three:
  *
  *     edge | core: complete tiles, merged once and cached | tail: tiles that may still get events
  *
@@ -8,10 +14,6 @@
  *
  * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
  * If the head shows that more tiles are needed, a second fetch gets them.
- *
- * A window aggregates the events of a recent span of time. A "tile" holds the aggregates of an entity's events in one
- * period, such as an hour. Tiles are numbered from the Unix epoch. An entity is stored as one hash, with a field for
- * each tile, and a "head" field that describes the tiles.
  *
  * A "batch" is an import of past events that replaces a table's history up to an end time. Batches are numbered by
  * "generation", and the table's "batch key" says which one is current. Tiles before the end time are read from the

@@ -46,7 +46,7 @@ export class StoreRunner {
     }
   }
 
-  /** The guard needs no check here, because nothing else runs between the steps and this call. */
+  /** Writes a change. It needs no compare-and-swap, because nothing else runs between the steps and this call. */
   apply({ key, set, remove, ttlMs }: Change): void {
     editFields(this.keyspace, this.hash, this.keyspace.locate(Key.named(key)), {
       set: set.map(([field, value]) => [Key.named(field), value]),
@@ -61,7 +61,8 @@ export class StoreRunner {
     if (!claim.require(key)) return null;
     const kind = this.keyspace.peek(key);
     if (!isOfType(kind, HASH)) return kind === Kind.Absent ? NOTHING : NO_HASH;
-    // Only a table's batch key is read with `mayLag`. Every read needs that key, so keep it from being evicted.
+    // `mayLag` marks the table's batch key, which says which import of past events is current. Every read needs that
+    // key, so keep it from being evicted.
     if (request.mayLag && !claim.isLookingAhead) this.keyspace.touch(key);
     const hash = this.hash.open(key, kind, claim);
     const maxSearches = hash.isSplit ? hash.length / FIELDS_PER_SEARCH : MAX_PACKED_SEARCHES;

@@ -33,7 +33,10 @@ export class Windows {
     this.runner = new StoreRunner(context.keyspace);
   }
 
-  /** An entity's windows as a JSON object, as of `atMs`, or of now if that is null. A transaction sets `needsAll`. */
+  /**
+   * An entity's windows as a JSON object, as of `atMs`, or of now if that is null. A transaction sets `needsAll` to
+   * fetch all the entity's tiles, because its earlier commands may change which ones are needed.
+   */
   find(
     { claim }: ReadContext,
     table: WindowTable,
@@ -44,7 +47,8 @@ export class Windows {
     const query = this.startRead(table, key, atMs);
     const readout = this.runner.run(claim, table.withErrorReplies(key, read(table, key, query)), needsAll);
     if (readout === WAITING) return readout;
-    // The lookahead only fetches records. The read runs again in its turn, so it is not counted or cached now.
+    // While a request waits, the claim "looks ahead": it only fetches records for the pipeline's later requests. Such a
+    // read runs again in its turn, so it is not counted or cached now.
     if (!claim.isLookingAhead) this.cacheAndCount(table, key, query, readout);
     return this.resultOf(table, query, readout);
   }

@@ -19,6 +19,6 @@ export interface State {
   /** Merges in a packed state of the same kind. */
   merge(packed: Unpacker): void;
   pack(packer: Packer): void;
-  /** Null if no event had the field. */
+  /** The window's value. If no event had the field, that is 0 for `count` and otherwise null. */
   answer(window: WindowSpec): Value | null;
 }

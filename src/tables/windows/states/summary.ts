@@ -13,7 +13,10 @@ import type { Packer, Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
 import { MAX_MAGNITUDE, numberOf, type State, type Value } from './state.js';
 
-/** The state for all the exact operations on one field. Numeric operations skip text that is not a number. */
+/**
+ * The aggregates of one field of some events, for every operation but `distinct` and `percentile`. Numeric operations
+ * skip text that is not a number.
+ */
 export class Summary implements State {
   private count = 0;
   private first: Value = 0;
