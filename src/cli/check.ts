@@ -32,6 +32,7 @@ export async function main(argv: string[]): Promise<number> {
     return (await import('./check/data.js')).reportBackup(path);
   }
 
+  // A folder as the first argument is short for `--dir`.
   const words = subject === 'folder' ? ['--dir', ...argv] : argv;
   const settings = loadSettings(words);
   const flags = parseFlags(words.slice(subject === 'settings' ? 1 : 0));
@@ -40,6 +41,7 @@ export async function main(argv: string[]): Promise<number> {
   const hasSettings = subject === 'settings' || !namesFolder || flags.length > 1;
   const tables = hasSettings ? await checkSettings(settings) : [];
   if (namesFolder) return (await import('./check/data.js')).reportFolder(settings, tables);
+  // No data is read here, but the data folder's record of earlier table definitions can still warn of a refused start.
   if (tables.length > 0) await (await import('./check/history.js')).previewTables(settings, tables);
   return 0;
 }

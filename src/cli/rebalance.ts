@@ -36,8 +36,9 @@ const FLAGS = {
 /** A proxy, and its reply to `POOL STATUS`. */
 interface Proxy {
   readonly remote: Remote;
-  /** Ids of the proxy's ring, and of its unfinished change if there is one. */
+  /** The id of the proxy's ring. */
   readonly ring: string;
+  /** The id of the ring's unfinished change, or null if there is none. */
   readonly change: string | null;
   /** A count is null if the backend does not answer. */
   readonly backends: [name: string, keys: number | null][];

@@ -20,7 +20,7 @@ export interface Remote extends Server {
 }
 
 /**
- * Connects and signs in. `tls` applies to a `rediss://` URL. Without it, the server is verified against the public
+ * Connects and signs in. `tls` applies to a `rediss://` URL. If it is null, the server is verified against the public
  * certificate authorities.
  */
 export async function connectTo(url: string, tls: TlsClient | null = null): Promise<Remote> {
@@ -38,7 +38,8 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
     parsed.protocol === 'rediss:' ? (tls ?? tlsOf([parsed.href], {})) : null,
     SYSTEM,
   );
-  // A link has no timer of its own. Each tick tells it how much time has passed, and how long a silence may last.
+  // A `Link` is a pipelined connection, and has no timer of its own. Each tick tells it how much time has passed, and
+  // how long a silence may last.
   const timer = setInterval(() => {
     link.tick(TICK_MS, link.isReady ? SILENCE_TIMEOUT_MS : CONNECT_TIMEOUT_MS);
   }, TICK_MS).unref();

@@ -14,8 +14,8 @@ export async function serve(argv: string[]): Promise<number> {
     const service = new Service(loadSettings(argv));
     logStrayErrors(service.log);
     const settings = service.config.values;
-    // The watchdog thread can end a process that is stuck in a user's function. Only a tables module has such
-    // functions.
+    // A tables module is the user's JavaScript, whose functions compute or load values. If one of them loops for ever,
+    // it blocks this thread's signal handlers, so a watchdog thread is started that can still end the process.
     if (settings.tables !== '') tellWatchdogOfHandlers = await startWatchdog(settings, service.log);
     server = await service.start();
   } catch (error) {
@@ -24,11 +24,13 @@ export async function serve(argv: string[]): Promise<number> {
   }
 
   const stop = (): void => {
-    // With no handler left, a second signal ends the process at once. The journal makes that safe.
+    // With no handler left, a second signal ends the process at once. That is safe, because every acknowledged write is
+    // in the journal (the write-ahead log).
     for (const signal of STOP_SIGNALS) process.off(signal, stop);
     server.requestStop();
   };
   for (const signal of STOP_SIGNALS) process.on(signal, stop);
+  // Until it is told that these handlers exist, the watchdog ends the process at the first stop signal.
   tellWatchdogOfHandlers?.();
   process.on('SIGHUP', server.reload);
   return (await server.stopped) ? 0 : 1;

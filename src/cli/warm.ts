@@ -58,7 +58,7 @@ class WarmRun {
     await warmer.check();
     const from = options.from === undefined ? null : await remotes.connect(options.from);
     const keys = await this.keysToWarm(from);
-    // Copy everything before warming anything, or a derived key could be computed before its inputs had arrived.
+    // Copy everything before warming anything, or the server could compute a key before its inputs had arrived.
     if (from !== null && options.copies) await this.copy(keys, from, server);
     await this.progress.during(
       () => `${formatCount(warmer.tried)} of ${formatQuantity(keys.length, 'key')} tried`,
@@ -73,6 +73,7 @@ class WarmRun {
     return hasNone || this.failures > 0 ? 1 : 0;
   }
 
+  /** Returns the keys, most read first. `from` is the `--from` server, which may be null only if there is a FILE. */
   private async keysToWarm(from: Server | null): Promise<string[]> {
     const { path } = this.options;
     const ranking = await (path === undefined ? rankHotKeys(from as Server, this.stop) : this.rankFile(path));
@@ -96,6 +97,7 @@ class WarmRun {
     return ranking;
   }
 
+  /** `--copy`: copies from `from` those of the keys that `server` lacks, and can neither compute nor load. */
   private async copy(keys: readonly string[], from: Server, server: Server): Promise<void> {
     const database = 0;
     const source = await RedisSource.open(from, database, () => {

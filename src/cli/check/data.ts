@@ -14,8 +14,9 @@ import { interruption } from '../interruption.js';
 import { reviewTables } from './history.js';
 
 /**
- * Checks the folder's data. If the data is sound, also checks that a server on it would accept `tables`, which depends
- * on which of them already have keys. Returns the exit code, as does `reportBackup`.
+ * Checks the folder's data. If the data is sound, also checks that a server on it would accept `tables`, the user's
+ * definitions of key prefixes. A server refuses some changes to the definition of a table that already has keys.
+ * Returns the exit code, as does `reportBackup`.
  */
 export async function reportFolder(settings: Settings, tables: readonly TableSpec[]): Promise<number> {
   exitOnSignal();

@@ -9,7 +9,8 @@ import { detailOf, kindOf, loadTablesModule, type TableSpec, within } from '../.
 const CLOSE_WAIT_MS = 5000;
 
 /**
- * Loads the users, certificates and tables module that the settings name. Prints the tables and returns them. Throws if
+ * Loads the users, certificates and tables module that the settings name. That module is the user's JavaScript file,
+ * which declares tables (key prefixes) and how their values are made. Prints the tables and returns them. Throws if
  * anything is invalid.
  */
 export async function checkSettings(settings: Settings): Promise<readonly TableSpec[]> {

@@ -23,8 +23,10 @@ export class Context {
       const connect = (): Promise<Remote> => connectTo(url, this.options.tls);
       const server = new CacheServer(await connect(), connect);
       servers.push(server);
+      // A template is a pattern of keys, such as `user:{id}`. This throws if such keys must not be deleted.
       for (const template of this.options.templates) await server.check(template);
     }
+    // Each proxy caches on its own, so invalidating through one leaves the others stale.
     if (servers.length === 1 && (await servers[0].isProxy()))
       this.output.tell(
         `${servers[0].address} is a proxy. If its pool has others, give each with --url, or they keep what they have loaded or leased.`,

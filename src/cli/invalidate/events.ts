@@ -11,6 +11,7 @@ export async function followEvents(options: EventOptions, context: Context): Pro
   const { stop, retrier, output } = context;
   refuseTerminalInput(path);
   const cache = isDryRun ? printingCache(output.print) : await context.connect();
+  // The follower reads the events. `byTable` gives it the key patterns, such as `user:{id}`, of each database table.
   const follower = new Follower(byTable, cache, retrier, output.tell);
   await follower.run(path, stop).catch((error: unknown) => {
     throw new Error(`${causeText(error, path, '')}\n${progressText(follower)}`);

@@ -19,6 +19,7 @@ export async function drainOutbox(options: OutboxOptions, context: Context): Pro
     await drainer.run(pollMs, stop).finally(() => {
       output.print(closingLine(drainer));
     });
+    // `pollMs` is null with `--once`, which has a pass to finish. Otherwise a signal is the normal way to stop.
     if (stop.aborted && pollMs === null)
       throw new Error('interrupted; the other rows are still in the outbox');
     return drainer.badRows > 0 ? 1 : 0;

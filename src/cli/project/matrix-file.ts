@@ -37,6 +37,7 @@ export function writeMatrixFile({ outPath, mayReplace }: ProjectOptions, matrix:
       writeFileSync(path, encodeNpy(matrix), { flag: 'wx', flush: true });
       if (mayReplace) renameSync(path, outPath);
     } catch (error) {
+      // Remove a partly written file, but not one that already existed.
       if ((error as NodeJS.ErrnoException).code !== 'EEXIST') rmSync(path, { force: true });
       throw error;
     }

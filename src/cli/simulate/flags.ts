@@ -16,7 +16,10 @@ import { GREATEST, MAX_KEYS, type WorkloadName, WORKLOADS } from '../../tools/si
 export const MAX_READS = 20_000_000;
 const MAX_STEP_MS = 60_000;
 
-/** A setting's type will do. `parse` refuses a value by returning null, or by throwing a `SettingError`. */
+/**
+ * How to parse one flag. This is a subset of the type of a server setting, so a flag can reuse a setting's parser.
+ * `parse` refuses a value by returning null, or by throwing a `SettingError`.
+ */
 type FlagType<Value> = Pick<ValueType<Value | null>, 'syntax' | 'parse'>;
 
 const file: FlagType<string> = { syntax: 'a file name', parse: (text) => text || null };

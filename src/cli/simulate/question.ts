@@ -14,7 +14,10 @@ import {
 } from '../../tools/simulator/index.js';
 import type { Flags } from './flags.js';
 
-/** Half the simulator's limit, because `--records` may be only the mean size of a table. */
+/**
+ * Half the simulator's limit on keys. In one workload `--records` is only the mean number of keys in a table, and a
+ * table may have nearly twice as many.
+ */
 export const MAX_WORKLOAD_KEYS = MAX_KEYS / 2;
 
 /** Fills in the defaults, and refuses flags that cannot go together. */

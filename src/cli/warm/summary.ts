@@ -1,7 +1,7 @@
 import { formatCount, formatQuantity } from '../../base/index.js';
 import type { Warmer } from '../../tools/preload/index.js';
 
-/** The final summary, which accounts for every key. */
+/** The final summary of `warmfront warm`, which accounts for each of the `total` keys to be brought into memory. */
 export function summaryOf({ warmed, missing, notInMemory, failed, tried }: Warmer, total: number): string {
   const rest = [
     [missing, 'missing'],

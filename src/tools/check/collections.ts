@@ -1,11 +1,11 @@
 /*
- * A large collection is stored as many records: parts, which hold the members, and one head, which lists the parts.
- * This file checks that they agree: every part that a head lists exists and matches the head, no part has two heads,
- * and no part is without a head.
+ * A large collection is stored as many records: parts, which hold the members, and one head, which names the parts by
+ * their keys. This file checks that they agree. Every part that a head names must exist and match the head. Every part
+ * must be named by exactly one head, and a part that no head names is a "stray".
  *
- * Records arrive in any order, and there may be too many to track in memory. So the check leaves marks, which are empty
- * entries in a temporary database: one for each part that exists, and one for each part that a head lists. At the end,
- * a part with the first mark but not the second is a stray.
+ * Records arrive in any order, and there may be too many to remember. So the check writes "marks", which are empty
+ * entries in `scratch`, a temporary database. A part gets an `EXISTS` mark when its record is seen, and a `NAMED` mark
+ * when a head names it. At the end, a part with only the `EXISTS` mark is a stray.
  */
 import type { HashSeed } from '../../base/index.js';
 import {
@@ -29,20 +29,23 @@ import type { ReplayedStore } from './replayed-store.js';
 const MAX_PARTS_PER_READ = 256;
 const BYTES_PER_READ = 4 * 1024 * 1024;
 /**
- * The first byte of a mark's key in the scratch database, before the part's hash and key. `EXISTS` means that the part
- * has a record, and `NAMED` that a head refers to it.
+ * The first byte of a mark's key, before the part's hash and key. The values are arbitrary, and 0x02 is not a mark.
+ * They only need to sort below the letters that start the keys of `ReplayedStore`, which shares `scratch`.
  */
 const [EXISTS, NAMED] = [0x01, 0x03];
 /** A part's key is internal: hidden from clients, and hashed into a range of its own. */
 const IS_INTERNAL = true;
 const NOTHING = Buffer.alloc(0);
 
-/** Whether the record is a part or a head. A "split" kind is the kind of a head. */
+/** Whether the record is a part or a head. `isSplit` is true for a head, whose collection is split into parts. */
 export function isOfCollection({ key, header }: StoredRecord): boolean {
   return isPart(key) || isSplit(header.kind);
 }
 
-/** Matches the heads of large collections with their parts, as they stand after the journal is replayed. */
+/**
+ * Matches the heads of large collections with their parts. `store` gives the records as a server would see them after
+ * replaying its write-ahead log.
+ */
 export class CollectionCheck {
   /** If a head could not be read, its parts would look like strays, so no strays are reported. */
   private hasUnreadHead = false;
@@ -71,9 +74,11 @@ export class CollectionCheck {
     }
   }
 
+  /** Marks the parts that the head names, and then reads each one and checks it against the head. */
   private async verify(head: StoredRecord): Promise<void> {
     const { findings, seed } = this;
     const { key, header, value } = head;
+    // `inspect` records anything thrown as a fault of the key, and then returns null.
     const check = findings.inspect(key, () => new HeadCheck(head, seed));
     this.hasUnreadHead ||= check === null;
     if (check === null) return;
@@ -102,6 +107,7 @@ export class CollectionCheck {
         }
       });
     }
+    // After a fault in a part, the head's totals of members and bytes would only report the same damage again.
     if (findings.faultCount > faultsBefore) return;
     findings.inspect(key, () => {
       check.verifyTotals();
@@ -118,6 +124,7 @@ export class CollectionCheck {
   }
 }
 
+/** The part's ordinary database key, with `mark` as its first byte. So `keyOfStored` can decode a mark's key too. */
 function markKeyOf(mark: number, part: Key): Buffer {
   const headerOnly = false;
   return storedKeyOf(part.hash, part, headerOnly).fill(mark, 0, 1);

@@ -47,7 +47,10 @@ export function hexOf(internalKey: Key): string {
   return internalKey.slice(0, MAX_SHOWN_INTERNAL_BYTES).subarray().toString('hex');
 }
 
-/** The store's decoders trust their input, so a truncated record makes them read past its end: a `RangeError`. */
+/**
+ * The text of a fault, from the error that a check threw. The store's decoders trust their input, so a truncated record
+ * makes them read past its end, which throws a `RangeError`.
+ */
 export function wordingOf(error: unknown): string {
   return error instanceof RangeError ? 'it is shorter than its layout says' : causeOf(error);
 }

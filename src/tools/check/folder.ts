@@ -19,8 +19,8 @@ import { checkStore } from './store.js';
 import { TableCensus } from './table-census.js';
 
 /**
- * Checks a data folder without changing it, and tells `census` which tables have keys. Throws if the folder cannot be
- * checked at all.
+ * Checks a data folder without changing it, and tells `census` which tables (key prefixes) have keys. Throws if the
+ * folder cannot be checked at all.
  */
 export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
   const names = await readdir(dir).catch((error: unknown) => {
@@ -28,7 +28,9 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     throw new Error(`${dir} is no data folder: ${cause}`);
   });
   const findings = new Findings();
-  // The seed of the key hashes is in the format file. A folder without one is damaged, a proxy's, or no data folder.
+  // The format file holds the seed with which keys are hashed. If there is no such file, the folder's other contents
+  // tell why. A journal (write-ahead log) means a store that has lost the file. A near cache (local copies of backends'
+  // keys) or a ring file (which backend owns which keys) means a proxy's folder.
   const seed = await readSeed(dir, SYSTEM.files);
   if (seed !== null)
     await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
@@ -39,7 +41,8 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     );
   else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
 
-  // Opening each of the small state files validates it. A proxy keeps them in the folder of its local cache.
+  // Opening each of the small state files validates it. They record when each table was invalidated, how it was
+  // defined, and a proxy's ring. A proxy keeps the first two in the folder of its near cache.
   const folders = [dir, join(dir, NEAR_CACHE_FOLDER)];
   const smallFiles = folders.flatMap((folder) => [
     Invalidations.open(folder, SYSTEM.files),

@@ -1,5 +1,5 @@
 /*
- * A large collection is stored as many records: parts, which hold the members, and one head, which describes the parts.
+ * A large collection is stored as many records: parts, which hold the members, and one head, which lists the parts.
  * There are two kinds of part. A hashed part holds the members whose hashes fall in one range. An ordered part holds a
  * run of consecutive members. A hash or a set has hashed parts, a list has ordered parts, and a sorted set has every
  * member in one part of each kind.
@@ -123,6 +123,9 @@ export class HeadCheck {
     );
   }
 
+  /**
+   * Checks that a part has `expected` valid members, of which none expires before `dueAt`, and adds them to `tally`.
+   */
   private verifyAndTally(tally: Tally, entries: Span, expected: number, dueAt: number): Member[] {
     const members = membersOf(entries);
     demand(members.length === expected, `it has ${members.length} members, and the head says ${expected}`);
@@ -136,8 +139,8 @@ export class HeadCheck {
   }
 
   /**
-   * The earliest time at which the server will look for expired hash fields in the part. The head's schedule lists that
-   * time for each part. A field with an earlier deadline would be removed late.
+   * The earliest time at which the server will look for expired hash fields in the part. A hash's head has a schedule
+   * that gives that time for each part. A field with an earlier deadline would be removed late.
    */
   private dueAtOf(part: number): number {
     const { header, value } = this.head;

@@ -22,7 +22,10 @@ export class JournalCheck {
   isSound = true;
   lastVersion = 0;
 
-  /** `store` is null if RocksDB cannot be opened. */
+  /**
+   * The journal is replayed into `store`. That is null if RocksDB cannot be opened, and the journal is then only
+   * verified.
+   */
   constructor(
     private readonly folder: string,
     private readonly seed: HashSeed,
@@ -30,7 +33,10 @@ export class JournalCheck {
     private readonly findings: Findings,
   ) {}
 
-  /** `numbers` are the segments that exist. `firstNeeded` is the first one with changes that RocksDB may lack. */
+  /**
+   * `numbers` are the segments that exist. `firstNeeded` is the first one with changes that RocksDB may lack, or null
+   * if that is not recorded.
+   */
   async run(numbers: readonly number[], firstNeeded: number | null): Promise<void> {
     for (const gap of gapsIn(this.folder, numbers, firstNeeded)) this.fault(gap);
     let lastIntactSegment: number | null = null;
@@ -45,6 +51,7 @@ export class JournalCheck {
     await this.store?.writeChanges();
   }
 
+  /** `followsIntact` says that the segment just before this one was read to its end. */
   private async read(number: number, followsIntact: boolean, isLast: boolean): Promise<void> {
     const path = join(this.folder, segmentName(number));
     const file = await open(path);
@@ -78,6 +85,7 @@ export class JournalCheck {
       this.lastVersion = entry.version;
       if (entry.type !== 'mark') this.findings.journalEntries++;
       if (entry.type === 'edit') edits.push(entry);
+      // A flush deletes every key, so the edits before it need not be replayed.
       if (entry.type === 'flush' && this.isSound) {
         edits = [];
         await this.store?.applyFlush();

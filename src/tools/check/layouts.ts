@@ -58,9 +58,10 @@ export function isPart(key: Key): boolean {
   );
 }
 
-/** The value of a large collection's head is not checked here, but by `CollectionCheck`. */
+/** Checks any record. The value of a large collection's head is not checked here, but by `CollectionCheck`. */
 export function verifyLayout(record: StoredRecord): void {
   const { key, header } = record;
+  // A string or a hash with a stamp has a kind of its own. `plainKind` gives the ordinary kind instead.
   const kind = plainKind(header.kind);
   demand(kind !== Kind.Absent, 'it is stored, and of no kind');
   demand((header.traits & ~traitsOf(header.kind)) === 0, 'it has a trait that its kind cannot have');
@@ -91,6 +92,7 @@ export function bodyOf({ header: { kind, traits }, value }: StoredRecord): Span 
     );
   }
   if ((traits & Trait.Compressed) === 0) return body;
+  // The size after decompression is stored in the value. If it is impossibly large, do not allocate that much.
   const plain = plainBytesOf(body) <= body.length * MAX_LZ4_RATIO ? decompressed(body) : null;
   demand(plain?.length === plainBytesOf(body), 'it cannot be decompressed');
   return plain;

@@ -14,6 +14,7 @@ import {
 export async function poolHasKeys(settings: Settings, prefix: string): Promise<boolean> {
   const log = pino({ enabled: false });
   const registry = new Backends(settings, new Certificates(settings, log, SYSTEM).backends, log, SYSTEM);
+  // The backends are either listed in the settings, or are the nodes of a Redis Cluster.
   const topology =
     settings.backends.length > 0 ? await ringOf(settings, registry) : await Cluster.open(registry);
   try {

@@ -75,7 +75,10 @@ export class RecordCheck {
     this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
   }
 
-  /** Checks that the records and catalog entries of one range of keys match one to one. Returns the decoded records. */
+  /**
+   * Checks that the records and catalog entries of one "stretch" (a range of keys) match one to one. Returns the
+   * decoded records.
+   */
   private verifyPairs({ catalog, records }: Stretch): StoredRecord[] {
     const { findings } = this;
     for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);

@@ -53,13 +53,14 @@ export class ReplayedStore {
     private readonly findings: Findings,
   ) {}
 
+  /** Replays a `FLUSHALL`. */
   async applyFlush(): Promise<void> {
     this.isFlushed = true;
     this.buffered.clear();
     await this.scratch.deleteRange(KEYSPACE_START, KEYSPACE_END);
   }
 
-  /** Applies the edits in order, except those that RocksDB's record already includes. */
+  /** Applies the edits in order. An edit is skipped if the record's version shows that it already includes the edit. */
   async replay(edits: readonly EditEntry[]): Promise<void> {
     for (let start = 0; start < edits.length; start += EDITS_PER_READ) {
       const some = edits.slice(start, start + EDITS_PER_READ);
@@ -91,6 +92,7 @@ export class ReplayedStore {
     this.bufferedBytes = 0;
   }
 
+  /** Returns each key's record, or null if it has none, or an `Error` if the record is unreadable. */
   async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
     const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, RECORD));
     const [changed, stored] = await Promise.all([
@@ -103,6 +105,7 @@ export class ReplayedStore {
   /** Filters records from the folder's RocksDB down to the ones that the journal does not change. */
   async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
     if (this.isFlushed) return [];
+    // Only existence matters here, so the small catalog entries are read instead of the records.
     const changed = await this.scratch.read(
       records.map(({ key }) => storedKeyOf(key.hash, key, CATALOG_ENTRY)),
     );

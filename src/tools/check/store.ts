@@ -18,7 +18,8 @@ import type { TableCensus } from './table-census.js';
 
 /**
  * Checks the journal (the write-ahead log), then the records in RocksDB, then the records as they stand after the
- * journal is replayed. `scratch` is an empty temporary database. `census` is told which tables have keys.
+ * journal is replayed. `scratch` is an empty temporary database. `census` is told which tables (key prefixes) have
+ * keys.
  */
 export async function checkStore(
   dir: string,
@@ -30,6 +31,7 @@ export async function checkStore(
   const journalPath = join(dir, JOURNAL_FOLDER);
   const segments = existsSync(journalPath) ? await listSegments(journalPath, SYSTEM.files) : [];
   const records = new RecordCheck(seed, findings);
+  /** Makes an error handler that reports RocksDB as damaged, and goes on with the value `instead`. */
   const unreadable =
     <Instead>(instead: Instead) =>
     (error: unknown): Instead => {
@@ -37,8 +39,8 @@ export async function checkStore(
       return instead;
     };
   const rocks = await Rocks.openToRead(join(dir, ROCKS_FOLDER), SYSTEM).catch(unreadable(null));
-  // The journal is a series of numbered files. If RocksDB cannot say which one it needs first, assume that none is
-  // missing from the start.
+  // The journal is a series of numbered files, called segments. If RocksDB cannot say which one it needs first, assume
+  // that none is missing from the start.
   const firstPresent = segments.at(0) ?? null;
   if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
   try {
@@ -48,10 +50,13 @@ export async function checkStore(
     if (!journal.isSound)
       findings.notes.push('Without a sound journal, large collections are not checked against their parts.');
 
+    // A large collection is stored as many records: its parts, and a head that names them. This checks that they agree.
     const collections = new CollectionCheck(store, scratch, seed, findings);
     for await (const stored of records.read(rocks)) {
+      // `records.read` has checked each record by itself. The checks below also depend on the journal.
       if (!journal.isSound) continue;
-      // A write of a raw record (one that cannot be recomputed) is always journaled before it reaches RocksDB.
+      // Each write gets a higher version than the last. A write of a raw record (one that cannot be recomputed) is
+      // always journaled before it reaches RocksDB, so its version cannot be past the journal's end.
       if (stored.some(({ header }) => header.costMs === RAW && header.version > journal.lastVersion))
         findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
       // Records that the journal changes are left to the loop below, which sees their final state.
@@ -65,7 +70,7 @@ export async function checkStore(
       for (const { key } of changed) census.add(key);
       await collections.add(changed.filter(isOfCollection));
     }
-    // This finds pieces of large collections that nothing refers to, which can be judged only if every record was read.
+    // A stray is a part that no head names. That can be judged only if every record was read.
     if (records.isComplete) await collections.findStrays();
   } finally {
     await rocks.close();

@@ -16,8 +16,9 @@ export interface Table {
   readonly isProjected: boolean;
   /** Whether a write is also saved to the database behind the table. */
   readonly saves: boolean;
-  /** For a window table: the length of the periods by which it sums up events, and the fields of an event. */
+  /** For a window table: the length of a tile, which is the period by which the table sums up events. */
   readonly tileMs: number;
+  /** For a window table: the fields of an event that the table uses, and those of them that must be numbers. */
   readonly fields: readonly string[];
   readonly numericFields: readonly string[];
 }

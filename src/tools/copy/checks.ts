@@ -1,4 +1,4 @@
-/* Checks on the source and the target, which run before any key is written. */
+/* Checks on the source and the target of a copy between servers. They run before any key is written. */
 import { SYSTEM } from '../../base/index.js';
 import { hasClientNamed, reachSameServer, readInfo, uniqueName } from '../../proxy/index.js';
 import type { Server } from '../client/server.js';
@@ -21,6 +21,7 @@ export async function checkDistinct(sources: readonly Server[], target: Server):
 export async function clockWarnings(source: Server, target: Server): Promise<string[]> {
   const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
   const aheadMs = targetMs - sourceMs;
+  // The test is negated so that NaN, from a server that refuses `TIME`, gives no warning.
   if (!(Math.abs(aheadMs) > MAX_SKEW_MS)) return [];
   const [where, when] = aheadMs > 0 ? ['ahead of', 'sooner'] : ['behind', 'later'];
   return [
@@ -34,6 +35,7 @@ export async function clockWarnings(source: Server, target: Server): Promise<str
  */
 async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> {
   if ((await readInfo(server.link, 'server'))?.has('run_id') !== false) return false;
+  // A proxy gives its connections to backends this client name. Any other server has no such field.
   const proxyName = (await readInfo(other.link, 'pool'))?.get('pool_client_name');
   return proxyName === undefined
     ? reachSameServer(other.link, server.link, uniqueName('warmfront', SYSTEM.random))

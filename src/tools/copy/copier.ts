@@ -62,6 +62,7 @@ export class Copier {
       throw new Error('slots of the cluster have moved during the copy, so keys may be missing');
   }
 
+  /** Copies the keys in `pages` from one node of the source. */
   async copyKeys(from: SourceNode, pages: AsyncIterable<readonly Span[]>): Promise<void> {
     const context = { from, to: this.target, stop: this.stop };
     try {
@@ -100,6 +101,9 @@ export class Copier {
     }
   }
 
+  /**
+   * Starts copying a batch of keys, once fewer than `BATCHES_IN_FLIGHT` are running. It does not wait for the copies.
+   */
   private async startBatch(context: CopyContext, batch: readonly FoundKey[]): Promise<void> {
     if (this.inFlight.length >= BATCHES_IN_FLIGHT) await this.inFlight.shift();
     this.stop.throwIfAborted();
@@ -122,6 +126,7 @@ export class Copier {
         );
       await this.target.checkKey(key, type);
       try {
+        // Either function returns false if the key is gone from the source.
         const copy = isLarge(outline) && type !== 'string' ? copyInPages : copyWhole;
         if (!this.options.isDryRun && !(await copy(context, key, outline))) break;
         this.copiedByType.set(type, (this.copiedByType.get(type) ?? 0) + 1);
@@ -145,6 +150,8 @@ export class Copier {
       return await work();
     } catch (error) {
       const isSourceRefusal = error instanceof ReplyError && !(error instanceof BackendError);
+      // An error about the source's state, such as `LOADING`, would hit every key. A `BackendError` ends the whole
+      // copy.
       const mayHaveRun = false;
       if (isSourceRefusal && !isAboutRequest(error.message))
         throw new BackendError(from.address, error.message, mayHaveRun);
@@ -168,7 +175,10 @@ function scan({ link, address, isKvrocks }: SourceNode, match: string): AsyncGen
   return scanKeys(async (words) => (await exchange([words]))[0], match, KEYS_PER_SCAN);
 }
 
-/** A size of 0 means that the source forbids `MEMORY USAGE`. The key could then be any size, so it counts as large. */
+/**
+ * Whether the key is too large to read with one command. A size of 0 means that the source forbids `MEMORY USAGE`. The
+ * key could then be any size, so it counts as large.
+ */
 function isLarge({ type, bytes }: Outline): boolean {
   return isPortable(type) && (bytes > MAX_ATOMIC_BYTES || bytes === 0);
 }

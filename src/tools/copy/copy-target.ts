@@ -13,7 +13,7 @@ import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
 import { checkDistinct, clockWarnings } from './checks.js';
 import type { RedisSource } from './redis-source.js';
 
-/** The latest field deadline that is accepted by every server that supports field lifetimes. */
+/** The latest expiry time of a hash field that is accepted by every server that supports field lifetimes. */
 const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
 
 /** One key cannot be copied. The copy continues with the next key. */
@@ -40,6 +40,7 @@ export class CopyTarget {
     const [module, maxValueBytes] = [tables, maxValue].map((reply) =>
       reply.isError ? undefined : reply.items().at(1)?.text(),
     );
+    // Redis does not know `FEATURE.META`. A Warmfront declares tables only if its `tables` setting names a module.
     const describe = isUnknownCommand(meta) || module === '' ? null : tableDescriber(server.link);
     return new CopyTarget(server, describe, Number(maxValueBytes ?? Infinity));
   }

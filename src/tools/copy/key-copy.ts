@@ -1,6 +1,6 @@
 /*
- * Copies one key, replacing whatever the target has under that name. `copyWhole` and `copyInPages` return false if the
- * key no longer exists on the source.
+ * Copies one key from a source server, replacing whatever the target server has under that name. The key's `Outline` is
+ * its type and estimated size. `copyWhole` and `copyInPages` return false if the key no longer exists on the source.
  */
 import type { Span } from '../../base/index.js';
 import {
@@ -67,7 +67,10 @@ export async function copyInPages(context: CopyContext, key: Span, { type }: Out
   }
 }
 
-/** A string is written with one command, so a refusal leaves the old record unchanged. */
+/**
+ * A string is written with one command, so a refusal leaves the old record unchanged. `ttlMs` is negative if the key
+ * does not expire, and `expiresAt` is null if the source does not report the exact time.
+ */
 function setString(key: Span, { elements, ttlMs, expiresAt }: Content): Words {
   const lifetime = expiresAt === null ? ['PX', Math.max(ttlMs, 1)] : ['PXAT', expiresAt];
   return ['SET', key, elements[0], ...(ttlMs < 0 ? [] : lifetime)];

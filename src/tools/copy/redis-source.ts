@@ -62,6 +62,7 @@ export class RedisSource {
     if (this.layout === null) return false;
     for (const { link } of this.nodes) {
       const members = await link.request('CLUSTER', 'NODES');
+      // A slot that is migrating or importing is shown as `[slot->-node]` or `[slot-<-node]`.
       if (/\[\d+-[<>]-/.test(members.orThrow().text())) return true;
     }
     return JSON.stringify(await readSlots(this.seed)) !== this.layout;
@@ -101,6 +102,7 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
   }
   if ((await readInfo(link, 'replication'))?.get('master_link_status') === 'down')
     notes.push(`${address} is a replica that has lost its primary, so its data may be old or incomplete.`);
+  // The key and the field do not matter. This only tests whether the server knows the command.
   const probe = await link.request('HPEXPIRETIME', '', 'FIELDS', 1, '');
   const isKvrocks = (await readInfo(link, 'server'))?.has('kvrocks_version') === true;
   return { address, link, keys, expiresFields: !isUnknownCommand(probe), isKvrocks };

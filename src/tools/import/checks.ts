@@ -1,6 +1,8 @@
 /*
- * Checks of the table, the flags and the file's columns, made before any row is sent. A derived table computes its own
- * values, so it takes no rows. A window table takes events, and sums them up in fixed periods that are called tiles.
+ * Checks that `warmfront import` makes before any row is sent: of the table (the keys with one prefix), the flags and
+ * the file's columns. A derived table computes its own values, so it takes no rows. A vector table takes vectors of
+ * `dimensions` numbers. A window table takes events, and sums them up in fixed periods that are called tiles.
+ * `--batch-end` replaces all of a window table's events before a time, which must not fall inside a tile.
  */
 import { InputError, InputFile, shown, STANDARD_INPUT } from '../../base/index.js';
 import type { Table } from '../client/table.js';
@@ -57,7 +59,10 @@ export function checkKey(rows: Rows, table: Table, options: ImportOptions, notes
   return NPY_NAMES[0];
 }
 
-/** Throws if the file lacks a column that a flag names, or that the table's events need. */
+/**
+ * Throws if the file lacks a column that a flag names, or that the table's events need. `sample` is the file's first
+ * rows. `rows.names` is its header, or null in JSON, where each row names its own columns.
+ */
 export async function checkColumns(
   source: InputFile,
   rows: Rows,

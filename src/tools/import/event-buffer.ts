@@ -17,7 +17,7 @@ type Packed = [words: string[], line: number, ordinal: number, text?: string, ce
  * far more room.
  */
 export class EventBuffer {
-  /** When the oldest buffered event was added, by `performance.now()`. */
+  /** When the oldest buffered event was added, by `performance.now()`. Infinity if the buffer is empty. */
   startedAtMs = Infinity;
   private bytes = Buffer.alloc(0);
   private length = 0;
@@ -59,8 +59,8 @@ export class EventBuffer {
   }
 
   /**
-   * Yields every event and empties the buffer. A key's events keep their order, because that order decides `first` and
-   * `last` among events with equal times.
+   * Yields every event and empties the buffer. A key's events keep their order, because among events with equal times,
+   * that order decides the aggregates `first` and `last`.
    */
   *release(): Generator<[row: Row, words: string[]], void> {
     const { bytes, header: names } = this;

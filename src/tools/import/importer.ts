@@ -38,8 +38,9 @@ const SHOWN_FAULTS = 5;
 /** Runs one import. Its counters are valid while it runs and after it ends, even if it fails. */
 export class Importer {
   readonly notes = new Notes();
-  /** The first few commands, in a dry run only. `faults` likewise keeps only the first few. */
+  /** The first few commands, in a dry run only. */
   readonly commands: string[][] = [];
+  /** Why the first few bad rows were rejected. */
   readonly faults: string[] = [];
   /** What the rows become. */
   form: 'hashes' | 'events' | 'vectors' = 'hashes';
@@ -79,6 +80,7 @@ export class Importer {
     return this.sender.unanswered;
   }
 
+  /** The fraction of the file read so far, or null if that is unknown. */
   get shareRead(): number | null {
     return this.rows?.shareRead() ?? null;
   }
@@ -108,6 +110,7 @@ export class Importer {
     failure = this.sender.failure ?? this.stopReason ?? failure;
     if (failure !== null) throw failure;
     if (this.bad > 0 && this.bad === this.rowsRead) throw new InputError('every row is bad');
+    // Only a `--batch-end` import has a token, and so a batch to commit.
     if (!(encoder instanceof EventEncoder) || encoder.token === null) return;
     if (this.rowsRead === 0) throw new InputError('there are no rows to replace the batch with');
     this.batch = 'committing';
@@ -124,6 +127,7 @@ export class Importer {
     const source = (this.source = new InputFile(options.path));
     // Sending rows early helps only with live events, which clients can read as soon as they arrive.
     const isStream = table.kind === 'window' && options.batchEndMs === undefined && !options.isDryRun;
+    // Input of unknown size is a pipe.
     if (isStream && source.totalBytes === null) this.maxWaitMs = MAX_PIPE_WAIT_MS;
     const isForVectors = table.dimensions !== null;
     let rows = (this.rows = await openRows(source, { ...options, isForVectors }, notes, this.maxWaitMs));

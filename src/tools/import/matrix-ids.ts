@@ -34,6 +34,7 @@ export async function withIds(rows: Rows, path: string, options: ReadOptions, no
           pending = pending.concat(next.value);
         }
         const ids = pending.splice(0, batch.length);
+        // The id replaces the row number. The vector's cell stays null, because its numbers are in the row's `lists`.
         yield batch.map((row, index) => ({ ...row, cells: [ids[index], null] }));
       }
     } finally {

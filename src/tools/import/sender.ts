@@ -14,7 +14,11 @@ interface Sent {
   readonly bytes: number;
 }
 
-/** Pipelines the rows' commands, with a limit on how many are waiting for replies. */
+/**
+ * Pipelines one command for each row of an imported file, with a limit on how many are waiting for replies. The
+ * connection, `link`, calls `replied` or `failed` once for each command, in order. If `ttlMs` is given, each key that
+ * was written also gets a `PEXPIRE`.
+ */
 export class Sender implements ReplyListener {
   accepted = 0;
   /** Rows that were sent and may or may not have been written, as when the connection breaks. */
@@ -26,7 +30,9 @@ export class Sender implements ReplyListener {
   private answered = 0;
   private bytesInFlight = 0;
   private expiriesInFlight = 0;
-  /** Whether the server accepted any of the current run of rows for one key. The run then ends with one `PEXPIRE`. */
+  /**
+   * Consecutive rows for one key share one `PEXPIRE`, sent after the last. This is true if any of them was accepted.
+   */
   private owesExpiry = false;
   /** Fires at each reply or failure. */
   private readonly progress = new Signal();

@@ -28,7 +28,10 @@ export class CacheServer {
     return (await readInfo(this.server.link, 'pool'))?.has('backend0') === true;
   }
 
-  /** Throws if the keys of a template, such as `profile:{id}`, belong to a kind of table that cannot be invalidated. */
+  /**
+   * Throws if the keys of a template, such as `profile:{id}`, belong to a kind of table that cannot be invalidated.
+   * `sample` is an example key, or null if the keys might belong to several tables.
+   */
   async check({ sample, text }: Template): Promise<void> {
     if (sample === null) return;
     const kind = await this.kindOf(sample).catch((error: unknown) => {
@@ -52,7 +55,10 @@ export class CacheServer {
     }
   }
 
-  /** Converts an error reply to a `RowError` if the request is at fault, and otherwise to a `TransientError`. */
+  /**
+   * Converts an error reply to a `TransientError`, which is retried, if it is about the server's state. If the request
+   * is at fault, it becomes a `RowError`, which is reported against the database row that the key came from.
+   */
   errorOf(reply: Reply): Error {
     const refusal = refusalOf(reply);
     return new (isAboutRequest(refusal) ? RowError : TransientError)(`${this.address}: ${refusal}`);
@@ -76,6 +82,7 @@ export class CacheServer {
     this.server.link.close();
   }
 
+  /** The kind of the key's table, or an empty string if the server has no tables. */
   private async kindOf(key: string): Promise<string> {
     const table = await this.tableOf(key);
     return table === null ? '' : (await describeTable(this.server.link, table)).kind;

@@ -4,11 +4,14 @@ import type { Template } from './template.js';
 /** The keys that some server did not acknowledge. A `RowError` is permanent, and a `TransientError` can be retried. */
 export type Failures = ReadonlyMap<string, Error>;
 
-/** The result of invalidating all of a template's keys, after SQL's `TRUNCATE`. */
+/**
+ * The result of invalidating every key that a template, such as `user:{id}`, can make. This follows SQL's `TRUNCATE`.
+ */
 export interface Truncation {
   readonly deleted: number;
   /**
-   * An example of a key that matched the template's glob but was kept, because it has more colons than the template.
+   * An example of a key that the scan found but that was kept, because it has more colons than the template, as
+   * `user:1:cart` does. Null if there was none.
    */
   readonly skippedKey: string | null;
 }

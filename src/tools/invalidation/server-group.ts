@@ -39,6 +39,8 @@ export class ServerGroup implements Cache {
       throw new RowError(
         `the keys of ${shown(text)} cannot be told from others, as it begins with no table's prefix`,
       );
+    // A scan finds only stored keys. So first invalidate the loads, leases and cached misses of the whole table (the
+    // keys with one prefix) to which `sample`, an example key, belongs.
     for (const server of this.servers) await server.invalidateTableOf(sample);
 
     let deleted = 0;

@@ -32,6 +32,7 @@ export class Template {
         this.placeholders.push({ column, isOptional: marks.includes('?'), takesColons: marks.includes('*') });
         this.literals.push('');
       } else {
+        // Outer braces are literal text, as in a Redis Cluster hash tag, but they must be balanced.
         if (token === '{') depth++;
         if (token === '}' && --depth < 0) break;
         this.literals[this.placeholders.length] += character;
@@ -48,7 +49,10 @@ export class Template {
     return this.literals[0];
   }
 
-  /** An example key, by which to look up the template's table. Null if the keys might belong to several tables. */
+  /**
+   * An example key, by which to look up the template's table on the server. A table is the keys with one prefix,
+   * usually up to the first colon. Null if a column's value could change that prefix.
+   */
   get sample(): string | null {
     const isInOneTable =
       this.start.includes(':') || (this.start !== '' && !this.literals.join().includes(':'));

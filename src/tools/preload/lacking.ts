@@ -4,8 +4,9 @@ import { tableDescriber } from '../client/table.js';
 import { readPresence } from './presence.js';
 
 /**
- * Yields pages of the keys that the server lacks, except those that it can get for itself: it computes the keys of a
- * `derived` table, and loads those of an `origin` table from a database.
+ * Yields pages of the keys that must be copied to a server before it can bring them into memory. Those are the keys
+ * that it lacks, and cannot get for itself. That depends on the key's table (the keys with its prefix): the server
+ * computes the keys of a `derived` table, and loads those of an `origin` table from a database.
  */
 export async function* lackingKeys({ link }: Server, keys: readonly string[]): AsyncGenerator<Span[]> {
   const describe = tableDescriber(link);

@@ -1,4 +1,4 @@
-/* Ranks the keys to warm, from a trace or from another server's hot keys. */
+/* Ranks the keys to warm (bring into memory), from a trace of recorded accesses or from another server's hot keys. */
 import type { Reply, Trace } from '../../base/index.js';
 import { MAX_HEAT, MAX_RATED_KEYS } from '../../commands/index.js';
 import { isUnknownCommand, type Words } from '../../proxy/index.js';
@@ -25,6 +25,7 @@ export async function rankReads(trace: Trace, stop: AbortSignal): Promise<Rankin
  */
 export async function rankHotKeys(server: Server, stop: AbortSignal): Promise<Ranking> {
   const ranking = new Ranking();
+  // The keys whose reads per second the server has measured.
   const rated = new Set<string>();
   for (const entry of (await listHotKeys(server, ['COUNT', MAX_RATED_KEYS])).items()) {
     const [key, readsPerSecond] = entry.items();

@@ -38,8 +38,9 @@ export function products(rows: Vectors, others: Vectors): Float64Array[] {
 }
 
 /**
- * Adds those dot products to `sums`. Nearly all of a fit's time is spent here. Computing four rows at once loads each
- * number of `others` only once, and gives the processor four independent sums.
+ * Adds the dot product of each of `rows` with each of `others` to `sums`. Fitting a projection spends nearly all of its
+ * time here. Computing four rows at once loads each number of `others` only once, and gives the processor four
+ * independent sums.
  */
 export function addProducts(sums: Vectors, rows: Vectors, others: Vectors): void {
   let row = 0;

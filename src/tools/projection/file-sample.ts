@@ -26,6 +26,8 @@ export async function sampleFile(
     if (rows.shape !== undefined) reservoir.checkDimensions(rows.shape[1]);
     // This `sample` is only the file's first rows, from which the column of vectors is recognised.
     const [sample, batches] = await Sample.take(rows, notes);
+    // Only a .npy matrix has a `shape`, and its columns have fixed names. Null leaves the vectors' length to be
+    // inferred.
     const column = new VectorColumn(sample, rows.shape ? { key: NPY_NAMES[0] } : options, null, notes);
     for await (const batch of batches) {
       for (const row of batch) {

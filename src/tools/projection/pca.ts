@@ -3,11 +3,12 @@
  * second-moment matrix and made orthonormal again. That stops when the basis no longer gains energy, the share of the
  * vectors' squared length that it captures.
  *
- * This computes only the components that are wanted. ml-matrix computes all of them, which took five seconds at 768
- * dimensions, and its time grows with the cube of the dimensions.
+ * This computes only the components that are wanted. The ml-matrix library computes all of them, which took five
+ * seconds at 768 dimensions, and its time grows with the cube of the dimensions.
  *
- * Vectors are first scaled to length 1, because cosines ignore length. They are not centred. A table applies the matrix
- * without subtracting a mean, so a centred fit would drop the component that all vectors share, and shift every cosine.
+ * Vectors are first scaled to length 1, because cosines ignore length. They are not centred. The server applies the
+ * matrix without subtracting a mean, so a centred fit would drop the component that all vectors share, and shift every
+ * cosine.
  */
 import type { Matrix, SeededRandom } from '../../base/index.js';
 import { addProducts, BLOCK_ROWS, dot, orthonormal, products, transposed, unit, zeros } from './algebra.js';

@@ -25,8 +25,8 @@ export class Reservoir {
   }
 
   /**
-   * Throws if vectors of this length cannot be fitted. It is called early, so that the user need not wait for the whole
-   * file to be read.
+   * Throws if vectors of this length cannot be fitted, and lowers the capacity to keep the sample within
+   * `MAX_SAMPLE_BYTES`. It is called early, so that the user need not wait for the whole file to be read.
    */
   checkDimensions(dimensions: number): void {
     if (dimensions > MAX_FIT_DIMENSIONS)

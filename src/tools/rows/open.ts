@@ -21,6 +21,7 @@ export async function openRows(
   notes: Notes,
   maxWaitMs = Infinity,
 ): Promise<Rows> {
+  // `start` is the file's first bytes, and `chunks` is the rest. `head` is `start` without any byte-order mark.
   const [start, chunks] = await openHead(source, options, maxWaitMs);
   const head = withoutUtf8Mark(start);
   const format = options.format ?? formatOf(head);

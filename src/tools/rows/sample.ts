@@ -14,8 +14,8 @@ export class Sample {
   private readonly valuesByName = new Map<string, string[]>();
 
   /**
-   * Reads the sample. Also returns all of the file's batches, including the sampled ones. After the first row arrives,
-   * it waits at most `maxWaitMs` for the others.
+   * Reads the sample. Also returns all of the file's rows in batches, including the sampled rows. After the first row
+   * arrives, it waits at most `maxWaitMs` for the rest of the sample.
    */
   static async take(
     rows: Rows,
@@ -61,6 +61,7 @@ export class Sample {
     return [new Sample(taken.flat().slice(0, SAMPLE_ROWS), rows.names, isWholeFile), batches()];
   }
 
+  /** `header` is the file's column names, or null if each row names its own, as in JSON. */
   private constructor(
     readonly rows: readonly Row[],
     header: readonly string[] | null,

@@ -6,7 +6,7 @@ import { orRowError, reasonOf, type Row, RowError } from './row.js';
 import type { Sample } from './sample.js';
 import { isList, vectorOf } from './vector-cell.js';
 
-/** How many rows are inspected to find the vectors' column and length. It is enough to get past a few gaps. */
+/** How many rows are inspected to find the vectors' column and length. It allows for some rows that have no vector. */
 const INSPECTED_ROWS = 100;
 
 /** The column of a file that holds its vectors. */

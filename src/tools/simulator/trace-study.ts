@@ -25,7 +25,9 @@ export interface TraceQuestion {
   readonly capacity: Capacity | null;
   /** `--sweep`: replay at many sizes even if a capacity is given. */
   readonly wantsCurve: boolean;
+  /** The hit ratio to find a capacity for. Null leaves the target to the sweep, if there is one. */
   readonly targetHitRatio: number | null;
+  /** `--value-size`: the size of a value if the trace gives none. Null for the default. */
   readonly valueBytes: number | null;
   /** The share of the trace's keys to use. */
   readonly sample: number;
@@ -64,11 +66,13 @@ export async function studyTrace(
     ...choices,
     latency,
     seed,
+    // The trace may itself have been recorded for only a share of the keys.
     sampleShare: trace.sampleShare * question.sample,
     valueBytes: question.valueBytes ?? DEFAULT_VALUE_BYTES,
     marksAbsence: trace.isRecorded,
   };
-  // For a single capacity, each batch is replayed as it is read and then discarded. A sweep must keep the whole trace.
+  // For a single capacity, each batch of accesses is replayed as it is read, and then discarded. `streamed` is that
+  // capacity, or null for a sweep, which must keep the whole trace.
   const streamed = question.wantsCurve || question.targetHitRatio !== null ? null : question.capacity;
   const replay = streamed && new Replay(rows.keys, { ...setup, capacity: streamed });
   let accesses = 0;

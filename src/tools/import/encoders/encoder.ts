@@ -12,8 +12,8 @@ const MAX_REMEMBERED_COLUMNS = 10_000;
 /** A long id that a spreadsheet has rounded, such as 1.23457E+18. Many ids would become the same key. */
 const ROUNDED_ID = /^\d(?:[.,]\d+)?E\+\d\d$/i;
 /**
- * An id that a tool has decorated. pandas writes 7.0 in a column with gaps, ="007" keeps a spreadsheet from dropping
- * the zeros, and R puts a list of ids in quotes.
+ * An id that a tool has decorated. pandas writes 7 as 7.0 if its column has missing values, ="007" keeps a spreadsheet
+ * from dropping the zeros, and R puts a list of ids in quotes.
  */
 const DECORATED_ID = /^(?:\d+\.0|=?".*")$/;
 
@@ -33,8 +33,10 @@ export class Schema {
     readonly options: ImportOptions,
     /** The name of the column that holds the ids. */
     readonly key: string,
+    /** The file's first rows, from which the columns' types are inferred. */
     readonly sample: Sample,
     readonly notes: Notes,
+    /** The CSV delimiter, or null for any other format. */
     delimiter: string | null,
     private readonly prefix: string,
   ) {

@@ -45,6 +45,7 @@ export class EventEncoder implements Encoder {
     private readonly schema: Schema,
     private readonly table: Table,
     private readonly timeColumn: string,
+    /** The file's column names, or null if each row names its own. */
     header: readonly string[] | null,
   ) {
     const { options, sample, notes } = schema;

@@ -21,6 +21,7 @@ export class HashEncoder implements Encoder {
 
   constructor(
     private readonly schema: Schema,
+    /** The file's column names, or null if each row names its own. */
     private readonly header: readonly string[] | null,
   ) {
     const { key, sample, notes } = schema;

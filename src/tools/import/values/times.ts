@@ -23,7 +23,10 @@ const YEAR_LAST = new RegExp(
   'i',
 );
 
-/** The range is the years 1973 to 2286. At most one unit puts a number in it, so the number's size gives its unit. */
+/**
+ * As epoch milliseconds, this range is the years 1973 to 2286. At most one unit (seconds, milliseconds and so on) puts
+ * a given number in the range, so the number's size gives its unit.
+ */
 const [LEAST_EPOCH_MS, GREATEST_EPOCH_MS] = [1e11, 1e13];
 const POWERS = Object.values(EPOCH_UNITS);
 

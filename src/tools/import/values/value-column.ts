@@ -32,7 +32,8 @@ export interface NumberStyle {
 }
 
 /**
- * `number` and `text` are declared. An `unknown` column is numeric if at least half of its first values are numbers.
+ * A column is `number` if the table needs numbers in it, and `text` if `--text` names it. An `unknown` column is
+ * numeric if at least half of its first values are numbers.
  */
 export type ColumnKind = 'number' | 'text' | 'unknown';
 

@@ -98,8 +98,10 @@ function isNotice(value: JsonObject): boolean {
 }
 
 /**
- * Whether a lone object is a tombstone's key. A tombstone's line is a lone object if its trailing separator was
- * trimmed. A row whose envelope a transform has removed is a lone object too, and must not pass for a tombstone.
+ * Whether an object that came alone on its line is the key of a tombstone. A consumer prints a tombstone as its key and
+ * a separator, and the separator may have been trimmed. But a row whose envelope was removed looks the same, and must
+ * not pass for a tombstone. So the object must have a key's schema, or the same columns as the last change's key, or
+ * the values of the row that was just deleted.
  */
 function isKey(image: RowImage, schema: Json, last: Change | null): boolean {
   if (schema !== null) return textOf(schema, 'name').endsWith('.Key');

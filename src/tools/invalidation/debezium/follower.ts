@@ -16,9 +16,9 @@ const LINE_FAULTS: Record<LineFault, string> = {
 };
 
 /**
- * Reads a stream of Debezium's change events, one a line, and invalidates the keys of the changed rows. `templates`
- * gives each database table's key patterns, such as `user:{id}`. Each batch is whichever lines have arrived, so no line
- * waits for later ones.
+ * Reads a stream of Debezium's change events, one a line, and invalidates the cached keys of the changed rows.
+ * `templates`, from `--map`, gives each database table's key patterns, such as `user:{id}`. Lines are handled in
+ * batches. A batch is whichever lines have arrived, so no line waits for later ones.
  */
 export class Follower {
   readonly tally: Tally = { changes: 0, truncates: 0, tombstones: 0, notices: 0, unmapped: 0, bad: 0 };
@@ -27,9 +27,10 @@ export class Follower {
   /** Every line up to this one has been acknowledged by the servers, or reported as bad. */
   lastLine = 0;
   private readonly batch: EventLine[] = [];
-  /** The latest row change. It helps to recognize the tombstone that follows a deletion. */
+  /** The latest row change. It helps to recognize a tombstone: the message with no value that follows a deletion. */
   private lastChange: Change | null = null;
   private readonly warnings: Notes;
+  /** Notes on tables that no `--map` names. A `Notes` prints one note for each topic, up to a limit. */
   private readonly unmapped: Notes;
   /** Notes on likely typos in a `--map`. They are kept apart, so that notes on other tables cannot crowd them out. */
   private readonly nearMisses: Notes;
@@ -60,6 +61,7 @@ export class Follower {
       for await (const lines of splitLines(source.chunks(), { maxBytes: MAX_ROW_BYTES, refuse }))
         await this.processLines(lines);
     } catch (error) {
+      // A stop closes the input, so a read error is then expected. A deletion that was still failing must be reported.
       if (!stop.aborted || error instanceof TransientError) throw error;
     }
     await this.finishBatch();
@@ -145,6 +147,7 @@ export class Follower {
     return refusals;
   }
 
+  /** Invalidates every key that the template can make, after SQL's `TRUNCATE` of its table. */
   private async truncate(entry: EventLine, template: Template): Promise<void> {
     try {
       const { deleted, skippedKey } = await this.retrier.retry(() => this.cache.truncate(template));

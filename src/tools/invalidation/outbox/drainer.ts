@@ -38,6 +38,7 @@ export class Drainer {
 
   constructor(
     private readonly outbox: Outbox,
+    /** Patterns, such as `user:{id}`, that build keys from a row's columns. */
     private readonly templates: readonly Template[],
     private readonly cache: Cache,
     private readonly retrier: Retrier,
@@ -83,6 +84,7 @@ export class Drainer {
     for (const plan of plans) {
       for (const key of plan.keys) {
         const error = failures.get(key);
+        // A `RowError` is a permanent refusal. After a transient error, the row just stays for the next pass.
         if (error instanceof RowError) plan.fault ??= refusalText(key, error);
       }
       if (plan.fault !== null) this.report(plan.row, plan.fault);

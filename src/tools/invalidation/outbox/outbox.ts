@@ -73,7 +73,10 @@ export class Outbox {
     return rows.at(0)?.[0] ?? null;
   }
 
-  /** Begins a transaction, and locks the next rows that no other drainer holds. Equal ids are ordered by address. */
+  /**
+   * Begins a transaction, and locks the next rows that no other drainer holds. They come after the row `after` (null
+   * for the start), and have ids up to `lastId`. Equal ids are ordered by address.
+   */
   async lock(after: OutboxRow | null, lastId: string): Promise<OutboxRow[]> {
     const { database, table, id, columns } = this;
     const order = `${id}, o.tableoid, o.ctid`;

@@ -15,11 +15,12 @@ export class Encoding {
   private readonly windows1252 = new TextDecoder('windows-1252');
 
   constructor(
+    /** True if the text can only be UTF-8, as after a byte-order mark. Nothing is then read as Windows-1252. */
     private readonly isKnownUtf8: boolean,
     private readonly notes: Notes,
   ) {}
 
-  /** The row's text as UTF-8. */
+  /** Converts a row's text to UTF-8. Both strings have one character for each byte. Throws a `RowError` if in doubt. */
   toUtf8(text: string, line: number): string {
     if (!NOT_ASCII.test(text)) return text;
     const bytes = Buffer.from(text, 'latin1');

@@ -19,7 +19,10 @@ const compressors: Compressors = {
   LZ4_RAW: (input, length) => (length === 0 ? new Uint8Array(0) : decompressLz4Raw(input, length)),
 };
 
-/** Reads Parquet one row group at a time, except for vector columns, which are read one page at a time. */
+/**
+ * Reads Parquet one row group at a time. The exception is a column of vectors, which its `list` reads one page at a
+ * time. Other columns have a null `list`. The rows are yielded in batches.
+ */
 export async function parquetRows(file: AsyncBuffer, options: ReadOptions): Promise<Rows> {
   const metadata = await parquetMetadataAsync(file).catch(damaged);
   const all = prepareColumns(metadata).map((column) => ({

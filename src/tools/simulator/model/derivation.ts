@@ -20,12 +20,15 @@ export interface TableShape {
 interface Derived {
   readonly table: DeclaredTable;
   readonly functionMs: number;
-  /** Offsets from a key's number to its direct inputs, and to the raw keys that it ultimately depends on. */
+  /** Offsets from a key's number to its direct inputs, and to the raw keys that it depends on at any depth. */
   readonly inputOffsets: readonly number[];
   readonly rawOffsets: readonly number[];
 }
 
-/** A result is kept or dropped by its table's learned cost, so any cost other than `RAW` will do for the record. */
+/**
+ * The cost stored with each computed value. `RAW` would mean that it cannot be recomputed. Any other number will do,
+ * because eviction goes by the cost that the server has learned for the whole table.
+ */
 const RESULT_COST_MS = 0;
 const SILENT_LOG = pino({ enabled: false });
 
@@ -51,7 +54,7 @@ export class Derivation {
     private readonly valueBytes: number,
   ) {
     const { tables, keys } = tiers.records;
-    // The functions are never called: only their times are modelled.
+    // The functions are never called: only their times are modelled. So any function, here `String`, will do.
     const definitionOf = ({ from }: TableShape): object => (from.length > 0 ? { from, compute: String } : {});
     const definitions = shapes.map((shape) => [shape.name, definitionOf(shape)]);
     const specs = readTables(Object.fromEntries(definitions), SYSTEM);
@@ -79,7 +82,8 @@ export class Derivation {
     const isComputed = derived !== undefined && this.refresh(key, derived);
     if (derived !== undefined) {
       this.promoteUpstream(derived.table);
-      // A result that was read back from disk has been computed before, so this is a repeated miss.
+      // Misses teach the server how often a result is reused. A result that was read back from disk has been computed
+      // before, so this is a repeated miss.
       const isRepeatedMiss = isFromDisk && !isComputed;
       if (isRepeatedMiss) derived.table.cost.noteMiss(isRepeatedMiss);
     }
@@ -100,7 +104,10 @@ export class Derivation {
     return this.byTableId[this.tiers.records.tableId(key)];
   }
 
-  /** Recomputes a fetched key's result if stale or missing, and returns true if it did. The check reads no input. */
+  /**
+   * Recomputes the key's result if it is stale or missing, and returns true if it did. Call `tiers.fetch` first.
+   * Checking for staleness reads no input.
+   */
   private refresh(key: number, { table, functionMs, inputOffsets, rawOffsets }: Derived): boolean {
     const { tiers, changedIn } = this;
     const { records } = tiers;
@@ -110,8 +117,8 @@ export class Derivation {
       table.cost.noteRead(isStale);
       if (!isStale) return false;
     }
-    // The miss is a repeat if the result was computed before and then dropped. Raw inputs that are all still watched
-    // suggest that.
+    // The miss is a repeat if the result was computed before and then dropped. The server keeps no note of that. It
+    // assumes so if the table's results are being dropped, and all of the raw inputs are still watched.
     const mayBeDropped = !isStored && !tiers.spillRule.keepsResultsOf(table.stored);
     const isRepeated = mayBeDropped && rawOffsets.every((offset) => records.has(key + offset, State.Watched));
     table.cost.noteMiss(isRepeated);

@@ -42,6 +42,7 @@ export class KeyDirectory {
   numberOf(name: string): number {
     const { key, index } = this;
     const { bytes } = key.region;
+    // One pass both copies the name into `key` and computes its second hash.
     let check = FNV_BASIS | 0;
     for (let at = 0; at < name.length; at++)
       check = Math.imul(check ^ (bytes[at] = name.charCodeAt(at)), FNV_PRIME);

@@ -17,7 +17,8 @@ import type { Capacity } from './setup.js';
 /** The memory that indexes take for each key on disk. docs/reference/benchmarks.md measures 5.5 to 9.4. */
 const DISK_KEY_BYTES = 8;
 /**
- * Caps the eviction policy's memory in a sample. Its fixed minimum would be overstated by scaling up a small sample.
+ * The most memory that the eviction policy is charged for each record of a sample. A policy has a fixed minimum size,
+ * which would otherwise take too large a share of a small sample's memory.
  */
 export const MAX_POLICY_BYTES_PER_RECORD = 4;
 
@@ -26,7 +27,7 @@ export interface Overheads {
   readonly records: number;
   readonly policyBytes: number;
   readonly keysOnDisk: number;
-  /** Keys whose changes the server tracks, because other values were computed from them. */
+  /** Keys that the server watches for changes, because other values were computed from them. */
   readonly watchedKeys: number;
 }
 
@@ -37,12 +38,14 @@ export interface Overheads {
 export class MemoryModel {
   /** The allocator rounds each record up to a multiple of this. */
   private readonly unitBytes: number;
+  /** The part of `maxmemory` set aside for records that are waiting to be written to disk, plus one allocator page. */
   private readonly keptFreeBytes: number;
 
   constructor(
     private readonly capacity: Capacity,
     private readonly sampleShare = 1,
   ) {
+    // As in Redis, a `maxmemory` of 0 means no limit.
     const maxmemory = capacity.amount < Infinity ? capacity.amount : 0;
     const pages = new Pages(maxmemory);
     this.unitBytes = pages.unitBytes;
@@ -51,6 +54,7 @@ export class MemoryModel {
 
   sizeOf(records: ModelRecords, key: number): number {
     if (this.capacity.unit === 'entries') return 1;
+    // A record stores its recompute cost and its expiry only if it has them. `RAW` means that it has no cost.
     const mask =
       (records.costsMs[key] === RAW ? 0 : HAS_COST) | (records.expiries[key] === NO_EXPIRY ? 0 : HAS_EXPIRY);
     const length = RECORD_HEADER_BYTES + records.contentBytes(key) + attributeBytes(mask);
@@ -70,7 +74,7 @@ export class MemoryModel {
     const diskIndexBytes = diskIndexChargeOf(amount, (keysOnDisk * DISK_KEY_BYTES) / sampleShare);
     const stateBytes =
       sampleShare === 1 ? policyBytes : Math.min(policyBytes, records * MAX_POLICY_BYTES_PER_RECORD);
-    // The server tracks watched input keys in a hash table, which costs the same per key as the index.
+    // The server keeps watched keys in a hash table, which costs the same per key as the index of records.
     const indexBytes = (records + watchedKeys) * INDEX_BYTES_PER_RECORD;
     const sampleBytes = (amount - diskIndexBytes - this.keptFreeBytes) * sampleShare;
     return Math.max(sampleBytes - indexBytes - stateBytes, 0);

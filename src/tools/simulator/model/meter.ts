@@ -26,13 +26,14 @@ export type ReadCounter = 'memoryHits' | 'diskHits' | 'misses';
 
 /** The virtual clock, and counts of the events that advanced it. */
 export class Meter {
-  /** The latest timestamp in the trace. If the trace has none, the clock is the total simulated time spent. */
+  /** The latest timestamp in the trace being replayed. If this is null, the clock is the total simulated time spent. */
   traceTime: number | null = null;
   counts = new Counts();
   private spentMs = 0;
 
   constructor(
     private readonly latency: Latency,
+    /** Called for each read that memory did not answer, even if the disk did. */
     private readonly onMiss: () => void,
   ) {}
 
@@ -71,7 +72,10 @@ export class Meter {
     this.counts.skippedWrites++;
   }
 
-  /** A deletion takes as long as a write, because it joins the same batches. It does not count as a spill. */
+  /**
+   * A deletion takes as long as a write, because the server sends both to disk in the same batches. It does not count
+   * in `ssdWrites`.
+   */
   deleteFromDisk(): void {
     this.spend(this.latency.diskWriteMs);
   }

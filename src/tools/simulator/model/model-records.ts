@@ -9,11 +9,11 @@ export const State = {
   Dirty: 2,
   /** The disk has some version of the key. */
   OnDisk: 4,
-  /** A table's function computed the value. */
+  /** A function computed the value from other keys. The server stores a "stamp" of those keys with such a value. */
   Stamped: 8,
-  /** The key had a value, which was dropped on eviction. */
+  /** The key had a value, which eviction dropped instead of writing it to disk. */
   Dropped: 16,
-  /** A result has been derived from this key since the key last changed. */
+  /** A value has been computed from this key since the key last changed, so the server watches it for changes. */
   Watched: 32,
 } as const;
 /** For `has`: the key has a value, in memory or on disk. */
@@ -30,7 +30,10 @@ export class ModelRecords {
   /** The time to recompute each value, or `RAW` if it cannot be recomputed. */
   costsMs = new Float64Array(0);
   expiries = new Float64Array(0);
-  /** Indexed by the directory's table ids. Each run needs its own `Table` objects, which hold its counts. */
+  /**
+   * A table is the keys with one prefix. Each run needs its own `Table` objects, which hold its counts. They are
+   * indexed here by the directory's table ids.
+   */
   private readonly ownTables: (Table | undefined)[] = [];
 
   constructor(readonly keys: KeyDirectory) {

@@ -59,6 +59,7 @@ export class ModelTiers {
     );
     // The run may cover only a share of the keys, so the policy's frequency sketch gets that share of its allowance.
     this.cache.evictor.sketch.spareBytes *= setup.sampleShare;
+    // The rule drops a record if recomputing it is quicker than one disk write plus one disk read, or than `disk-cost`.
     this.spillRule = new SpillRule(
       { 'cost-aware': setup.costAware, 'disk-cost': setup.diskCost },
       { measuredMs: latency.diskReadMs + latency.diskWriteMs, readCostMs: latency.diskReadMs },
@@ -69,7 +70,10 @@ export class ModelTiers {
     this.evictToFit();
   }
 
-  /** Creates a record for a key that has none, as if the record had been on disk from the start. */
+  /**
+   * Creates a record for a key that has none, as if the record had been on disk from the start. `costMs` is the time to
+   * recompute the value, or `RAW` if that is impossible.
+   */
   place(key: number, valueBytes: number, costMs: number, expiresAt: number): void {
     this.setAttributes(key, valueBytes, costMs, expiresAt);
     this.setOnDisk(key, true);

@@ -12,7 +12,7 @@ export interface Latency {
   readonly computeOverheadMs: number;
 }
 
-/** Close to the times per record in a batch that docs/reference/benchmarks.md gives for 1 KB values. */
+/** Close to what docs/reference/benchmarks.md measures for each record of 1 KB, when many are handled together. */
 export const DEFAULT_LATENCY: Latency = {
   hitMs: 0.003,
   diskReadMs: 0.025,
@@ -29,7 +29,7 @@ export interface Capacity {
 /** The settings of the simulated server. */
 export interface Choices {
   readonly eviction: Settings['eviction'];
-  /** Whether a use of one record makes its whole table the last to be evicted. */
+  /** Whether a use of one record makes its whole table (the keys with its prefix) the last to be evicted. */
   readonly tablePriority: Settings['table-priority'];
   /** Whether an evicted record is dropped, not written to disk, if recomputing it is quicker than `diskCost`. */
   readonly costAware: boolean;

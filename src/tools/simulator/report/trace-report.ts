@@ -1,6 +1,7 @@
 /*
- * Words the results of simulating a trace (a file of recorded accesses). If the trace was replayed at many memory
- * sizes, the results include a `sweep`: the miss ratio at each size, and the size `needed` to reach a target hit ratio.
+ * Builds the report of `warmfront simulate --trace`. A trace is a file of recorded accesses. If it was replayed at many
+ * memory sizes, the results include a `sweep`. That is a `Curve`: the miss ratio at each size, and the size `needed` to
+ * reach a target hit ratio. The other results are the details of one run, at the size `capacity`.
  */
 import { basename } from 'node:path';
 import {
@@ -57,6 +58,7 @@ function amountsOf({ unit, points }: Curve): number[] {
   return points.map(({ entries, maxmemory }) => (unit === 'entries' ? entries : maxmemory));
 }
 
+/** The sentences that say how much memory the target hit ratio needs, or that no size reaches it. */
 function adviceOf(curve: Curve, { valueBytes }: TraceStudy): string[] {
   const { needed, targetHitRatio, maxHitRatio, unit } = curve;
   const target = formatPercent(targetHitRatio);

@@ -1,8 +1,17 @@
 /*
- * Words the results of simulating a synthetic workload. They form a grid with a row for each strategy (an eviction
- * policy, such as LRU) and a column for each class. The first four classes are the combinations of the settings
- * `cost-aware` and `table-priority`, and "memory only" is a run with unlimited memory. `server` is the run with the
- * user's own settings.
+ * Builds the report of `warmfront simulate --workload`. The simulator has run one synthetic workload under many
+ * settings, and the results form a grid. Each row is a "strategy": an eviction policy, such as LRU. Each column is a
+ * "class":
+ *
+ * - naive: neither of the next two settings is on.
+ * - cost-aware: an evicted record that is cheap to recompute is dropped, instead of being written to disk.
+ * - table-level: eviction starts with the least recently used table (the keys with one prefix).
+ * - both: cost-aware and table-level together.
+ * - memory only: memory is unlimited, so nothing is evicted. This is a baseline for the others.
+ *
+ * The "16 fixed combinations" are the first four strategies (LRU, MRU, hyperbolic and random) in the first four
+ * classes. They are fixed in that they never change during a run, whereas the server's `auto` settings adapt to the
+ * workload.
  */
 import { formatCount, formatMegabytes, formatPercent } from '../../../base/index.js';
 import type { WorkloadStudy } from '../workload-study.js';
@@ -21,6 +30,8 @@ const CLASS_NAMES: Readonly<Record<PolicyClass, string>> = {
 const CLASSES = Object.keys(CLASS_NAMES) as PolicyClass[];
 
 export function workloadReport(study: WorkloadStudy): Report {
+  // `best` is the fixed combination with the lowest mean latency. `server` is one more run, outside the grid, with the
+  // user's settings (`choices`).
   const { grid, best, server, choices } = study;
   const rows = Object.entries(grid);
   const names = Object.values(CLASS_NAMES);
@@ -33,6 +44,8 @@ export function workloadReport(study: WorkloadStudy): Report {
   return {
     title: `Workload ${study.workload}`,
     subtitle: study.description,
+    // The headline makes two comparisons of mean latency. The first shows whether the user's settings do as well as the
+    // best fixed combination. The second shows what limited memory costs, with plain LRU in the class "both".
     answer: [
       `With ${isDefault ? "the server's defaults" : 'these settings'}, a request takes ` +
         `${formatMicroseconds(server.meanLatencyMs)} µs, ${distance(server.overBest)} the best of the 16 fixed ` +
@@ -78,7 +91,7 @@ export function workloadReport(study: WorkloadStudy): Report {
   };
 }
 
-/** Words a relative difference: 0.02 is "2.0% above". */
+/** Describes a relative difference in words: 0.02 is "2.0% above". */
 function distance(excess: number): string {
   const size = formatPercent(Math.abs(excess));
   return size === formatPercent(0) ? 'level with' : `${size} ${excess > 0 ? 'above' : 'below'}`;

@@ -14,7 +14,7 @@ export interface DenseTrace {
 }
 
 const NOT_HELD = -1;
-/** Position 0 is free to mean this, because a next read always comes after some earlier access. */
+/** No real next read has position 0, because it always comes after some earlier access. */
 const NO_NEXT_READ = 0;
 
 /**
@@ -30,7 +30,8 @@ const NO_NEXT_READ = 0;
 export class Belady {
   readonly reads: number;
   /**
-   * For each access, the position of the key's next read. `NO_NEXT_READ` if a write or deletion comes first, or none.
+   * For each access, the position of the key's next read. It is `NO_NEXT_READ` if the key is not read again, or is
+   * written or deleted first.
    */
   private readonly nextReads: Uint32Array;
 
@@ -59,7 +60,8 @@ export class Belady {
     const { nextReads } = this;
     const { keyIds, keyCount, ops, sizes } = this.trace;
     const heldSizes = new Float64Array(keyCount).fill(NOT_HELD);
-    // Each cached key's next read, with the furthest first. Reads that have passed sort last, so are never popped.
+    // The position of each cached key's next read, with the furthest first. Positions that have passed stay in the
+    // queue, but sort last, so they are never popped.
     const awaited = new FlatQueue();
     let [hits, used, heldCount] = [0, 0, 0];
     const release = (key: number): void => {
@@ -90,7 +92,7 @@ export class Belady {
   }
 }
 
-/** Keeps the queue from growing with the length of the trace. */
+/** Removes the positions that have passed, which keeps the queue from growing with the length of the trace. */
 function dropPassed(awaited: FlatQueue, now: number): void {
   const future = awaited.ids.slice(0, awaited.length).filter((position) => position > now);
   awaited.clear();

@@ -46,6 +46,7 @@ export class Replay {
     this.tiers = new ModelTiers(keys, setup);
   }
 
+  /** Replays the accesses in the rows from `from` up to but not including `to`. */
   play(rows: AccessTable, from = 0, to = rows.length): void {
     const { tiers } = this;
     const { records, meter } = tiers;
@@ -63,6 +64,7 @@ export class Replay {
         if (rows.ops[row] === OP_CODES.del) tiers.erase(key);
         else tiers.write(key, this.bytesOf(key, rows, row), costMs, this.expiryOf(rows, row));
       }
+      // `endCommand` evicts, and returns true when the server's periodic background work is due.
       if (tiers.endCommand()) this.removeExpired();
     }
   }
@@ -88,8 +90,9 @@ export class Replay {
     const { records, meter } = tiers;
     const bytes = this.bytesOf(key, rows, row);
     const wasAbsent = this.setup.marksAbsence && rows.bytes.at(row) === null;
-    // The real server found no record. A raw record must have been flushed, so erase it here too. A recomputable record
-    // may only have been dropped, and a larger memory would still have it.
+    // The real server found no record. A raw record is never dropped, so it must have been removed, as by `FLUSHALL`,
+    // and is erased here too. A recomputable record may only have been dropped, and a larger memory would still have
+    // it.
     if (wasAbsent && records.costsMs[key] === RAW) tiers.erase(key);
     if (!records.has(key, STORED)) {
       const isDropped = records.has(key, State.Dropped);
@@ -97,6 +100,7 @@ export class Replay {
       const expiresAt = isDropped ? records.expiries[key] : this.expiryOf(rows, row);
       if (costMs !== RAW) meter.recompute(costMs);
       if (wasAbsent) {
+        // As in the server, a miss still marks the key's table (the keys with its prefix) as recently used.
         tiers.cache.evictor.promoteTable(records.tableId(key));
         return 'misses';
       }

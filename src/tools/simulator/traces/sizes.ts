@@ -31,6 +31,7 @@ export function sizesUpTo(unit: Unit, top: number): number[] {
   const sizes: number[] = [];
   for (let power = LEAST[unit]; power < top; power *= base)
     sizes.push(...multiples.map((multiple) => multiple * power));
+  // A size within a tenth of `top` is left out, as it would be almost the same point.
   return [...sizes.filter((size) => size * CURVE_SPAN >= top && size * 1.1 < top), top];
 }
 

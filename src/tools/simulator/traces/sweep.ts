@@ -23,13 +23,17 @@ export interface Point extends Pick<
   readonly optimalHitRatio: number;
 }
 
+/** The result of a sweep, which replays one trace (a file of recorded accesses) at many memory sizes. */
 export interface Curve {
   readonly unit: Capacity['unit'];
   readonly points: readonly Point[];
   /** The hit ratio with unlimited memory, where only a value's first read misses. */
   readonly maxHitRatio: number;
   readonly targetHitRatio: number;
-  /** The smallest size found to reach the target, or null if none does. A run has confirmed its `maxmemory`. */
+  /**
+   * The smallest size found to reach the target, or null if none does. Even in a sweep by entries, its `maxmemory` has
+   * been checked by a run.
+   */
   readonly needed: Point | null;
 }
 
@@ -52,7 +56,7 @@ export class Sweep {
 
   /**
    * Replays at sizes up to one that holds everything, and at `extraSizes`. `target` is the hit ratio to find a size
-   * for.
+   * for, or null for the default target.
    */
   curve(target: number | null, extraSizes: readonly number[]): Curve {
     const { unit } = this.setup.capacity;

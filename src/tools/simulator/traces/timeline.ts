@@ -17,6 +17,7 @@ export class Timeline {
   /** Call after each read. */
   note({ reads, memoryHits }: Counts): void {
     if (reads % this.intervalReads !== 0 || this.hitsSoFar.push(memoryHits) < MAX_INTERVALS) return;
+    // The list is full, so merge the intervals in pairs.
     this.hitsSoFar = this.hitsSoFar.filter((_, index) => index % 2 === 1);
     this.intervalReads *= 2;
   }

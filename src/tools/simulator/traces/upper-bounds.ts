@@ -14,7 +14,7 @@ const NO_OVERHEADS = { records: 0, policyBytes: 0, keysOnDisk: 0, watchedKeys: 0
  */
 export class UpperBounds {
   readonly maxHitRatio: number;
-  /** The most records in memory at once, scaled up from the sample to all keys. */
+  /** The most records in memory at once. If only a sample of the keys is replayed, this is scaled up to all keys. */
   readonly peakRecords: number;
   readonly meanRecordBytes: number;
   private readonly belady: Belady;
@@ -30,7 +30,8 @@ export class UpperBounds {
     const { cache, meter, records } = replay.tiers;
     const memory = new MemoryModel(capacity);
     const [keyIds, sizes] = [new Int32Array(rows.length), new Uint32Array(rows.length)];
-    // Belady's rule ignores expiry and absent keys. So a key that misses even with unlimited memory gets a new id.
+    // `Belady` knows nothing of expiry or absent keys, and would count such misses as hits. So a key that misses even
+    // with unlimited memory gets a new id, as if it were a new key. Ids start at 1, and 0 means none yet.
     const currentIds = new Int32Array(rows.keys.size);
     let [keyCount, peakRecords, peakBytes] = [1, 0, 0];
     for (let row = 0; row < rows.length; row++) {
@@ -52,6 +53,7 @@ export class UpperBounds {
     this.belady = new Belady({ keyIds, keyCount, ops: rows.ops.subarray(0, rows.length), sizes });
   }
 
+  /** The hit ratio of Belady's rule with a memory of `amount`, in `unit`. */
   optimalHitRatio(amount: number): number {
     const memory = new MemoryModel({ unit: this.unit, amount }, this.setup.sampleShare);
     return this.belady.hitRatio(memory.forRecords(NO_OVERHEADS));

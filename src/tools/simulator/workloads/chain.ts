@@ -2,7 +2,10 @@ import { gaussianSampler } from '../../../base/index.js';
 import { addKeys, CHEAP_MS, EXPENSIVE_MS, type Plan, type Workload } from './workload.js';
 
 const STEPS = ['source', 'slow', 'quick', 'output'] as const;
-/** Reads follow a normal distribution over the ids. With this deviation, the ids span three on each side. */
+/**
+ * Reads follow a normal distribution over the ids. This is its standard deviation, as a share of the number of ids, so
+ * the ids reach three deviations to each side of the mean.
+ */
 export const CHAIN_DEVIATION = 1 / 6;
 export const CHAIN_WRITE_SHARE = 0.1;
 

@@ -8,7 +8,8 @@ const STRATEGIES = [...new Set([...PAPER_STRATEGIES, ...POLICY_NAMES, 'auto'] as
 
 /**
  * The paper's "policy classes": the four combinations of two settings. `cost-aware` drops an evicted record that is
- * cheap to recompute, rather than write it to disk. `table-priority` evicts from the least recently used table first.
+ * cheap to recompute, rather than write it to disk. `table-priority` evicts from the least recently used table (the
+ * keys with one prefix) first.
  */
 const CLASSES = {
   naive: { costAware: false, tablePriority: 'no' },
@@ -17,6 +18,7 @@ const CLASSES = {
   both: { costAware: true, tablePriority: 'yes' },
 } as const satisfies Record<string, Partial<Choices>>;
 type FixedClass = keyof typeof CLASSES;
+/** `memoryOnly` is a baseline: a run with unlimited memory. */
 export type PolicyClass = FixedClass | 'memoryOnly';
 const FIXED_CLASSES = Object.keys(CLASSES) as FixedClass[];
 
@@ -24,13 +26,14 @@ const FIXED_CLASSES = Object.keys(CLASSES) as FixedClass[];
 export interface Grid {
   /** Keyed by strategy, with the paper's four strategies first. */
   readonly grid: Readonly<Record<string, Readonly<Record<PolicyClass, WorkloadResult>>>>;
-  /** The one of the paper's sixteen fixed combinations that has the lowest mean latency. */
+  /** Of the paper's four strategies in its four classes, the combination with the lowest mean latency. */
   readonly best: { readonly eviction: string; readonly class: FixedClass; readonly meanLatencyMs: number };
   /** The result with the user's settings. `overBest` is 0.02 if its mean latency is 2% above the best. */
   readonly server: WorkloadResult & { readonly overBest: number };
 }
 
 export function runGrid(scenario: Scenario, setup: Setup, onProgress: (text: string) => void): Grid {
+  // The two extra runs are the one with unlimited memory, and the one with the user's settings.
   const total = STRATEGIES.length * FIXED_CLASSES.length + 2;
   let started = 0;
   const run = (changes: Partial<Setup>): WorkloadResult => {

@@ -30,10 +30,12 @@ export class Scenario {
 
   run(setup: Setup): WorkloadResult {
     const { shapes, requests, warmUp } = this.plan;
+    // `tiers` models memory and disk. `derivation` adds tables (key prefixes) whose values are computed from others.
     const tiers = new ModelTiers(this.keys, setup);
     const derivation = new Derivation(tiers, shapes, this.size.valueBytes);
     const { catalog } = derivation;
     for (let at = 0; at < requests.length; at++) {
+      // The first `warmUp` requests are not measured, so their counts are discarded.
       if (at === warmUp) tiers.meter.counts = new Counts();
       // A request is a key's number for a read, and its complement for a write.
       if (requests[at] >= 0) derivation.read(requests[at]);

@@ -7,6 +7,7 @@ import type { SeededRandom } from '../../../base/index.js';
 import type { TableShape } from '../model/derivation.js';
 import type { KeyDirectory } from '../model/key-directory.js';
 
+/** The size of a workload. A table is the keys with one prefix, and a record is one key with its value. */
 export interface Size {
   /** The number of records in each table. */
   readonly records: number;
@@ -36,8 +37,8 @@ export interface Workload {
 }
 
 /**
- * The times of a cheap function and an expensive one: less and more than a disk write and read would take. The real
- * functions of the chain benchmark take about this long.
+ * The times of a cheap function and an expensive one. The cheap one is quicker than a disk write plus a disk read, and
+ * the expensive one is slower. The real functions of the chain benchmark take about this long.
  */
 export const CHEAP_MS = 0.005;
 export const EXPENSIVE_MS = 0.4;
