@@ -2,6 +2,9 @@
  * A key is "resident" if its record is in memory, or it is known to have none. To "pin" a record is to keep it in
  * memory. A key is "located" once it has been hashed and looked up in memory. A "listing" is a scan of the keys in a
  * range of hashes, as for `SCAN`.
+ *
+ * A large collection is stored as many records, called "parts". The disk's "directory" is an in-memory index of the
+ * keys on disk. It has each key's hash, and a "size hint" for its value.
  */
 import { assert, causeOf } from '../base/index.js';
 import { ReadError } from './errors.js';
@@ -72,7 +75,7 @@ export class ClaimState implements LoadWaiter {
  *
  * The claim's owner calls `require` for each key. If all are resident, the owner runs the command at once. Otherwise
  * the claim fetches the missing records, pins them and calls `onFetched`. The owner must then require the keys again,
- * because a fetched record may reveal further needs, or a flush may have invalidated the fetch.
+ * because a fetched record may reveal further needs, or a `FLUSHALL` may have invalidated the fetch.
  */
 export class Claim {
   constructor(
@@ -222,6 +225,7 @@ export class Claim {
   /** Takes one step of removing a hash's expired fields. Returns true if none is left. */
   private expireFields(key: Key): boolean {
     const { dueFields } = this.services;
+    // For a later request in the pipeline, only fetch. The fields are removed when that request's turn comes.
     if (!dueFields.require(this, key) || this.isLookingAhead) return false;
     dueFields.step(key);
     if (!dueFields.isDue(key)) return true;

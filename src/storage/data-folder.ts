@@ -5,6 +5,7 @@ import { isLockHeld, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
 
 export const FORMAT_VERSION = 1;
+/** The "format file". It holds the format's version, and the random seed with which this folder's keys are hashed. */
 export const FORMAT_FILE = 'warmfront.json';
 export const JOURNAL_FOLDER = 'journal';
 export const ROCKS_FOLDER = 'rocksdb';
@@ -12,7 +13,7 @@ export const ROCKS_FOLDER = 'rocksdb';
 export const INVALIDATIONS_FILE = 'invalidations.json';
 export const LAYOUTS_FILE = 'windows.json';
 export const HOT_SET_FILE = 'hot-set.bin';
-/** The files in a backup other than the journal's segments. */
+/** The files in a backup other than those of the journal. */
 export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_SMALL_FILE_BYTES = 64 * 1024 * 1024;
 
@@ -40,6 +41,7 @@ export class DataFolder {
     await readSeed(path, files);
     const rocks = await openRocks(path, platform, options);
     try {
+      // Read it again under the lock, because another server may have created the file meanwhile.
       const seed = (await readSeed(path, files)) ?? (await createFormatFile(path, rocks, platform));
       return new DataFolder(path, seed, rocks);
     } catch (error) {
@@ -63,7 +65,10 @@ export async function openRocks(path: string, platform: Platform, options?: Rock
   }
 }
 
-/** Null if the folder has no format file. Throws if this release cannot read the folder. */
+/**
+ * Null if the folder has no format file. Throws if this release cannot read the folder. `subject` names the folder in
+ * the error about a wrong format.
+ */
 export async function readSeed(
   path: string,
   files: Files,

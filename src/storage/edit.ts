@@ -29,7 +29,10 @@ export class Edit {
   }
 }
 
-/** Whether journal replay should apply the edit to a record at `version`. Null means that the key has no record. */
+/**
+ * Whether journal replay should apply the edit to a record at `version`, which is the number of the record's last
+ * change. Null means that the key has no record.
+ */
 export function isReplayed(edit: Edit, version: number | null): boolean {
   // A splice finds no record only if the disk already has a later deletion.
   return version === null ? edit.removed === WHOLE_VALUE : version < edit.header.version;

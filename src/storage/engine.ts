@@ -21,7 +21,8 @@ const MAX_VISIT_BYTES = 4 * 1024 * 1024;
  * Wires the store's components together. Both connections and background work use the store through this class.
  *
  * A `Claim` loads the records that a command needs, and keeps them in memory ("resident") until it is released. The
- * "write-back" copies changed records to RocksDB.
+ * "write-back" copies changed records to RocksDB. The `Reclaimer` evicts records to keep within `maxmemory`. The store
+ * has "room" while those two, and the journal, are keeping up with the writes.
  */
 export class Engine {
   readonly keyspace: Keyspace;
@@ -54,6 +55,7 @@ export class Engine {
       tiers.clock.onNextTurn(offerRoom);
     });
     tiers.journal.progress.always(offerRoom);
+    // A finished write unpins records, and lets an eviction that was waiting for the write-back continue.
     this.writeBack.progress.always(() => {
       this.finishCommand();
       offerRoom();
@@ -80,8 +82,9 @@ export class Engine {
   }
 
   /**
-   * Ends the journal's atomic group and brings memory back within its budget, so records may move or be evicted. Call
-   * between commands: after any command that wrote, and after releasing a claim.
+   * Tells the journal that a command has ended, as replay takes all of a command's edits or none. Then brings memory
+   * back within its budget, so records may move or be evicted. Call between commands: after any command that wrote, and
+   * after releasing a claim.
    */
   finishCommand(): void {
     this.tiers.journal.endGroup();
@@ -137,13 +140,14 @@ export class Engine {
     }
   }
 
-  /** For background work: the keys of both tiers in a range, with their hashes. */
+  /** For background work: the keys, in memory or on disk, whose hashes lie in a range. Each has its `hash` set. */
   async list(range: HashRange, filter: ListingFilter): Promise<Key[]> {
     let listing: Listing;
     const names = await this.withClaim(
       (claim) => (listing = claim.listing(0) ?? claim.list(0, range, filter)),
       () => listing.keys(this.keyspace.now),
     );
+    // Hashes above the clients' range belong to the store's internal keys, which are hashed differently.
     return names.map((name) => this.keyspace.locate(Key.named(name), range.from >= CLIENT_KEYS.to));
   }
 
@@ -161,6 +165,7 @@ export class Engine {
         this.keyspace.now = this.tiers.clock.epochMs();
         ask(claim);
         if (!claim.isWaiting) break;
+        // From now on, also keep in memory the records that are already there, so that no later wait loses them.
         claim = claim.pinning();
         await fetched.next();
       }

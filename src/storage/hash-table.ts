@@ -1,12 +1,13 @@
 /*
  * An ordered hash table from 32-bit hashes to small payloads, in typed arrays.
  *
- * The top bits of a hash pick a shard, and each shard resizes alone, so no resize pauses for long. Within a shard
- * the entries are sorted by hash, each at or after its home slot. That is Robin Hood probing with a useful side
- * effect: the table can be walked in hash order, as RocksDB can, so one number is a cursor into both tiers.
+ * The top bits of a hash pick a shard, and each shard resizes alone, so no resize pauses for long. Within a shard the
+ * entries are sorted by hash, each at or after its "home", the slot that its hash maps to. That is Robin Hood probing
+ * with a useful side effect: the table can be walked in hash order, as RocksDB can, so one number is a cursor into both
+ * memory and disk.
  *
- * An entry's first word holds the hash's other 23 bits, above a 9-bit tag that is never 0; 0 is an empty slot.
- * Its second word, in a table of width 2, is its value. Equal hashes are kept side by side.
+ * An entry's first word holds the hash's other 23 bits, above a 9-bit tag that is never 0; 0 is an empty slot. Its
+ * second word, in a table of width 2, is its value. Equal hashes are kept side by side.
  */
 
 const SHARD_BITS = 9;
@@ -38,7 +39,7 @@ export class HashTable {
   /** A change counter. While it stays the same, every hash still maps to the same value. */
   changes = 0;
   private readonly shards: Int32Array[];
-  /** For each shard, how many slots a hash can map to. The slot that a hash maps to is its "home". */
+  /** For each shard, how many slots a hash can map to. Spare slots follow them. */
   private readonly homeSlots = new Int32Array(SHARDS);
   private readonly counts = new Int32Array(SHARDS);
   private readonly shrinkBelow = new Int32Array(SHARDS);

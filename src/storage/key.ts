@@ -16,23 +16,25 @@ export interface HashRange {
 
 /*
  * A client may use any bytes as a key, so no prefix can be reserved for the store's internal keys. Instead, internal
- * keys hash into separate ranges, and both tiers compare the hash before the bytes. The first byte of an internal key
- * selects its range.
+ * keys hash into separate ranges, and memory and disk both compare the hash before the bytes. The first byte of an
+ * internal key selects its range.
  */
 export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
 export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
-/** The parts of large collections. */
+/** The first byte in the key of a "part", which is one of the records that hold a large collection's members. */
 export const HASHED_PART_PREFIX = 0x70;
 export const ORDERED_PART_PREFIX = 0x71;
-/** The head of a deleted collection, kept until its parts are gone. */
+/** The first byte in the key of an "orphan", which lists a deleted collection's parts until they too are removed. */
 export const ORPHAN_PREFIX = 0x6f;
 
+/** A client's key hashes into `CLIENT_KEYS`, an orphan into `ORPHAN_KEYS`, and a part into the range between them. */
 export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
   const hash = sipHash(seed, key.region, key.start, key.end);
   if (!internal) return hash >>> 1;
   return (hash >>> 2) | (key.region.bytes[key.start] === ORPHAN_PREFIX ? ORPHAN_KEYS.from : CLIENT_KEYS.to);
 }
 
+/** Hashes are kept as signed 32-bit numbers, so those above `CLIENT_KEYS` are negative. */
 export function isInternal(hash: number): boolean {
   return hash < 0;
 }

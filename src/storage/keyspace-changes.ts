@@ -3,15 +3,16 @@ import type { Key } from './key.js';
 export interface ChangeListener {
   /** False while the listener has no use for changes. */
   readonly wantsChanges: boolean;
-  /** `key` is located, and is valid only during the call. */
+  /** `key` has been hashed and looked up in memory. It is valid only during the call. */
   changed(key: Key): void;
   /** Any key may have changed. */
   changedAll(): void;
 }
 
 /**
- * The stream of changes that a client can see: writes, deletions, expiries and flushes, and changes to a derived key's
- * inputs. In a proxy they are the pool's changes. A record that only moves between tiers has not changed.
+ * The stream of changes that a client can see: writes, deletions, expiries and flushes, and changes to the keys from
+ * which a key is computed. In a proxy they are the changes on its backends. A record that only moves between memory and
+ * disk has not changed.
  *
  * Listeners are called synchronously, often in the middle of a command, so they must not run commands themselves.
  */

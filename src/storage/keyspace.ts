@@ -44,15 +44,17 @@ const USES_TO_WARM = 3;
  * A "raw" record is one that cannot be made again, so every change to it is journalled. A "recomputable" record can be
  * made again at a known cost, so the store may drop it, and a crash may lose it.
  *
- * A large collection is "split": a "head" under its own key lists "parts", which are records under internal keys. A
- * "version" is the number that each change takes from the store's one rising counter.
+ * A large collection is "split": a "head" under its own key lists "parts", which are records under internal keys. When
+ * it is deleted, its head is kept as an "orphan" until background work has removed the parts.
+ *
+ * A "version" is the number that each change takes from the store's one rising counter.
  */
 export class Keyspace extends RecordReader {
   /** The current time, for expiry checks. It does not advance during a command or a transaction. */
   now = this.tiers.clock.epochMs();
   /** How many edits have been applied since the start, journalled or not. */
   editCount = 0;
-  /** Forwards to every tracer registered with `trace`. Null if there are none. */
+  /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
   private dryRunListener: EditListener | null = null;
@@ -165,7 +167,7 @@ export class Keyspace extends RecordReader {
     this.tiers.tables.resetActivity();
   }
 
-  /** Hashes a key and looks for it in memory. */
+  /** Hashes a key and looks for it in memory. Pass `internal` for the key of a part or an orphan. */
   locate(key: Key, internal = false): Key {
     key.hash = hashKey(this.seed, key, internal);
     return this.find(key);
@@ -259,7 +261,10 @@ export class Keyspace extends RecordReader {
     this.commitReplacement(key, ChangeCause.Client);
   }
 
-  /** Like `set`, but takes the kind and attributes from `header`. Only a string can have an embedding. */
+  /**
+   * Like `set`, but takes the kind and attributes from `header`. An `embedding` is a vector that is stored after the
+   * value, for search by similarity. Only a string can have one.
+   */
   put(
     key: Key,
     header: RecordHeader,
@@ -382,8 +387,8 @@ export class Keyspace extends RecordReader {
   }
 
   /**
-   * Whether the record was invalidated: it is derived and its table has lost its function, or it is recomputable and no
-   * newer than the table's last invalidation.
+   * Whether the record was invalidated: a table's function made it (it is "stamped") and the table no longer has a
+   * function, or it is recomputable and no newer than the table's last invalidation.
    */
   private isInvalidated(record: RecordId, kind: Kind): boolean {
     const { records } = this;

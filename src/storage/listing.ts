@@ -4,7 +4,10 @@ import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { hasExpired, Kind, RecordHeader } from './record-header.js';
 import type { Tiers } from './tiers.js';
 
-/** Listed keys are strings on the heap, so all open listings share one limit. It is about four million short keys. */
+/**
+ * A "listing" collects keys for a command such as `KEYS` or `SCAN`. The keys are strings on the heap, so all open
+ * listings share one limit. It is about four million short keys.
+ */
 const MAX_LISTED_BYTES = 512 * 1024 * 1024;
 /** The estimated heap overhead of one listed key. */
 const BYTES_BESIDE_NAME = 100;
@@ -42,7 +45,7 @@ export interface ListingFilter {
 }
 
 /**
- * The keys of both tiers in a range of hashes, exactly as they are at the moment of asking.
+ * The keys of both tiers (memory and disk) in a range of hashes, exactly as they are at the moment of asking.
  *
  * Reading the disk takes time, and keys move between tiers meanwhile. The result is still exact, because every change
  * passes through memory. For a key in memory, memory's state is used. For a key that left memory after the listing
@@ -82,7 +85,7 @@ export class Listing {
     if (this.matchesKey(key)) this.note(key.latin1(), records.readHeader(record, this.header));
   }
 
-  /** Forgets what the disk held, as after a flush, and stops reading it. */
+  /** Forgets what the disk held, as after `FLUSHALL`, and stops reading it. */
   forgetDisk(): void {
     this.stored.clear();
     this.budget.release();
@@ -94,9 +97,10 @@ export class Listing {
     this.open.delete(this);
   }
 
-  /** Whether a located key that `keys` returned earlier would still be returned now. */
+  /** Whether a key that `keys` returned earlier would still be returned now. `key.record` must be up to date. */
   stillHas(key: Key, now: number): boolean {
     const { records } = this.tiers.memory;
+    // `Loading` is a placeholder for a record being read from disk. As for a key outside memory, `stored` decides.
     const kind = key.record === NO_RECORD ? Kind.Loading : records.kind(key.record);
     if (kind !== Kind.Loading) return kind !== Kind.Absent && !hasExpired(records.expiresAt(key.record), now);
     const expiresAt = this.stored.get(key.latin1()) ?? null;

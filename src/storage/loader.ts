@@ -9,8 +9,8 @@ import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
 
 /**
- * Bounds on concurrent batches. A batch reads its keys one after another, so it takes several small batches to keep a
- * disk busy. Each batch occupies a thread of Node's pool.
+ * Bounds on concurrent batches. A batch is one call to RocksDB, and reads its keys one after another, so it takes
+ * several small batches to keep a disk busy. Each batch occupies a thread of Node's pool.
  */
 const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
 const DEFAULT_POOL_THREADS = 4;
@@ -132,6 +132,7 @@ export class Loader {
     for (let index = 0; index < loads.length; index++) {
       const { pin } = loads[index];
       const { waiters } = pin;
+      // A pin is invalid if `FLUSHALL` ran during the read. The result is then ignored, but the waiters still wake.
       if (!pin.isInvalid && !this.install(loads[index], results[index])) continue;
       pin.waiters = null;
       memory.pins.unpin(pin);
@@ -164,7 +165,7 @@ export class Loader {
     return true;
   }
 
-  /** Fills `stored`, and returns the size of the value if that was left on disk. */
+  /** Fills `stored`. Returns the size of the value if only the header was read, and 0 otherwise. */
   private decode(result: ReadResult, headerOnly: boolean): number {
     if (result instanceof Error) throw result;
     const { header } = this.stored.replace(EMPTY_SPAN);

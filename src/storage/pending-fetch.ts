@@ -2,8 +2,9 @@ import { assert } from '../base/index.js';
 import type { LoadWaiter } from './memory/pins.js';
 
 /**
- * A pending fetch from a source other than the disk: a backend, a table's function or the holder of a lease. Claims
- * join the fetch to wait for it. The result stays available until the last of those claims is released.
+ * A pending fetch from a source other than the disk: a backend, a table's function, or a client that holds a lease to
+ * compute the value. A `Claim`, which gathers the records that a command needs, joins the fetch to wait for it. The
+ * result stays available until the last of those claims is released.
  */
 export class PendingFetch {
   /** Whether the fetch takes about as long as a disk read. If so, a claim waits for it along with its disk reads. */
@@ -40,6 +41,7 @@ export class PendingFetch {
     const { waiters } = this;
     if (waiters === null) return;
     this.waiters = null;
+    // Count as one more claim meanwhile, so that `onOver` runs once, after the last waiter, even if no claim is left.
     this.retain();
     for (const waiter of waiters) waiter.loaded();
     this.leave();

@@ -12,7 +12,7 @@ const SLACK_DECAY_PER_TICK = 0.999;
 
 /**
  * Keeps memory within `maxmemory`, working between commands. Eviction limits the total size of the records. Compaction
- * limits the number of pages, when the holes between records are the wrong sizes to be reused.
+ * limits the number of pages, when the free gaps ("holes") between records are the wrong sizes to be reused.
  *
  * An evicted record that has changed stays in memory until the "write-back" has copied it to RocksDB, so eviction
  * pauses while the write-back is behind. After a change of eviction policy, this class also "migrates" the records to
@@ -42,7 +42,7 @@ export class Reclaimer {
     this.retarget();
   }
 
-  /** How many more bytes fit in memory before something must be evicted. */
+  /** How many more bytes fit before something must be evicted. Records that are already being evicted count as gone. */
   get freeBytes(): number {
     const { memory } = this.tiers;
     return this.targetBytes - (memory.usedBytes - memory.pins.leavingBytes);
@@ -59,7 +59,7 @@ export class Reclaimer {
     while (this.isOverTarget && this.evictOne());
   }
 
-  /** Applies a change of `maxmemory`, `eviction`, `table-priority` or the tenants. */
+  /** Applies a change of `maxmemory`, `eviction`, `table-priority` or a table's own share of memory. */
   reconfigure(): void {
     const { memory, settings, tables } = this.tiers;
     memory.arena.setBudget(settings.maxmemory);
@@ -86,6 +86,7 @@ export class Reclaimer {
     const chargedBytes = diskIndexChargeOf(settings.maxmemory, diskIndexBytes);
     const budgetBytes = (this.budgetBytes = settings.maxmemory - chargedBytes - this.reservedBytes);
     this.slackBytes = Math.min(this.slackBytes, budgetBytes / 2);
+    // Leave room for the records that wait for the write-back, and for one page into which compaction can move records.
     const keptFree = this.writeBack.headroomBytes + memory.arena.sharedPageBytes + this.slackBytes;
     this.targetBytes = Math.max(budgetBytes - keptFree, budgetBytes / 4);
     this.tellCapacity();

@@ -49,6 +49,7 @@ const TRAITS_SHIFT = 3;
 
 /** Whether the record is a head, whose members lie in parts. */
 export function isSplit(kind: Kind): boolean {
+  // From `Set` on, the kinds come in pairs, and the split form has the odd number.
   return kind === Kind.SplitHash || (kind > Kind.Set && (kind & 1) === 1);
 }
 
@@ -73,7 +74,9 @@ export function trailerStart({ region, end }: Span): number {
   return end - TRAILER_SIZE_BYTES - region.view.getUint32(end - TRAILER_SIZE_BYTES, true);
 }
 
-/** Where the body ends within a record's whole stored value. Only the body is ever coded, never the trailer. */
+/**
+ * Where the body (the value proper) ends within a record's stored value. Only the body is ever compressed or packed.
+ */
 export function bodyEnd(whole: Span, kind: Kind, traits: number): number {
   return hasTrailer(kind, traits) ? trailerStart(whole) : whole.end;
 }
@@ -90,8 +93,8 @@ export const NO_DEADLINE = Infinity;
 /** The `costMs` of a raw record: one that cannot be recomputed. */
 export const RAW = -1;
 /**
- * The `costMs` of a value that is never written to disk: one stored for a single command, or a merge of a window
- * table's partial aggregates.
+ * The `costMs` of a value that is never written to disk: one stored for a single command, or an aggregate over a time
+ * window that can be merged again from its stored pieces.
  */
 export const TRANSIENT = -2;
 /** The `eventTimeMs` of a value that was written without the time of the event that it describes. */
@@ -109,7 +112,7 @@ export function attributeBytes(mask: number): number {
   return ((mask & 1) + ((mask >> 1) & 1) + (mask >> 2)) * 8;
 }
 
-/** Versions take 48 bits, little-endian. */
+/** Reads a 48-bit little-endian number. That is the size of a version (the number of a change), and of some ids. */
 export function readVersion(region: Region, at: number): number {
   return region.view.getUint32(at, true) + region.view.getUint16(at + 4, true) * 2 ** 32;
 }

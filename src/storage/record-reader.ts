@@ -15,7 +15,7 @@ import {
 } from './record-header.js';
 import type { Tiers } from './tiers.js';
 
-/** The traits of a record whose bytes are not just its value. */
+/** The traits (flags in the header) of a record whose bytes are not just its value. */
 export const NOT_PLAIN = CODED | Trait.Embedded;
 
 /**
@@ -79,7 +79,10 @@ export class RecordReader {
     return this.records.trailer(key.record, this.trailerRead);
   }
 
-  /** A view of the record's embedding, or null if it has none. Valid until the value changes. */
+  /**
+   * A view of the vector stored after the value (its "embedding"), or null if there is none. Valid until the value
+   * changes.
+   */
   embedding(key: Key): Span | null {
     if ((this.records.traits(key.record) & Trait.Embedded) === 0) return null;
     return this.records.trailer(key.record, this.trailerRead);

@@ -10,11 +10,17 @@ import { NO_RECORD } from './key.js';
 import { ChangeCause } from './key-observer.js';
 import { Kind } from './record-header.js';
 
-/** Recovers at startup: reads RocksDB's catalog, replays the journal, and then opens the journal for writing. */
+/**
+ * Recovers at startup: counts the keys in RocksDB, replays the journal, and then opens the journal for writing. It also
+ * restores the counter that gives each change a number, its "version".
+ */
 export async function recover(engine: Engine, log: Logger): Promise<void> {
   const { journal, disk } = engine.tiers;
+  // The oldest journal file ("segment") that must be replayed, or null if RocksDB has recorded none, as in a new
+  // folder.
   const journalStart = await readJournalStart(disk.rocks);
   journal.segments.checkStart(journalStart);
+  // On a full disk RocksDB opens read-only. This starts the retries in the background, and recovery goes on.
   await disk.regainWrites();
   let version = await readCatalog(engine);
   for await (const entries of journal.segments.read(log)) {
@@ -22,6 +28,7 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
     for (const entry of entries) {
       version = Math.max(version, entry.version);
       if (entry.type === 'edit') edits.push(entry);
+      // A `FLUSHALL` cancels all that came before it.
       if (entry.type === 'flush') {
         edits = [];
         engine.residency.clear();
@@ -32,12 +39,13 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
   // The last run may have given out versions that never reached the disk, so leave a gap.
   engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
   await journal.open(engine.keyspace.version);
+  // Record where the journal starts, so that later runs notice if its first segment is missing.
   if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
 }
 
 /**
  * Reads the catalog, which has the header of every record on disk, to fill the in-memory index of those keys (the
- * directory) and the key counts. Returns the highest version, meaning the number of the latest change, on disk.
+ * directory) and the key counts. Returns the highest version on disk.
  */
 async function readCatalog({ tiers: { disk }, residency }: Engine): Promise<number> {
   let version = 0;
@@ -56,6 +64,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
   const { records } = engine.tiers.memory;
   await engine.visit(
     edits.map(({ key }) => key),
+    // Only an edit of part of a value needs the old value. Otherwise the header is enough to compare versions.
     edits.some(({ edit }) => edit.removed !== WHOLE_VALUE) ? 'values' : 'headers',
     (key, index) => {
       const { edit } = edits[index];

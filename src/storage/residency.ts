@@ -12,16 +12,15 @@ import type { WriteBack } from './write-back.js';
 
 /**
  * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
- * only while it is resident, so the counts here are exact, and no change can race a disk read or write.
+ * only while it is "resident": in memory, or known to be absent. So the counts here are exact, and no change can race a
+ * disk read or write.
  *
- * A record is "dirty" if RocksDB does not have its latest state, and "clean" if it does.
+ * A record is "dirty" if RocksDB does not have its latest state, and "clean" if it does. The "write-back" is the queue
+ * that copies dirty records to RocksDB. A "pin" keeps a record in memory while a command or a disk operation uses it.
  *
  * A record with a value is in one of two states. Either the eviction policy tracks it, or it is "leaving". A leaving
  * record stays in memory only because it is pinned, and `dismiss` disposes of it when the last pin is released. Using a
  * leaving record returns it to the policy.
- *
- * "Resident" means in memory, or known to be absent. A pin keeps a record in memory while a command or a disk operation
- * uses it. The write-back is the queue that copies dirty records to RocksDB.
  */
 export class Residency {
   /** The number of clients' keys in either tier, including expired keys that have not been removed yet. */
@@ -29,6 +28,7 @@ export class Residency {
   expiringKeyCount = 0;
   keysInMemory = 0;
   readonly observers: KeyObserver[] = [];
+  /** The scans of keys under way, as for `SCAN`. Each must be told when a record leaves memory. */
   readonly listings = new OpenListings();
   /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
   private readonly oversizedPins: Pin[] = [];
@@ -105,7 +105,7 @@ export class Residency {
     pins.setLeaving(pin, arena.footprint(key.record));
   }
 
-  /** Replaces a placeholder with the record read from disk. The record is evicted again unless a command uses it. */
+  /** Replaces a `Loading` placeholder with the record read from disk, which is evicted again unless it is used. */
   install(key: Key, stored: Edit, pin: Pin): void {
     const { memory, tables } = this.tiers;
     const table = stored.header.kind === Kind.Absent ? null : tables.of(key);

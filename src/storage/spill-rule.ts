@@ -1,6 +1,7 @@
 /*
- * A "raw" record cannot be recomputed, so it is always written. A "transient" one never is. A "stamped" record is a
- * result of its table's function, and is judged by the table's cost rather than by one of its own.
+ * A record's `costMs` is the time to recompute it. A "raw" record cannot be recomputed, so eviction always writes it to
+ * disk. A "transient" one is never written. A "stamped" record is a result of its table's function, and is judged by
+ * the table's cost rather than by one of its own.
  */
 import type { Settings } from '../base/index.js';
 import type { RecordId } from './key.js';

@@ -19,8 +19,9 @@ import { Upkeep } from './upkeep/upkeep.js';
 /** The reply to a write that would add data while the data folder is past `maxdisk`. */
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
 
-/** An open data folder, with the engine that serves it and its background work. */
+/** An open data folder, with the engine that serves it and its background work (`upkeep`). */
 export class Store {
+  /** Limits the deletions that are accepted while RocksDB is failing. */
   private readonly deleteAllowance: DeleteAllowance;
 
   private constructor(
@@ -32,7 +33,7 @@ export class Store {
     this.deleteAllowance = new DeleteAllowance(engine);
   }
 
-  /** Throws a `StoreOpenError` that says why, if the folder cannot be used. */
+  /** `declarations` are the declared tables. Throws a `StoreOpenError` that says why, if the folder cannot be used. */
   static async open(
     dir: string,
     config: Config,
@@ -71,6 +72,8 @@ export class Store {
    */
   delaysWrite(retry: () => void): boolean {
     const { engine, upkeep } = this;
+    // "Overdrawn" means well past `maxdisk` while space is still being freed. `hasRoom` is false while eviction, the
+    // journal or the copying of changed records to RocksDB (the "write-back") is too far behind.
     const { isOverdrawn } = upkeep.quota;
     if (!isOverdrawn && engine.hasRoom) return false;
     if (engine.health.refusal !== null) {
@@ -91,8 +94,9 @@ export class Store {
   }
 
   /**
-   * Without a checkpoint the next start replays the journal, and recomputable records in memory are lost.
-   * Returns false if the disk failed. Every acknowledged write is in the journal even then.
+   * With `checkpoint`, calls `save` first. Without it, the next start replays the journal, and records that are only in
+   * memory and can be recomputed are lost. Returns false if the disk failed. Every acknowledged write is in the journal
+   * even then.
    */
   async close({ checkpoint }: { checkpoint: boolean }): Promise<boolean> {
     const { journal, disk } = this.engine.tiers;
@@ -133,6 +137,7 @@ async function createEngine(
     settings.maxmemory,
     folder.seed,
     tables.evictionSettings(settings),
+    // Eviction ranks records by the time that a hit saves. `spillRule` needs `memory`, so it is created below.
     (record) => spillRule.worth(record),
     platform,
   );
@@ -143,6 +148,7 @@ async function createEngine(
   const tiers = { settings, memory, disk, journal, spillRule, tables, statistics, clock, files, closing };
   const engine = new Engine(tiers, health);
 
+  // The allocator chose its unit of addressing from `maxmemory` at the start, which limits how far memory can grow.
   const { maxBudgetBytes } = memory.arena.pages;
   config.addCheck(({ maxmemory }) =>
     maxmemory > maxBudgetBytes

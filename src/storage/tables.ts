@@ -1,3 +1,10 @@
+/*
+ * A "table" is a group of keys that share a prefix. A declared table has its own prefix and rules, from the user's
+ * tables module. Any other key belongs to an undeclared table, which is named after the text before the key's first
+ * colon.
+ *
+ * A "recomputable" record can be made again at a known cost, so eviction may drop it rather than write it to disk.
+ */
 import { assert, PrefixMap, type Settings, type Span } from '../base/index.js';
 import type { VectorSpace } from './coding/vector-space.js';
 import { isInternal, type Key } from './key.js';
@@ -8,6 +15,7 @@ import type { Tenants } from './policy/tenancy.js';
 export const MAX_TABLES = 0x10000;
 export const MAX_TABLE_NAME_BYTES = 256;
 export const DEFAULT_TABLE = 'default';
+/** `givenCostMs` is an average over about this many writes. */
 const COSTS_REMEMBERED = 64;
 const COLON = 0x3a;
 
@@ -36,6 +44,7 @@ export interface TableRules {
   readonly spill: 'auto' | 'always' | 'never';
   /** Whether a function computes or loads the table's records. */
   readonly hasFunction: boolean;
+  /** How the table's vectors are checked and stored, or null if it is not a table of vectors. */
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
 }
@@ -48,18 +57,18 @@ export class Table {
   recordsInMemory = 0;
   memoryBytes = 0;
   activity = new Activity();
-  /** Whether it was ever declared with no prefix. */
+  /** Whether its latest declaration had no prefix. Unlike `rules`, this is kept if the declaration is removed. */
   isInternal = false;
   rules: TableRules | null = null;
   /** The latest estimate of the time that the table's function takes to compute or load one result. */
   costMs = 0;
-  /** A moving average of the costs that were given with the table's recomputable records as they were written. */
+  /** A moving average of the costs that the table's recomputable records were written with. Null before the first. */
   givenCostMs: number | null = null;
   /** The expected number of disk reads per spilled record. The cost of the write is spread over them. */
   reuses = 1;
   /** How often a cached result of this table turns out to be stale, as a fraction. */
   staleShare = 0;
-  /** The table's recomputable records with this version or an older one are invalid. */
+  /** A recomputable record of this table is invalid if its version (the number of its last change) is at most this. */
   invalidatedVersion = 0;
 
   /** `name` is a Latin-1 string (one character per byte). */
@@ -74,11 +83,14 @@ export class Table {
   }
 }
 
-/** All tables: the declared ones, and those created implicitly from key prefixes since the last flush. */
+/** All tables: the declared ones, and those created implicitly from key prefixes since the last `FLUSHALL`. */
 export class Tables {
   /** The tables that may be over their own `maxmemory`. */
   readonly overfull = new Set<Table>();
-  /** The tables with their own `priority` or `maxmemory`, or null if there are none. Each change makes a new object. */
+  /**
+   * The "tenants" are the tables with their own `priority` or `maxmemory`. Null if there are none. `declare` and
+   * `clear` replace this object rather than edit it, because the evictor detects a change by comparing references.
+   */
   private tenants: Tenants | null = null;
   /** Whether any table has a default lifetime. */
   hasLifetimes = false;
@@ -139,7 +151,10 @@ export class Tables {
     for (const table of this.byId) table.activity = new Activity();
   }
 
-  /** `default` always exists, but counts only once it has had a key. */
+  /**
+   * The tables to show to users: all but the internal ones. `default` always exists, so it is shown only if it has keys
+   * now, or if its counters show records that eviction dropped.
+   */
   inUse(): Table[] {
     return this.byId.filter((table) =>
       table === this.fallback ? table.keys + table.activity.writeSkips > 0 : !table.isInternal,
@@ -162,6 +177,7 @@ export class Tables {
 
   /** The key's table, which is created if the key is the first with its prefix. */
   of(key: Key): Table {
+    // One of the store's own keys, such as a part of a large collection, has no prefix and carries its table's id.
     if (isInternal(key.hash)) return this.byId[key.ownerTableId];
     return this.existing(key) ?? this.add(new Table(0, undeclaredNameOf(key)));
   }
@@ -206,6 +222,7 @@ export class Tables {
     this.findTenants();
   }
 
+  /** Registers a table, and overwrites its `id` with the next free one. */
   private add(table: Table): Table {
     table.id = this.byId.length;
     table.invalidatedVersion = this.invalidations.get(table.name) ?? 0;
@@ -219,6 +236,8 @@ export class Tables {
     const tenants = this.byId.filter(
       ({ rules }) => rules && (rules.priority !== null || rules.maxmemoryBytes < Infinity),
     );
+    // The mean size in memory of one tenant's records. Null stands for all the tables that are not tenants, whose
+    // counts are the totals less the tenants' counts.
     const meanBytes = (tableId: number | null): number => {
       let { memoryBytes, recordsInMemory } = tableId === null ? this : this.byId[tableId];
       for (const tenant of tableId === null ? tenants : []) {
@@ -240,6 +259,7 @@ function undeclaredNameOf(key: Span): string {
   return length === -1 ? DEFAULT_TABLE : key.region.bytes.toString('latin1', key.start, key.start + length);
 }
 
+/** The number of bytes before the key's first colon, or -1 if there is no colon early enough to end a table's name. */
 function prefixLength({ region: { bytes }, start, end }: Span): number {
   const searchEnd = Math.min(end, start + MAX_TABLE_NAME_BYTES + 1);
   for (let at = start; at < searchEnd; at++) if (bytes[at] === COLON) return at - start;

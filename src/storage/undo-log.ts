@@ -76,7 +76,7 @@ export class UndoLog implements EntryBuffer {
     return this.length;
   }
 
-  /** Puts every record back as it was at `begin`, with its version. Keys must be located again afterwards. */
+  /** Puts every record back as it was at `begin`, with its version. Keys must be looked up again afterwards. */
   rollBack(): void {
     this.tiers.journal.rewind();
     try {

@@ -19,7 +19,7 @@ const DELETION = -1;
 class Transfer {
   hash = 0;
   valueBytes = DELETION;
-  /** The version that is on disk once the batch is written, if any. */
+  /** The version (the number of the record's last change) that this write puts on disk, or null if it puts none. */
   version: number | null = null;
   /** Whether the record is written because it is being evicted, rather than for a checkpoint. */
   isSpill = false;
@@ -33,14 +33,14 @@ class Transfer {
 }
 
 /**
- * Brings RocksDB up to date with dirty records, in rounds that never overlap. A record is copied when its round starts,
- * and is clean afterwards only if it has not changed since.
+ * Brings RocksDB up to date with "dirty" records, which have changes that it lacks. It works in rounds that never
+ * overlap. A round takes the whole queue, and writes it in batches. A record is copied when its round starts, and is
+ * clean afterwards only if it has not changed since.
  *
  * Before writing, a round waits until the journal is synced up to its records' versions. RocksDB is therefore never
  * ahead of the journal, and even after a power cut the store recovers to a state between two commands.
  *
- * A "dirty" record has changes that RocksDB lacks. A version is the number of a change, from one rising counter. A
- * queued record is pinned, which keeps it in memory. `FLUSHALL` makes all pins invalid, and so cancels their writes.
+ * A queued record is pinned, which keeps it in memory. `FLUSHALL` makes all pins invalid, and so cancels their writes.
  */
 export class WriteBack {
   /** The size of the records that are queued or being written. */
@@ -81,7 +81,7 @@ export class WriteBack {
     const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
     this.queue.push(new Transfer(pin, backlogBytes));
     this.backlogBytes += backlogBytes;
-    // A smaller backlog waits for the next upkeep tick, so that a trickle of deletions does not cost a sync each.
+    // A smaller backlog waits for the next timer tick, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
     return pin;
   }

@@ -23,6 +23,7 @@ export function parseDouble(text: Span): number | null {
   const characters = text.latin1();
   const value = parseNumber(characters);
   const overflows = value !== null && !Number.isFinite(value) && !INFINITE.test(characters);
+  // Text that is not zero may round to 0 as a double. Parsing it with a wider range tells the two cases apart.
   return overflows || (value === 0 && parseLongDouble(characters)?.significand !== 0n) ? null : value;
 }
 
@@ -43,6 +44,7 @@ export function formatDouble(value: number): string {
   return (value < 0 ? '-' : '') + placePoint(digits, Number(power));
 }
 
+/** The fast path, for short numbers such as `-12.5`. Null means only that the text needs the general parser. */
 function parsePlainDecimal({ region: { bytes }, start, end }: Span): number | null {
   const isNegative = bytes[start] === MINUS;
   let digits = 0;

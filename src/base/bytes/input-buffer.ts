@@ -30,6 +30,7 @@ export class InputBuffer {
   /** The buffer grows in proportion to the bytes received, never to a length that a client has only announced. */
   private makeRoom(needed: number, expectedBytes: number): void {
     const { region, start, end } = this;
+    // Move the bytes to the front if that leaves a third of the buffer free. Otherwise take another buffer.
     if (needed * 1.5 <= region.bytes.length) {
       region.bytes.copyWithin(0, start, end);
     } else {

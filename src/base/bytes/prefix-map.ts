@@ -23,6 +23,7 @@ export class PrefixMap<Value> {
     const sorted = [...entries].sort(([left], [right]) => (left < right ? -1 : left > right ? 1 : 0));
     for (const [index, [prefix, value]] of sorted.entries()) {
       const hash = Buffer.from(prefix, 'latin1').reduce(step, 0);
+      // In sorted order, any prefix that starts with this one comes directly after it.
       const isLeaf = !sorted.at(index + 1)?.[0].startsWith(prefix);
       this.byHash.set(hash, [...(this.byHash.get(hash) ?? []), { prefix, value, isLeaf }]);
       this.lengths[prefix.length] = 1;
@@ -37,6 +38,7 @@ export class PrefixMap<Value> {
     return longest?.value;
   }
 
+  /** Hashes the key one byte at a time, and looks the hash up at each length that some prefix has. */
   private search(key: Span): Entry<Value> | undefined {
     const { lengths } = this;
     const { bytes } = key.region;

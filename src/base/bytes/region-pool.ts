@@ -1,8 +1,8 @@
 import { Region } from './region.js';
 
 /**
- * A pool of equal-sized regions. A buffer's memory is freed only by garbage collection, so allocating a buffer per
- * request would hold tens of megabytes between collections.
+ * A pool of equal-sized buffers (`Region`s). A buffer's memory is freed only by garbage collection, so allocating a
+ * buffer per request would hold tens of megabytes between collections.
  */
 export class RegionPool {
   private readonly spare: Region[] = [];

@@ -21,7 +21,9 @@ export class Span {
     return new Span().point(new Region(bytes), 0, bytes.length);
   }
 
-  /** Points at new, uninitialised bytes. Small spans share a slab, because creating a region is slow. */
+  /**
+   * Points at new, uninitialised bytes. Small spans share one region (the "slab"), because creating a region is slow.
+   */
   allocate(length: number): this {
     if (length > SLAB_BYTES / 4) return this.point(Region.allocate(length), 0, length);
     if (slabUsed + length > slab.bytes.length) [slab, slabUsed] = [Region.allocate(SLAB_BYTES), 0];

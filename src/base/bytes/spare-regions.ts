@@ -1,8 +1,8 @@
 import { Region } from './region.js';
 
 /**
- * A pool of large regions, held weakly so that the garbage collector can still free them. Reuse pays because a new
- * region costs a page fault per 4 KB, which takes longer than filling it.
+ * A pool of large buffers (`Region`s), held weakly so that the garbage collector can still free them. Reuse pays
+ * because a new region costs a page fault per 4 KB, which takes longer than filling it.
  */
 export class SpareRegions {
   private readonly spare: WeakRef<Region>[] = [];

@@ -36,7 +36,10 @@ export function oneOf<const Choice extends string>(...choices: Choice[]): ValueT
   };
 }
 
-/** A Redis setting that has one possible value here. */
+/**
+ * A Redis setting that has one possible value here. It takes a list, so that a line such as `save 900 1` is refused
+ * with `reason`, and not for having several words.
+ */
 export function only(value: string, reason: string): ValueType<string> {
   const syntax = `only ${value || '""'}`;
   return {

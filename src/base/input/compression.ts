@@ -23,6 +23,7 @@ export function compressionOf(start: string): string | undefined {
  * rest of the file is only zero padding.
  */
 export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerator<Buffer, void> {
+  // `unpaddedBytes` is the length of the input so far, without the zeros at its end.
   let [readBytes, unpaddedBytes] = [0, 0];
   async function read(): Promise<Buffer | null> {
     const next = await chunks.next();
@@ -47,6 +48,7 @@ export async function* gunzip(chunks: AsyncIterator<Buffer, void>): AsyncGenerat
     if (!code?.startsWith('Z_')) throw error;
     throw gzipError(code === 'Z_BUF_ERROR' ? 'is cut short' : `is damaged (${message})`);
   }
+  // Read what zlib left. Its `bytesWritten` is the input that it consumed, and only zeros may follow that.
   while ((await read()) !== null);
   if (unpaddedBytes > inflater.bytesWritten) throw gzipError(DATA_AFTER_ZEROS);
 }

@@ -93,6 +93,7 @@ async function peek(chunks: Chunks): Promise<[start: string, chunks: Chunks]> {
   return [first.toString('latin1', 0, LONGEST_MARK_BYTES), prepended(first, chunks)];
 }
 
+/** `claim` says, for the error message, why the file was taken to be in `encoding`. */
 async function* toUtf8(chunks: Chunks, encoding: string, claim: string): Chunks {
   const convert = utf8Converter(encoding);
   const refuse = (): never => {

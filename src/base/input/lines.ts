@@ -36,6 +36,7 @@ export async function* splitLines(
     wantedLines = Math.min(wantedLines, 1);
     yield splitter.take();
   }
+  // The last line may have no line end.
   splitter.add(Buffer.of(LF));
   if (splitter.count > 0) yield splitter.take();
 }
@@ -95,7 +96,7 @@ class LineSplitter {
     while (content < end && isSpace(bytes[content])) content++;
     if (content < end && !this.isRefused) {
       // Each line gets its own string. A slice of a string of the whole chunk would keep the chunk alive for as long as
-      // the key.
+      // any part of the line is kept.
       this.lines.texts.push(bytes.toString('latin1', start, end));
       this.lines.numbers.push(this.lineNumber);
     }

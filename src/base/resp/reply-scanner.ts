@@ -6,7 +6,7 @@ const MINUS = 0x2d;
 const ZERO = 0x30;
 const CRLF_BYTES = 2;
 
-/** What follows a reply's first line. */
+/** What follows a reply's first line. `PairsAndReply` is for a RESP3 attribute: a map, and then the reply itself. */
 const Body = { Unknown: 0, None: 1, Bytes: 2, Items: 3, Pairs: 4, PairsAndReply: 5 } as const;
 
 const BODY_OF_TYPE = new Uint8Array(256);

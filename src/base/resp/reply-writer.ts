@@ -25,7 +25,10 @@ const SHORT_TEXT_LENGTH = 24;
 
 const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
 
-/** Thrown when a reply exceeds a soft limit. It is not a `ReplyError`, so that no command sends it to the client. */
+/**
+ * Thrown when a reply must wait for memory: see `isLimitSoft`. It is not a `ReplyError`, so that no command sends it to
+ * the client.
+ */
 export const PAST_SOFT_LIMIT = new Error('The reply must wait for memory');
 
 /** Returns a writer's region to its pool. Call only when nothing reads the region any more. */

@@ -107,6 +107,7 @@ export class RequestParser {
   private parseHeader(region: Region, start: number, end: number): number {
     const { bytes } = region;
     const first = start + 1;
+    // The fast path takes up to eight digits with no leading zero. It stops before the last byte, to leave room for LF.
     const plainEnd = Math.min(end - 1, first + 9);
     let number = 0;
     for (let at = first; at < plainEnd; at++) {

@@ -12,7 +12,7 @@ export class Request {
   /** Argument offsets are relative to this position, so that a partly read request can move to another buffer. */
   base = 0;
   count = 0;
-  /** The key hash of argument 1 if it has been computed already, or else `NO_HASH`. */
+  /** The store's hash code for argument 1, which is usually a key, or `NO_HASH` if it has not been computed yet. */
   firstHash = NO_HASH;
   /** The start and the end of each argument, in turn. */
   private bounds = new Int32Array(INITIAL_ARGUMENTS * 2);

@@ -32,6 +32,7 @@ export class TlsAcceptor {
     this.server = createServer({
       ...this.readOptions(),
       requestCert: settings['tls-auth-clients'] !== 'no',
+      // `faultOfCertificate` checks the client instead, so that a certificate can be optional and a refusal is logged.
       rejectUnauthorized: false,
       // Disables Node's timeout, which only limits silence and so is defeated by a trickle of bytes. See `accept`.
       handshakeTimeout: MAX_TIMER_MS,

@@ -24,7 +24,7 @@ export class TlsClient {
     this.reload();
   }
 
-  /** The client for backends and for the shadow, from the `backend-tls-*` settings. */
+  /** The client for backends and for the server that commands are mirrored to, from the `backend-tls-*` settings. */
   static of(settings: Readonly<Settings>, files: Files): TlsClient {
     return new TlsClient(pemFilesOf(settings, 'backend-tls'), files, settings['backend-tls-server-name']);
   }

@@ -10,9 +10,10 @@ import { meaningOf, operationOf, type Role } from './vocabulary.js';
 const MAX_NAMED_COLUMNS = 8;
 
 /**
- * Turns the CSV lines of a trace, a file that lists accesses to keys, into accesses. If the server itself recorded the
- * trace, `layout.sampleShare` is the share of keys that it sampled, and a comment that starts with `RECORDED_MARK`
- * gives that share. Otherwise `sampleShare` is null.
+ * Parses the CSV lines of a trace, which is a file that lists accesses to keys.
+ *
+ * A trace that the server itself recorded starts with a comment: `RECORDED_MARK`, and then the share of keys that were
+ * sampled. That share is `layout.sampleShare`, which is null for any other trace. Warnings for the user go in `notes`.
  */
 export class CsvRows {
   private readonly columns: Partial<Record<Role, NumberColumn>> = {};

@@ -14,7 +14,10 @@ const EPOCH_UNITS = [
   { least: 1e8, scale: 1000 },
 ];
 
-/** Parses a column of numbers. Each method returns a field's value in bytes or milliseconds, or null if it is blank. */
+/**
+ * Parses a column of numbers in a CSV file of accesses to keys. Guesses are added to `notes`, for the user. Each method
+ * returns a field's value in bytes or milliseconds, or null if it is blank.
+ */
 export class NumberColumn {
   /** Bytes or milliseconds per unit of the column. Null if the column's name gives no unit. */
   private scale: number | null;
@@ -75,6 +78,7 @@ export class NumberColumn {
 
   private number(field: string, lineNumber: number, fix: string): number | null {
     if (field === '') return null;
+    // Accept a decimal comma, unless it could be a thousands separator.
     const text = field.includes(',') && !GROUPED.test(field) ? field.replace(',', '.') : field;
     const value = DECIMAL.test(text) ? Number(text) : NaN;
     if (Number.isFinite(value)) return value;

@@ -37,6 +37,7 @@ export class TraceWriter {
   private lastLine = '';
   private readonly flushed = new Signal();
 
+  /** `sampleShare` is the share of keys that the caller samples. It goes in the file's first line. */
   constructor(
     output: Promise<TraceOutput>,
     readonly sampleShare: number,

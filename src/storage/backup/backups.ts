@@ -6,13 +6,17 @@ import type { About } from './items.js';
 
 const MAX_BACKUPS = 4;
 
+/** One backup under way. `image` is a frozen view of the data folder, and `blocks` encodes it as the client reads. */
 interface Transfer {
   readonly image: Promise<Image>;
   blocks?: AsyncGenerator<Buffer, void>;
   stallTimer?: Timer;
 }
 
-/** The backups that clients are currently reading, keyed by client id. Each client makes one call at a time. */
+/**
+ * The backups that clients are currently reading, keyed by client id. Each client makes one call at a time. `release`
+ * is the server's version, which each backup records.
+ */
 export class Backups {
   private readonly transfers = new Map<number, Transfer>();
   /** Clients whose backup timed out. They are remembered so that a later read can report the reason. */

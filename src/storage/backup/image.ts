@@ -14,6 +14,7 @@ import { type About, encodeAbout, encodeEntries, encodeFileStart, MAX_FILES } fr
 
 const READ_BYTES = 256 * 1024;
 
+/** A file that is held open, so that its first `bytes` bytes stay readable even if it is deleted or replaced. */
 interface PinnedFile {
   /** Relative to the data folder. */
   readonly path: string;
@@ -27,7 +28,7 @@ interface PinnedFile {
  * from it recovers to a point between two commands.
  *
  * Files are only appended to, replaced or removed, never edited in place. So keeping them open preserves their content,
- * and checkpoints need not wait for a backup.
+ * and a checkpoint, which deletes old files of the journal ("segments"), need not wait for a backup.
  */
 export class Image {
   private constructor(
@@ -37,6 +38,7 @@ export class Image {
     private readonly snapshot: RocksSnapshot,
   ) {}
 
+  /** `release` is the server's version, for the backup's description. */
   static take({ journal, disk, settings, clock, files }: Tiers, release: string): Promise<Image> {
     return journal.whilePaused(async (end) => {
       const about = { release, takenAt: clock.epochMs() };
@@ -68,12 +70,14 @@ export class Image {
       yield encodeFileStart(file.path, file.bytes);
       yield* contentOf(file);
     }
+    // All of RocksDB: first the entries that are not records, then the records with their index ("catalog") entries.
     for await (const entries of otherPagesOf(this.snapshot)) yield* encodeEntries(entries);
     for await (const { catalog, records } of stretchesOf(this.snapshot, ALL_HASHES))
       yield* encodeEntries([...catalog, ...records]);
   }
 }
 
+/** Opens the files to back up. They are added to `pinned` one by one, so the caller can close them after a failure. */
 async function pinFiles(dir: string, end: JournalEnd, pinned: PinnedFile[], files: Files): Promise<void> {
   const pin = async (path: string, bytes?: number): Promise<boolean> => {
     if (pinned.length === MAX_FILES) throw new Error(`the data folder has more than ${MAX_FILES} files`);

@@ -1,5 +1,6 @@
 /*
- * The content of a backup is a sequence of items, which may span blocks. Numbers are little-endian.
+ * The content of a backup is a sequence of items, which may span the file's checksummed blocks (see blocks.ts). Numbers
+ * are little-endian.
  *
  *     | type:u8 | name length:u24 | content length:u48 | name | content |
  *

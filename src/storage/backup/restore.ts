@@ -24,7 +24,7 @@ import { type About, decodeItems } from './items.js';
 
 const BATCH_ENTRIES = 4096;
 const BATCH_BYTES = 4 * 1024 * 1024;
-/** The format file is kept in this folder until everything else is in place. */
+/** The "format file" holds the data folder's format version and hash seed. It waits here until all else is in place. */
 const STAGING_FOLDER = 'restoring';
 /** The root of a file system contains this folder even when it is otherwise empty. */
 const LOST_AND_FOUND = 'lost+found';
@@ -108,6 +108,7 @@ async function unpack(
   });
   await rocks.write(batch);
   await rocks.flush();
+  // Refuse a backup that lacks a journal file that the first start would have to replay.
   const gap = gapsIn(JOURNAL_FOLDER, await listSegments(journal, files), await readJournalStart(rocks)).at(0);
   if (gap !== undefined) throw new Error(gap);
   return about;

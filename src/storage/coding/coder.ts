@@ -9,9 +9,12 @@ import { compress, decompress, MIN_COMPRESSED_BYTES, plainBytesOf } from './lz4.
 import { dimensionsOf, FLOAT_BYTES, NO_PROJECTION, projectionOf } from './packed-vector.js';
 import { unpacked } from './vector-space.js';
 
-/** The traits that mean a record's body must be decoded. */
+/** The traits (flags in a record's header) that mean that the record's bytes must be decoded. */
 export const CODED = Trait.Compressed | Trait.Vector;
-/** A compressed value up to this size is recompressed at each splice. A splice leaves a larger one uncompressed. */
+/**
+ * A "splice" changes part of a value, as `APPEND` does. A compressed value up to this size is recompressed after each
+ * splice. A larger one is left uncompressed.
+ */
 const MAX_RECOMPRESSED_BYTES = 16 * 1024;
 const MAX_ECHOED_KEY_BYTES = 128;
 

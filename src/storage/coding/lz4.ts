@@ -1,5 +1,5 @@
 /*
- * The body of a record with `Trait.Compressed`:
+ * The value of a record with `Trait.Compressed`:
  *
  *     plain length:u32, little-endian    one LZ4 block
  */

@@ -1,13 +1,14 @@
 /*
- * The body of a record with `Trait.Vector`, which is also what `PACKED` returns. Numbers are little-endian.
+ * How a vector is stored: the value of a record with `Trait.Vector`. A read with `PACKED` returns the same bytes.
+ * Numbers are little-endian.
  *
  *     0              2                4                8           12
  *     | encoding:u16 | dimensions:u16 | projection:u32 | scale:f32 | a code for each dimension |
  *
  * `projection` is the id of the matrix that reduced the vector's dimensions, or 0 if none did.
  *
- * Each number is its code times the scale. Scales are chosen so that the product is exact in float32. Packing what
- * was unpacked therefore changes nothing, however often a vector is copied between tables or servers.
+ * Each number is its code times the scale. Scales are chosen so that the product is exact in float32. Packing what was
+ * unpacked therefore changes nothing, however often a vector is copied between tables or servers.
  */
 import { copyBytes, halfValues, Region, Span, toHalf } from '../../base/index.js';
 
@@ -101,6 +102,7 @@ function scaleFor(numbers: Float32Array, encoding: Encoding): number {
   const ideal = largest / MAX_INT8_CODE;
   const step = powerBelow(ideal, INT8_SCALE_BITS - 1);
   const scale = Math.ceil(ideal / step) * step;
+  // The scale was rounded up, so that no code overflows. Round it down if the largest code would unpack as infinity.
   return scale * MAX_INT8_CODE > MAX_FLOAT ? scale - step : scale;
 }
 

@@ -23,11 +23,15 @@ export function numbersOf({ region, start, end }: Span): Float32Array {
   return scratch.subarray(0, (end - start) / FLOAT_BYTES);
 }
 
-/** The vectors that a table accepts, and how it stores them. Values are float32 bytes. */
+/**
+ * The vectors that a table accepts, and how it stores them. Clients write and read a vector as float32 bytes. The store
+ * keeps it "packed": in the table's `encoding`, after a `projection` (a matrix), if any, has reduced its dimensions.
+ */
 export class VectorSpace {
   /** The dimensions of a vector as it is read. With a projection, this is less than the `dimensions` written. */
   readonly readDimensions: number;
   readonly projectionId: number;
+  /** The largest input number for which the projection cannot overflow a float32. */
   private readonly maxMagnitude: number;
 
   constructor(

@@ -82,6 +82,7 @@ export class OrderedHead {
   }
 
   name(part: number): number {
+    // `readVersion` and `writeVersion` serve for any 48-bit number.
     return readVersion(this.totals.region, this.rowStart(part));
   }
 

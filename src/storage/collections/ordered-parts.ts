@@ -8,7 +8,7 @@ import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } f
 import { isHalfFull, isOverfull, nameOrderedPart, partCapacity, Parts } from './parts.js';
 import { scoreOf } from './point.js';
 
-/** `dropParts` removes this many parts at once. The rest, and any that are on disk, are removed in the background. */
+/** `dropParts` removes this many parts at once. The rest, and any on disk, are removed in the background. */
 const MAX_PARTS_REMOVED_AT_ONCE = 64;
 /** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
 const MAX_SPARE_BOUND_BYTES = 1024;
@@ -55,9 +55,13 @@ export class OrderedParts extends Parts {
     return !isOverfull(this.head.members(part) + members, this.head.bytes(part) + bytes, this.capacity);
   }
 
-  /** Turns the opened key, which is packed or absent, into a head whose parts hold these entries. */
+  /**
+   * Turns the opened key, which is absent or has all its members in one record, into a head whose parts hold these
+   * entries.
+   */
   convert(entries: Span, members: number): void {
     const { keyspace, head } = this;
+    // A sorted set also has a hash from member to score, which starts with one empty part. A list has no such hash.
     const totals = layout.emptyHead(keyspace.unusedId(), head.kind === Kind.SplitSortedSet ? 1 : 0);
     keyspace.reshape(this.owner, head.kind, head.encode([], totals));
     this.refresh();
@@ -153,6 +157,7 @@ export class OrderedParts extends Parts {
     let members = 0;
     const store = (): void => {
       const name = keyspace.unusedId();
+      // Every part is encoded as a small hash, whatever the collection's type.
       keyspace.set(this.locateNamed(name), Kind.Hash, piece);
       rows.push({ name, members, bytes: piece.length, score, bound });
     };

@@ -41,7 +41,7 @@ export function isHalfFull(members: number, bytes: number, nextBytes: number, ca
   return members * 2 > capacity || (bytes + nextBytes) * 2 > capacity * PART_BYTES_PER_MEMBER;
 }
 
-/** A key with room for the name of any part. */
+/** A buffer with room for the key of any part. */
 export function newPartKey(): Key {
   return new Key().allocate(ORDERED_KEY_BYTES);
 }
@@ -52,6 +52,7 @@ export function nameHashedPart(key: Key, id: Span, start: number): Key {
   return withId(key, HASHED_PART_PREFIX, id, HASHED_KEY_BYTES);
 }
 
+/** Like `nameHashedPart`, for a part that holds members in order. `writeVersion` writes any 48-bit number. */
 export function nameOrderedPart(key: Key, id: Span, name: number): Key {
   writeVersion(key.region, key.start + NAME_START, name);
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
@@ -76,7 +77,7 @@ export class Parts {
 
   constructor(
     protected readonly keyspace: Keyspace,
-    /** The cause that observers and tracers are given for every edit made through this object. */
+    /** Who is reported to have made the edits: a client, or the store itself, as when fields expire. */
     readonly cause: ChangeCause = ChangeCause.Client,
   ) {}
 

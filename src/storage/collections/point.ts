@@ -13,7 +13,10 @@ export function writeScore(value: Span, score: number): Span {
   return value;
 }
 
-/** Whether a point sorts before, at or after the members that compare equal to it. */
+/**
+ * Whether a point sorts before, at or after the members that compare equal to it. Each value is what `compareMember`
+ * returns for such a member, so `Before` is positive: the member lies after the point.
+ */
 export const Side = { Before: 1, At: 0, After: -1 } as const;
 export type Side = (typeof Side)[keyof typeof Side];
 

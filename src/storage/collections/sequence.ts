@@ -61,7 +61,9 @@ export abstract class Sequence {
     return this.isSplit ? this.parts.head.rowCount : 1;
   }
 
-  /** `kind` must be a form of this type, or `Absent`. */
+  /**
+   * `kind` is this type's packed or split kind, or `Absent`. `claim` fetches parts; with null, all must be resident.
+   */
   open(key: Key, kind: Kind, claim: Claim | null): this {
     this.parts.open(key, claim);
     this.become(kind);
@@ -217,7 +219,7 @@ export abstract class Sequence {
     this.partsChanged(members, entries.length);
   }
 
-  /** Returns how many members the part had. */
+  /** Removes the members [from, to), counted within the part. Returns how many members the part had before. */
   private cutPart(part: number, from: number, to: number): number {
     const members = this.membersOf(part);
     const count = Math.min(to, members) - from;

@@ -64,6 +64,7 @@ export class SortedSet extends Sequence {
   set(member: Span, old: number | null, score: number): void {
     const { isSplit, scoreValue } = this;
     if (old !== null && !this.requirePlace(old, member)) {
+      // Request the new place too, so that the command waits for the disk only once.
       this.requirePlace(score, member);
       throw NOT_RESIDENT;
     }
@@ -104,6 +105,7 @@ export class SortedSet extends Sequence {
     }
   }
 
+  /** Removes the parts that the changes have emptied. */
   commit(): void {
     if (this.isSplit) this.parts.prune();
   }

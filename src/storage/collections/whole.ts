@@ -11,12 +11,15 @@ import { isSplit, Kind, writeVersion } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
 import { nameHashedPart, nameOrderedPart, newPartKey } from './parts.js';
 
-/** The end of a head: the collection's id, member count and bytes, and then the list of the parts that go by hash. */
+/** The end of a head: the collection's id, member count and bytes, and then a row for each hashed part. */
 function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));
 }
 
-/** Yields the keys, not yet located, of the non-empty parts. `head` must stay valid during the iteration. */
+/**
+ * Yields the keys of the non-empty parts. They are not yet "located", that is, hashed and looked up in memory. `head`
+ * must stay valid during the iteration.
+ */
 export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
   const totals = totalsOf(kind, head);
   for (let part = 0; part < layout.partCount(totals); part++) {
@@ -34,7 +37,7 @@ export function partBytesOf(kind: Kind, head: Span): number {
   return layout.packedBytes(totalsOf(kind, head)) * (kind === Kind.SplitSortedSet ? 2 : 1);
 }
 
-/** The located keys of a resident key's parts. Empty unless the key holds a split collection. */
+/** The located keys of a collection's parts, or none if it is not split. Its head must be in memory ("resident"). */
 export function partsOf(keyspace: Keyspace, key: Key): Key[] {
   const kind = keyspace.peek(key);
   if (!isSplit(kind)) return [];
@@ -44,6 +47,7 @@ export function partsOf(keyspace: Keyspace, key: Key): Key[] {
   });
 }
 
+/** Whether every part is resident. The claim starts to fetch each one that is not. */
 export function requireAllParts(keyspace: Keyspace, claim: Claim, key: Key): boolean {
   return partsOf(keyspace, key).reduce((isResident, part) => claim.require(part) && isResident, true);
 }
@@ -54,6 +58,7 @@ export function copyCollection(keyspace: Keyspace, claim: Claim, source: Key, ta
   const kind = keyspace.peek(source);
   const originals = partsOf(keyspace, source);
   const head = keyspace.value(source).copy();
+  // Overwrite the collection's id, a 48-bit number like a version. The copy's parts then get keys of their own.
   writeVersion(head.region, totalsOf(kind, head).start, keyspace.unusedId());
   keyspace.put(target, keyspace.header(source), head);
   partsOf(keyspace, target).forEach((part, index) => {

@@ -9,7 +9,7 @@ import { type HashRange, isInternal } from '../key.js';
  */
 export class Directory {
   readonly hashes = new HashTable(1);
-  /** How many of the keys are clients'. */
+  /** How many of the keys are clients' keys, as opposed to the store's own, such as the parts of a large collection. */
   clientKeys = 0;
 
   mayHold(hash: number): boolean {
@@ -57,6 +57,7 @@ export class Directory {
   }
 }
 
+/** The number of bits in `bytes`, plus one. It is kept as the hash table entry's tag, which must not be 0. */
 function sizeClass(bytes: number): number {
   return 33 - Math.clz32(bytes);
 }

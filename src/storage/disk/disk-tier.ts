@@ -39,7 +39,7 @@ export class DiskTier {
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
   private reopening: Promise<void> | null = null;
-  /** The free space at the last attempt to reopen RocksDB, or 0 if that succeeded. */
+  /** The free space at the last failed attempt to open RocksDB for writing, or 0 once an attempt has succeeded. */
   private insufficientBytes = 0;
 
   /** Writes that fail are tried again until `closing` is aborted. */
@@ -86,7 +86,7 @@ export class DiskTier {
     await this.rocks.compact();
   }
 
-  /** Makes all writes so far durable, and records that recovery needs the journal only from this segment on. */
+  /** Makes all writes so far durable, and records that recovery needs the journal only from file `journalStart` on. */
   async checkpoint(journalStart: number): Promise<void> {
     const value = Buffer.alloc(6);
     value.writeUIntLE(journalStart, 0, value.length);
@@ -140,6 +140,7 @@ export class DiskTier {
       const logBytes = await folderBytes(this.rocks.path, this.platform.files, (name) =>
         name.endsWith('.log'),
       );
+      // Try only if the log fits, or if there is more room than at the last failed attempt.
       if (freeBytes < Math.min(logBytes, this.insufficientBytes) + SPARE_ROOM_BYTES) return;
       this.insufficientBytes = freeBytes;
       await this.rocks.reopen();

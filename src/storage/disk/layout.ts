@@ -1,13 +1,16 @@
 /*
- * What RocksDB holds. Numbers in keys are big-endian, so that keys sort by them.
+ * What RocksDB holds. `key` is a Redis key, and `hash` is its 32-bit hash. A "stored key" is a whole key of RocksDB, as
+ * in the left column. Numbers in stored keys are big-endian, so that the entries sort by them.
  *
  *     key                                    value
- *     | 'j' |                                | segment:u48 |        the first journal file that a start needs
+ *     | 'j' |                                | segment:u48 |        the first segment that recovery must replay
  *     | 'r' | hash:u32 | key |               | header | value |     the record; `header` is a `RecordHeader`
  *     | 'k' | hash:u32 | key |               | header | size:u32 |  its catalog entry, with the value's size
  *     | 'x' | dueAt:f64 | hash:u32 | key |   (nothing)              an expiry index entry: check the key at that time
  *
  * The catalog lets startup, SCAN, DEL and the like learn what is on disk without reading the values.
+ *
+ * The journal is the store's write-ahead log, and a "segment" is one of its numbered files.
  */
 import { EMPTY_REGION, Region, RegionPool, Span } from '../../base/index.js';
 import { HASH_SPACE } from '../hash-table.js';
@@ -18,6 +21,7 @@ import type { Rocks, StoredEntry, WriteOperation } from './rocks.js';
 export const RECORD = 0x72;
 export const CATALOG = 0x6b;
 export const EXPIRY_ENTRY = 0x78;
+/** Where `key` starts in the stored key of a record or catalog entry. The next constant is for an expiry entry. */
 export const KEY_START = 5;
 export const EXPIRY_KEY_START = 13;
 const NOTHING = Buffer.alloc(0);
@@ -56,6 +60,7 @@ export function storedKeyOf(hash: number, key: Span, headerOnly: boolean): Buffe
 
 /** Sorts before the catalog entries whose hash, read as unsigned, is `position` or more. */
 export function catalogBound(position: number): Buffer {
+  // The end of the range of hashes does not fit in four bytes.
   if (position === HASH_SPACE) return Buffer.of(CATALOG + 1);
   const bytes = Buffer.alloc(KEY_START, CATALOG);
   bytes.writeUInt32BE(position, 1);
@@ -119,7 +124,9 @@ export class Batch {
   readonly operations: WriteOperation[] = [];
   /** How many records it puts. */
   records = 0;
+  /** The earliest `dueAt` of the expiry index entries that it adds. */
   earliestExpiryEntry = Infinity;
+  /** Pooled buffers that hold the copies. `chunk` is the one being filled, up to offset `used`. */
   private readonly chunks: Region[] = [];
   private chunk = EMPTY_REGION;
   private used = 0;
@@ -170,6 +177,7 @@ export class Batch {
     return this.take(start, key.copyTo(this.chunk, start + KEY_START));
   }
 
+  /** Makes room for up to `bytes` bytes, and returns their offset in `chunk`. Call `take` once they are written. */
   private reserve(bytes: number): number {
     if (this.used + bytes > this.chunk.bytes.length) {
       this.chunk = CHUNKS.take(bytes);
@@ -179,6 +187,7 @@ export class Batch {
     return this.used;
   }
 
+  /** Marks a range of `chunk` as used, and returns a view of it. */
   private take(start: number, end: number): Uint8Array {
     this.used = end;
     return this.chunk.slice(start, end);

@@ -26,6 +26,7 @@ export interface RocksSnapshot extends Scannable {
   release(): Promise<void>;
 }
 
+/** A key's value, null if there is no such key, or the error that reading it gave. */
 export type ReadResult = Buffer | null | Error;
 
 const MIB = 1024 * 1024;

@@ -45,6 +45,7 @@ export async function* stretchesOf(rocks: Scannable, { from, to }: HashRange): A
     for (const catalog of bySize(page)) {
       const end = amongRecords(keyAfter(catalog[catalog.length - 1].key));
       const records: StoredEntry[] = [];
+      // Ask for one more than expected, so that the first page comes back short and no second scan is needed.
       for await (const entries of pagesOf(rocks, start, end, catalog.length + 1)) records.push(...entries);
       yield { catalog, records };
       start = end;
@@ -61,6 +62,7 @@ export async function* otherPagesOf(rocks: Scannable): AsyncGenerator<StoredEntr
   yield* pagesOf(rocks, Buffer.of(RECORD + 1), Buffer.of(0xff));
 }
 
+/** Cuts a page of catalog entries into runs whose records hold about `STRETCH_BYTES` of values. */
 function* bySize(page: readonly StoredEntry[]): Generator<StoredEntry[]> {
   for (let start = 0, end = 0; start < page.length; start = end) {
     for (let bytes = 0; end < page.length && bytes < STRETCH_BYTES; end++) {

@@ -1,9 +1,11 @@
 /*
- * If a hash field has a TTL, its entry starts with its deadline, in milliseconds since the epoch:
+ * If a hash field has a TTL, its entry (the encoded field and value) starts with its "deadline": its expiry time, in
+ * milliseconds since the epoch:
  *
  *     | 0x80 0x00 | deadline:u48 | the entry as usual, which starts with a varint length |
  *
- * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them.
+ * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them. The deadline is a
+ * 48-bit number like a record's version, so `readVersion` and `writeVersion` serve for it.
  */
 import type { Region } from '../../base/index.js';
 import { NO_DEADLINE, readVersion, writeVersion } from '../record-header.js';

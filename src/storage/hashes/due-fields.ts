@@ -3,7 +3,10 @@ import { type ByteBuilder, Span } from '../../base/index.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { FieldCursor } from './field-cursor.js';
 
-/** A splice that takes `fieldCount` fields out. `inserted` has the surviving fields that lay between them. */
+/**
+ * An edit that takes `fieldCount` fields out of a record. It replaces `removed` bytes at offset `at` with `inserted`,
+ * which holds the surviving fields that lay between the first and the last of those taken out.
+ */
 export interface Cut {
   readonly at: number;
   readonly removed: number;
@@ -20,7 +23,7 @@ export function earliestDeadline(fields: Span): number {
   return earliest;
 }
 
-/** The smallest splice that removes all expired fields, and the earliest deadline of the remaining fields. */
+/** The smallest cut that removes all expired fields, and the earliest deadline of the remaining fields. */
 export function cutExpired(fields: Span, now: number, scratch: ByteBuilder): Cut & { dueAt: number } {
   let [start, end] = [fields.start, fields.start];
   let fieldCount = 0;

@@ -12,8 +12,8 @@ export interface FieldEdits {
 }
 
 /**
- * Sets and removes fields of a hash atomically. The fields' parts must be resident. Each field is set by its own
- * splice, because a single splice would also journal all the unchanged fields in between.
+ * Sets and removes fields of a hash atomically. The records that hold these fields must be in memory. Each field is
+ * committed as its own edit, because one edit for all would also journal the unchanged fields in between.
  */
 export function editFields(
   keyspace: Keyspace,

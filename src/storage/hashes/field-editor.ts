@@ -9,7 +9,10 @@ import { countEntries, entryBytes, FieldCursor, writeEntry } from './field-curso
 
 const SCRATCH_BYTES = 128 * 1024;
 
-/** Edits a copy of one record's packed fields, and stores any number of edits as one splice. */
+/**
+ * Edits a small hash or set, whose fields are "packed" in one record. It works on a copy, and stores any number of
+ * edits as one "splice", which replaces a single range of the record's bytes. A field's "deadline" is its expiry time.
+ */
 export class FieldEditor {
   private readonly copy = new ByteBuilder(SCRATCH_BYTES);
   private readonly cursor = new FieldCursor();
@@ -20,7 +23,7 @@ export class FieldEditor {
   private isChanged = false;
   /** Whether any field may have a TTL. If so, `store` must update the earliest expiry time in the record's header. */
   private mayHaveDeadlines = false;
-  /** Known only after a field is added, which is the only time that it can pass the limit. */
+  /** 0 until a field is added. Only an addition can take the count past the limit, so it is not needed before. */
   private fieldCount = 0;
 
   constructor(
@@ -76,7 +79,7 @@ export class FieldEditor {
     return true;
   }
 
-  /** Whether the fields have outgrown the packed form, and should be split into parts. */
+  /** Whether the fields have outgrown the packed form, and should be split over several records. */
   get isOverfull(): boolean {
     const { limits } = this.type;
     return (

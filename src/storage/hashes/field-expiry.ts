@@ -11,7 +11,7 @@ import { partsDueBefore } from './schedule-layout.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
-/** With this limit, one step blocks the event loop for a few milliseconds. */
+/** How many of a large hash's records one `step` edits. This many block the event loop for a few milliseconds. */
 const PARTS_PER_STEP = 128;
 /**
  * When a step must wait for the disk, also fetch the parts due this soon. Otherwise a busy hash might never catch up.
@@ -38,7 +38,7 @@ export class FieldExpiry {
     this.schedule = new Schedule(keyspace, this.split);
   }
 
-  /** The key's header must be resident. */
+  /** The key's header must be in memory ("resident"). */
   isDue(key: Key): boolean {
     const { keyspace } = this;
     return keyspace.fieldsDueAt(key) < keyspace.now && keyspace.peek(key) !== Kind.Absent;

@@ -59,7 +59,9 @@ export class HashValue {
     return { from: 0, to: this.isSplit ? layout.partCount(this.split.head) : 1 };
   }
 
-  /** `kind` must be a form of this type, or `Absent`. Without a claim, every part that is used must be resident. */
+  /**
+   * `kind` is this type's packed or split kind, or `Absent`. `claim` fetches parts; with null, all must be resident.
+   */
   open(key: Key, kind: Kind, claim: Claim | null): this {
     this.split.open(key, claim);
     this.key = key;
@@ -175,7 +177,7 @@ export class HashValue {
     return { from, to, nextCursor: to === partCount ? 0 : layout.partStart(head, to) };
   }
 
-  /** Finds fields by their rank, from 0 to `length`. The result is valid until the hash changes. */
+  /** Finds fields by their index ("rank"), from 0 to `length` - 1. The result is valid until the hash changes. */
   ranks(): FieldRanks {
     const { to: partCount } = this.allParts;
     const head = this.isSplit ? this.split.head : null;

@@ -69,6 +69,7 @@ export function partAt(head: Span, position: number): number {
 /** A head with no parts, or with one empty part. */
 export function emptyHead(id: number, parts: 0 | 1): Span {
   const head = Span.of(Buffer.alloc(partRowOffset(parts)));
+  // `writeVersion` writes any 48-bit number.
   writeVersion(head.region, 0, id);
   return head;
 }

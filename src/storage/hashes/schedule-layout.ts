@@ -11,6 +11,7 @@
 import type { Span } from '../../base/index.js';
 import { NO_DEADLINE, readVersion } from '../record-header.js';
 
+/** The six bytes of all ones, read as a number. */
 export const SCHEDULE_MARKER = 2 ** 48 - 1;
 export const ROW_COUNT_OFFSET = 6;
 export const ROWS_OFFSET = 10;
@@ -18,6 +19,7 @@ export const ROW_BYTES = 8;
 
 /** The size of the schedule, or 0 if there is none. `value` is the whole value of the hash's key. */
 export function scheduleBytes({ region, start }: Span): number {
+  // `readVersion` reads any 48-bit number. Here that is either the marker or the head's id.
   if (readVersion(region, start) !== SCHEDULE_MARKER) return 0;
   return ROWS_OFFSET + region.view.getUint32(start + ROW_COUNT_OFFSET, true) * ROW_BYTES;
 }
@@ -26,11 +28,12 @@ export function rowCount(value: Span): number {
   return Math.max(scheduleBytes(value) - ROWS_OFFSET, 0) / ROW_BYTES;
 }
 
-/** The part must have a row. */
+/** The earliest deadline in a part. The part must have a row. */
 export function partDueAt({ region, start }: Span, part: number): number {
   return region.view.getFloat64(start + ROWS_OFFSET + part * ROW_BYTES, true);
 }
 
+/** The earliest deadline in any row, or `NO_DEADLINE` (infinity) if there is none. */
 export function earliestRow(value: Span): number {
   let earliest = NO_DEADLINE;
   for (let part = rowCount(value) - 1; part >= 0; part--)

@@ -28,6 +28,7 @@ export class Schedule {
     const { owner } = split;
     this.extendTo(partsBefore);
     const before = layout.partDueAt(keyspace.value(owner), part);
+    // A part that was split has become several, and its row is replaced by one for each.
     const pieces = partCount(split.head) - partsBefore + 1;
     const deadlines = Array.from({ length: pieces }, (_, piece) =>
       earliestDeadline(split.fieldsOf(part + piece)),
@@ -37,6 +38,7 @@ export class Schedule {
 
     const dueAt = keyspace.fieldsDueAt(owner);
     const after = deadlines.reduce((a, b) => Math.min(a, b));
+    // The other rows need a scan only if this part had the earliest deadline, and that has now moved later.
     if (after <= dueAt) keyspace.setFieldsDueAt(owner, after, split.cause);
     else if (before === dueAt) this.updateHeader();
   }
@@ -54,6 +56,7 @@ export class Schedule {
   private extendTo(parts: number): void {
     const { keyspace, split, patch } = this;
     if (layout.scheduleBytes(keyspace.value(split.owner)) === 0) {
+      // An empty schedule is a 48-bit marker, written in the same way as a version, and a row count of zero.
       writeVersion(patch.clear().appendZeros(layout.ROWS_OFFSET).region, 0, layout.SCHEDULE_MARKER);
       this.splice(0, 0, patch.span());
     }
@@ -61,7 +64,9 @@ export class Schedule {
     if (rows < parts) this.replaceRows(rows, 0, new Array<number>(parts - rows).fill(NO_DEADLINE));
   }
 
-  /** Call `updateHeader` after a run of these. */
+  /**
+   * Replaces `removed` rows, from row `first`, with a row for each deadline. Call `updateHeader` after the last call.
+   */
   replaceRows(first: number, removed: number, deadlines: readonly number[]): void {
     const { keyspace, patch } = this;
     const { owner } = this.split;

@@ -102,7 +102,7 @@ export class SplitHash extends Parts {
     const growth = entry.length - removed;
     const count = layout.partFieldCount(head, part) + added;
     const capacity = partCapacity(layout.fieldCount(head));
-    // Edit the head even if the totals are unchanged. Its version stands for the whole hash, and `WATCH` sees only it.
+    // Edit the head even if the totals are unchanged, because `WATCH` sees changes only to the head, not to the parts.
     this.addToTotals(head, added, growth);
     if (growth > 0 && isOverfull(count, fields.length + growth, capacity)) {
       this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());

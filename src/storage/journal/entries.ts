@@ -8,8 +8,8 @@
  *     mark     | 4 | version:u48 |    versions up to this one are used; no earlier entry has a higher one
  *
  * A version is the number that each change takes from the store's one rising counter. A deletion is a replacement whose
- * kind is `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any entry is
- * safe to replay twice.
+ * header has the kind `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any
+ * entry is safe to replay twice.
  */
 import { Region, Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';

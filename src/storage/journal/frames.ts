@@ -36,7 +36,7 @@ export function readFrameHeader(seed: HashSeed, region: Region, at: number): Fra
   return { payloadBytes: word & ~CONTINUED, continued: word < 0, checksum: view.getUint32(at + 4, true) };
 }
 
-/** Finished frames, ready to be written. */
+/** A buffer whose first `length` bytes are finished frames, ready to be written. */
 export interface Chunk {
   readonly region: Region;
   readonly length: number;
@@ -48,6 +48,7 @@ export class FrameBuffer {
   length = 0;
   /** Where in `region` the unfinished frame starts, or -1 if there is none. */
   private frameStart = -1;
+  /** The chunks that were finished before `region`. A frame never spans two chunks. */
   private full: Chunk[] = [];
   private fullBytes = 0;
   private readonly saved = { length: 0, frameStart: -1, fullCount: 0, fullBytes: 0 };

@@ -28,7 +28,8 @@ export interface JournalEnd {
 
 /**
  * The write-ahead log. It is a series of numbered files ("segments"). Edits are buffered, and appended to the last
- * segment from the thread pool, in one batch per turn of the event loop.
+ * segment from the thread pool, in one batch per turn of the event loop. In the buffer and in the file, entries are
+ * wrapped in checksummed blocks called "frames".
  *
  * Every change in the store has a "version", taken from one rising counter. Progress is measured in versions:
  * `appendedVersion` (buffered) ≥ `writtenVersion` (handed to the OS) ≥ `syncedVersion` (safe from a power cut).
@@ -57,7 +58,7 @@ export class Journal {
   private readonly frames: FrameBuffer;
   /** A filler file that holds disk space. When a write fails, the file is deleted to make room for a second try. */
   private readonly spareSpace: Reserve;
-  /** Chunks taken from `frames` that are not in the file yet. They stay here after a failed write. */
+  /** Buffers ("chunks") taken from `frames` that are not in the file yet. They stay here after a failed write. */
   private readonly unwritten: Chunk[] = [];
   private segment: OpenSegment | null = null;
   /** The end of the promise chain through which `serialize` runs writes and segment rotations one at a time. */
@@ -262,7 +263,7 @@ export class Journal {
     this.progress.fire();
   }
 
-  /** A chunk that failed part way is rewritten at the same offset, so no torn frame is left between complete ones. */
+  /** A chunk that failed part way is rewritten at the same offset, so no partial frame is left between whole ones. */
   private async writeFrames(): Promise<void> {
     const segment = this.currentSegment();
     const version = this.appendedVersion;

@@ -5,9 +5,9 @@ import { fileBytes, writeFileDurably } from '../files.js';
 const RESERVE_BYTES = 2 * 1024 * 1024;
 
 /**
- * A file whose only purpose is to reserve disk space. A full disk is discovered only after a batch's commands have run,
- * when they can no longer be undone. Deleting this file makes room for that batch, so that every write is either
- * durable or refused outright.
+ * A file whose only purpose is to reserve disk space. The journal discovers a full disk only when it writes the edits
+ * of commands that have already run, and can no longer be undone. Deleting this file makes room for those edits, so
+ * that every write is either durable or refused outright.
  */
 export class Reserve {
   /** Whether the file is in place, so that `release` would free space. */

@@ -1,4 +1,9 @@
-/* Lists, checks and reads the journal's numbered files ("segments"). Nothing here changes them. */
+/*
+ * Lists, checks and reads the journal's numbered files ("segments"). Nothing here changes them.
+ *
+ * A segment is a run of "frames". Each frame has a checksum and a "payload", which holds journal entries. A "group" is
+ * a run of frames that ends between two commands, and replay takes a whole group or none of it.
+ */
 import { dirname, join } from 'node:path';
 import { causeOf, type Files } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
@@ -24,8 +29,8 @@ export async function listSegments(folder: string, files: Files): Promise<number
 
 /**
  * Returns an error message for each gap in the journal. The segments must be numbered consecutively and include
- * `firstNeeded`, the journal start that RocksDB has recorded. If RocksDB has recorded none, `firstNeeded` is null, and
- * the journal must begin with the first segment.
+ * `firstNeeded`, the oldest segment that recovery must replay, as recorded in RocksDB. If RocksDB has recorded none,
+ * `firstNeeded` is null, and the journal must begin with the first segment.
  */
 export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: number | null): string[] {
   const missing = new Set(
@@ -41,8 +46,8 @@ export function gapsIn(folder: string, numbers: readonly number[], firstNeeded: 
 }
 
 /**
- * Yields a segment's entries in batches, never splitting one command's entries. If `mayBeTorn`, stops quietly at a last
- * write that a crash cut short. Throws on any other damage.
+ * Yields a segment's entries, several whole groups at a time. Pass `mayBeTorn` for the last segment, whose final write
+ * a crash may have cut short ("torn"). Reading then stops quietly at that write. Throws on any other damage.
  */
 export async function* readEntries(
   reader: SegmentReader,
@@ -51,6 +56,8 @@ export async function* readEntries(
 ): AsyncGenerator<Entry[]> {
   for (let payloads = await reader.readGroups(); payloads.length > 0; payloads = await reader.readGroups())
     yield decodePayloads(path, payloads);
+  // `intactBytes` is where the last whole group ends. A segment is created with one group in it, so 0 means damage. A
+  // frame after `position`, where reading stopped, also means damage, because only the last write can be torn.
   const { size, position, intactBytes } = reader;
   if (intactBytes > 0 && (intactBytes === size || (mayBeTorn && !(await reader.hasLaterFrame())))) return;
   throw new StoreOpenError(

@@ -7,9 +7,9 @@ import { FRAME_HEADER_BYTES, readFrameHeader } from './frames.js';
 const WINDOW_BYTES = 256 * 1024;
 
 /**
- * Reads a journal file ("segment") up to its first invalid frame. A frame is a checksummed block of entries, and a
- * "group" is a run of frames that replay must take whole. Afterwards the reader can tell a "torn tail", a last write
- * that a crash cut short, from other damage.
+ * Reads a journal file ("segment") up to its first invalid frame. A frame is a checksummed block whose "payload" holds
+ * journal entries, and a "group" is a run of frames that replay must take whole. Afterwards the reader can tell a "torn
+ * tail", a last write that a crash cut short, from other damage.
  */
 export class SegmentReader {
   /** The end of the last whole group that was read. */
@@ -31,6 +31,7 @@ export class SegmentReader {
     const payloads: Buffer[] = [];
     const stopAt = this.position + WINDOW_BYTES;
     let whole = 0;
+    // `whole` counts the payloads that belong to finished groups. Read past `stopAt` only to finish a group.
     while (this.position < stopAt || whole < payloads.length) {
       const { position } = this;
       if (!this.covers(position, FRAME_HEADER_BYTES) && !(await this.load(position, FRAME_HEADER_BYTES)))

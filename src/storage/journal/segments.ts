@@ -9,7 +9,7 @@ import { FrameBuffer } from './frames.js';
 import { FIRST_SEGMENT, gapsIn, listSegments, readEntries, segmentName } from './segment-files.js';
 import { SegmentReader } from './segment-reader.js';
 
-/** The segment that is being appended to. */
+/** The journal file ("segment") that is being appended to. */
 export interface OpenSegment {
   readonly number: number;
   readonly file: FileHandle;
@@ -18,7 +18,10 @@ export interface OpenSegment {
   wholeBytes: number;
 }
 
-/** The journal's files, numbered without gaps. Only the last may end in a half-written frame (a "torn tail"). */
+/**
+ * The journal's segments, numbered without gaps. Each is a run of "frames", which are checksummed blocks of entries.
+ * Only the last segment may end in a write that a crash cut short (a "torn tail").
+ */
 export class Segments {
   private constructor(
     readonly path: string,
@@ -33,13 +36,16 @@ export class Segments {
     return new Segments(path, seed, await listSegments(path, files), files);
   }
 
-  /** Throws if the journal has a gap, or lacks the first segment that RocksDB needs replayed. */
+  /**
+   * Throws if the journal has a gap, or lacks `firstNeeded`, the oldest segment that RocksDB needs replayed. That is
+   * null if RocksDB has recorded none, and the journal must then begin with the very first segment.
+   */
   checkStart(firstNeeded: number | null): void {
     const gap = gapsIn(this.path, this.numbers, firstNeeded).at(0);
     if (gap !== undefined) throw new StoreOpenError(gap);
   }
 
-  /** Yields every entry, several whole groups at a time. A torn tail is truncated. Any other damage is an error. */
+  /** Yields the entries in batches of whole commands. A torn tail is truncated. Any other damage is an error. */
   async *read(log: Logger): AsyncGenerator<Entry[]> {
     for (const number of this.numbers) {
       const path = this.pathOf(number);
@@ -66,7 +72,10 @@ export class Segments {
     return number === undefined ? this.create(version) : this.open(number);
   }
 
-  /** Adds a segment. Its first entry holds `version`, so the version counter survives the removal of older segments. */
+  /**
+   * Adds a segment. Its first entry holds `version`, the latest value of the counter that numbers the store's changes,
+   * so that the counter survives the removal of older segments.
+   */
   async create(version: number): Promise<OpenSegment> {
     const number = (this.numbers.at(-1) ?? FIRST_SEGMENT - 1) + 1;
     const frames = new FrameBuffer(this.seed);

@@ -30,6 +30,7 @@ export class Arena {
   usedBytes = 0;
   sharedPageBytes = 0;
   private readonly holes: FreeLists;
+  /** For each page, the bytes that its blocks take. Page 0 is never used, so 0 can mean "no page" or "no block". */
   private readonly liveBytes: number[] = [NOT_SHARED];
   private budgetBytes = 0;
   private newestPage = 0;

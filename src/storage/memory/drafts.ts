@@ -30,7 +30,7 @@ export class Drafts {
     return this.hashes.has(record);
   }
 
-  /** Points a located key at its draft, if it has one. */
+  /** Points `key.record` at the key's draft, if it has one. `key.hash` must be set. */
   find(key: Key): void {
     if (this.memory.find(this.draftOf(key)) !== NO_RECORD) key.record = this.draft.record;
   }
@@ -39,6 +39,7 @@ export class Drafts {
     const { memory, copy } = this;
     const draft = this.draftOf(key);
     draft.record = this.hashes.has(key.record) ? key.record : NO_RECORD;
+    // An edit of only some bytes needs the rest of the value, so the first draft starts as a copy of the real record.
     if (draft.record === NO_RECORD && edit.removed !== WHOLE_VALUE) {
       memory.records.readHeader(key.record, copy.header);
       this.writeDraft(copy.replace(memory.records.value(key.record, this.original)));

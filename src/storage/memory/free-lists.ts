@@ -26,6 +26,7 @@ export class FreeLists {
     this.setLink(hole, NEXT, head);
     if (head !== 0) this.setLink(head, PREVIOUS, hole);
     this.heads[list] = hole;
+    // A shift uses only the low five bits of its count, so `1 << list` is the list's bit within its word.
     this.occupied[list >> 5] |= 1 << list;
   }
 
@@ -72,6 +73,7 @@ export class FreeLists {
   }
 }
 
+/** Sizes are multiples of 4. A large size picks its list by its highest set bit and the five bits below that. */
 function listOf(bytes: number): number {
   if (bytes < EXACT_BYTES) return bytes >> 2;
   const doublings = Math.clz32(EXACT_BYTES) - Math.clz32(bytes);

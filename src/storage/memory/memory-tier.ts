@@ -10,9 +10,11 @@ import { pageOf } from './pages.js';
 import { Pins } from './pins.js';
 import { Flag, layoutOf, RECORD_HEADER_BYTES, Records, trailingBytes } from './records.js';
 
-/** The largest length that fits in the 30 bits of a block's tag, less a margin for rounding up. */
+/**
+ * The allocator keeps each block's length in 30 bits. This is the largest such length, less a margin for rounding up.
+ */
 const MAX_RECORD_BYTES = 2 ** 30 - 1024;
-/** The index has no use for an entry's tag. */
+/** Each entry of a `HashTable` must have a non-zero tag, for which this index has no use. */
 const UNUSED_TAG = 1;
 
 /**
@@ -51,7 +53,7 @@ export class MemoryTier {
     return this.arena.usedBytes + this.index.bytes + this.evictor.bytes;
   }
 
-  /** `usedBytes`, plus the holes between the records. */
+  /** `usedBytes`, plus the free space ("holes") between the records. */
   get allocatedBytes(): number {
     return this.arena.pages.bytes + this.index.bytes + this.evictor.bytes;
   }
@@ -74,6 +76,7 @@ export class MemoryTier {
     const layout = layoutOf(header);
     const old = key.record;
     const valueOffset = RECORD_HEADER_BYTES + key.length;
+    // The "tail" is the part of the old value that follows the removed bytes.
     const tailBytes =
       edit.removed === WHOLE_VALUE ? 0 : records.value(old, this.oldValue).length - at - edit.removed;
     const length = valueOffset + at + inserted.length + tailBytes + trailingBytes(layout);
@@ -113,8 +116,9 @@ export class MemoryTier {
   }
 
   /**
-   * Makes sure that a hole exists for the key's tombstone, so that the deletion cannot fail to allocate part way. A
-   * record with a page to itself has to move to a shared page to become a tombstone.
+   * Makes sure that a hole exists for the key's tombstone (the record with no value that marks a deletion), so that the
+   * deletion cannot fail to allocate part way. A record with a page to itself has to move to a shared page to become a
+   * tombstone.
    */
   makeRoomForDeletion(key: Key): void {
     const { arena } = this;

@@ -20,12 +20,16 @@ export function pageOf(address: Address): number {
   return address >>> OFFSET_BITS;
 }
 
-/** The buffers behind the arena, and the arithmetic that turns a 32-bit address into a place in one of them. */
+/**
+ * The large buffers ("pages") from which records are allocated as blocks, and the arithmetic that turns a 32-bit
+ * address into a place in one of them.
+ */
 export class Pages {
   /** Blocks start at multiples of this. It is 4 for budgets up to 6.4 GB, and doubles each time the budget does. */
   readonly unitBytes: number;
   /** The most memory that these addresses can serve. */
   readonly maxBudgetBytes: number;
+  /** Indexed by page number. Page 0 is never used, so that no address is 0. */
   readonly regions: Region[] = [EMPTY_REGION];
   bytes = 0;
   private readonly unitShift: number;

@@ -8,8 +8,8 @@ export interface LoadWaiter {
 
 /**
  * A pin on a record, and the only safe way to refer to a record across an `await`. A pinned record stays in memory, as
- * a tombstone if it is deleted, and the pin is updated when the record moves. A flush invalidates every pin, which is
- * how disk reads and writes in progress learn that their results no longer apply.
+ * a tombstone if it is deleted, and the pin is updated when the record moves. `FLUSHALL` invalidates every pin, which
+ * is how disk reads and writes in progress learn that their results no longer apply.
  */
 export class Pin {
   count = 0;
@@ -33,7 +33,7 @@ export class Pin {
 
 /** All current pins. A record has at most one `Pin`, which is reference-counted. */
 export class Pins {
-  /** The bytes that will be freed as pins are released, without choosing any more victims. */
+  /** The bytes that will be freed as pins are released, without evicting any more records. */
   leavingBytes = 0;
   /** Called when a record's last pin is released, to decide whether the record stays in memory. */
   onReleased: (record: RecordId) => void = () => undefined;

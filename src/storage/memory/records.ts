@@ -1,5 +1,5 @@
 /*
- * A record is one block of the arena:
+ * A record in memory is one block from the arena, which is the store's allocator:
  *
  *     0     4          8      12        18      20           22      24
  *     | tag | previous | next | version | table | key length | flags | key | value | [form] | attributes |
@@ -61,7 +61,7 @@ const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
 export const Flag = {
   /** Memory has a newer state than RocksDB. */
   Dirty: 1 << 6,
-  /** RocksDB has some state of this key, and the directory counts it. */
+  /** RocksDB has some state of this key, and the in-memory index of the keys on disk counts it. */
   OnDisk: 1 << 7,
   /** The record has a `Pin`. */
   Pinned: 1 << 8,
@@ -77,7 +77,7 @@ const TRAILING_BYTES = Uint8Array.from(
   (_, bits) => attributeBytes(bits >> ATTRIBUTES_SHIFT) + ((bits & KIND_MASK) === IN_FORM ? 1 : 0),
 );
 
-/** The kind and attribute mask bits (the low six of the flags) for a record with this header. */
+/** The "layout", meaning the kind and attribute mask bits (the low six of the flags), for a record with this header. */
 export function layoutOf({ kind, traits, mask }: RecordHeader): number {
   return (kind > Kind.Loading || traits !== NO_TRAITS ? IN_FORM : kind) | (mask << ATTRIBUTES_SHIFT);
 }

@@ -31,8 +31,9 @@ export interface EvictionOptions {
 }
 
 /**
- * The tree of policy instances for one set of options. The base policy is wrapped in table priority, and then in
- * tenancy, if the options ask for them.
+ * The tree of policy instances for one set of options. If the options ask for it, `TablePriority` gives each table its
+ * own instance of the base policy. Above that, `Tenancy` gives one to each table that has its own share of memory (a
+ * "tenant"), and passes on the entries of all other tables.
  */
 export class Arrangement {
   readonly policy: Policy;

@@ -3,7 +3,7 @@ import type { PolicyContext } from './policy.js';
 
 const CHUNK_SHIFT = 10;
 const CHUNK_SLOTS = 1 << CHUNK_SHIFT;
-/** There may be thousands of small tables, each with a bag, so the first chunk starts small and doubles. */
+/** There may be thousands of small tables, each with a bag, so a bag's first array starts small and doubles. */
 const FIRST_SLOTS = 4;
 
 /**

@@ -5,6 +5,7 @@ import type { Tenants } from './tenancy.js';
 export interface EvictionSettings {
   readonly eviction: PolicyName | 'auto';
   readonly tablePriority: 'yes' | 'no' | 'auto';
+  /** The tables that have their own share of memory, if any. */
   readonly tenants?: Tenants | null;
 }
 

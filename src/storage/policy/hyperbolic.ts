@@ -4,11 +4,14 @@ import { USES_MASK } from './state.js';
 
 const SAMPLES = 16;
 
-/* This policy keeps no list, so an entry's 32-bit `next` link holds | admission tick:24 bits | uses:8 bits |. */
+/* This policy keeps no list, so an entry's 32-bit `next` link holds | time of admission, in ticks:24 | uses:8 |. */
 const USES_BITS = 8;
 const MAX_USES = (1 << USES_BITS) - 1;
 const TIME_MASK = 2 ** (32 - USES_BITS) - 1;
-/** Time is measured in admissions. A turnover (one admission per entry held) always takes this many ticks. */
+/**
+ * Time advances with each admission of an entry. Admitting as many entries as the policy holds is one "turnover", which
+ * always takes this many ticks.
+ */
 const TICKS_PER_TURNOVER = 4096;
 /** The real duration of a tick is measured over this many ticks. */
 const TICKS_PER_TIMING = TICKS_PER_TURNOVER / 8;
@@ -27,6 +30,7 @@ export class Hyperbolic extends SampledPolicy {
   private ticks = 0;
   /** Zero until it has been measured. */
   private msPerTick = 0;
+  /** `ticks` and the real time when the current measurement began. `timedTicks` is -1 before the first. */
   private timedTicks = -1;
   private timedAt = 0;
 

@@ -62,7 +62,7 @@ export class ModelCache<Kind extends Evictor = Evictor> {
       if (test(entries.key(entry), entries.expiresAt(entry))) this.remove(entries.key(entry));
   }
 
-  /** Removes the keys outside the sample, and scales the sketch's spare memory by the sample's share. */
+  /** Removes the keys outside the sample, and scales the memory for TinyLFU's use counts (`sketch`) to match. */
   restrictTo(sample: KeySample): void {
     this.evictor.sketch.spareBytes = SPARE_SKETCH_BYTES * sample.share;
     this.removeWhere((key) => !sample.has(key));

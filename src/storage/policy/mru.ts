@@ -14,7 +14,10 @@ export class Mru extends Lru {
   /** How many entries are parked at the old end of the queue. */
   private parkedCount = 0;
   private isEvicting = false;
-  /** Promoted entries stay in a separate queue until their next use. Otherwise each would displace the one before. */
+  /**
+   * The entries that `promote` was asked to keep. They stay in this queue until their next use. In `queue`, each would
+   * displace the one before.
+   */
   private readonly promoted = new Queue(this.context.entries);
 
   override get size(): number {

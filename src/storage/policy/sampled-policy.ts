@@ -3,7 +3,7 @@ import type { EntryId } from './entries.js';
 import type { Policy, PolicyContext } from './policy.js';
 import { PROBATION_QUEUE, USES_MASK } from './state.js';
 
-/** A policy that keeps no order, and draws its victims at random. */
+/** A policy that keeps no order, and chooses each victim from random draws out of `bag`, its set of entries. */
 export abstract class SampledPolicy implements Policy {
   protected readonly bag: Bag;
 
@@ -39,12 +39,14 @@ export abstract class SampledPolicy implements Policy {
     return this.bag.last;
   }
 
+  /** Takes over an entry from another policy, and keeps the use count in its `state`. */
   adopt(entry: EntryId, state: number): void {
     this.add(entry, state & USES_MASK);
   }
 
   protected abstract choose(): EntryId;
 
+  /** The state says which policy instance holds the entry (`generation`). It needs some queue, so as not to be zero. */
   private add(entry: EntryId, uses: number): void {
     this.context.entries.setPolicyState(entry, this.context.generation | PROBATION_QUEUE | uses);
     this.bag.add(entry);

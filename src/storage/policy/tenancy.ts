@@ -10,8 +10,8 @@ export interface Tenants {
 }
 
 /**
- * Ranking the groups is slow when there are many, and one eviction hardly changes the order. So a ranking is reused for
- * one extra eviction per this many groups.
+ * Ranking the tenants by their use of memory is slow when there are many, and one eviction hardly changes the order. So
+ * a ranking is reused for one extra eviction per this many tenants.
  */
 const TENANTS_PER_EXTRA_VICTIM = 4;
 
@@ -90,8 +90,8 @@ export class Tenancy implements Policy {
   }
 
   /**
-   * Picks from the least loaded group. A migration then moves the most loaded group last, so evictions during the
-   * migration come from that group.
+   * Picks from the least loaded group. When the policy is replaced, entries migrate to the new one hottest first. The
+   * most loaded group then moves last, so evictions during the migration come from that group.
    */
   hottest(): EntryId {
     const { groups } = this;

@@ -8,6 +8,7 @@ import type { Surroundings } from './policy.js';
 
 export type { EvictionSettings } from './candidates.js';
 
+/** How often the sample of keys is resized. An "admission" is a record that enters the policy. */
 const ADMISSIONS_PER_CHECK = 64;
 /** Traffic counts as a bulk load when fewer than half of the admissions follow a miss. */
 const ADMISSIONS_PER_MISS = 2;
@@ -93,6 +94,7 @@ export class TunedEvictor extends Evictor {
 
   override promoteTable(tableId: number): void {
     super.promoteTable(tableId);
+    // There is no key to sample by, so the simulated caches get the same share of these calls, chosen at random.
     if (this.selector !== null && this.conditions.random() < this.sampleShare)
       this.selector.promoteTable(tableId);
   }

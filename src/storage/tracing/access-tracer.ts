@@ -10,14 +10,15 @@ const MAX_UNREAD_RESULTS = 65_536;
 const COST_DIGITS = 4;
 
 /**
- * Records keyspace operations as the accesses of a trace. Keys are sampled by hash, so a trace has either all of a
- * key's accesses or none.
+ * Records keyspace operations in a trace, which is a file with a line for each access. Keys are sampled by hash, so a
+ * trace has either all of a key's accesses or none.
  *
  * A function's result, or a proxy's copy, is stored before the read that asked for it runs. If the trace kept that
  * order, every such read would be a hit on replay. So the write is traced after the first read, as the client of a
  * cache would issue it. If the write replaces a stale record, a deletion is traced before the read.
  */
 export class AccessTracer implements KeyspaceTracer {
+  /** A key is sampled if its hash is below this. */
   private readonly hashesBelow: number;
   /**
    * The hashes of results stored but not yet read. Forgetting one loses only its traced write, and the traced read has
@@ -49,6 +50,7 @@ export class AccessTracer implements KeyspaceTracer {
     if (!this.samples(key)) return;
     const { records } = this.tiers.memory;
     const kind = records.kind(key.record);
+    // A transient record is stored only temporarily, and is not a client's write.
     if (records.costMs(key.record) === TRANSIENT) return;
     // A stamped record is a function's result.
     if (this.holdsCopies || isStamped(kind)) {
@@ -103,6 +105,7 @@ export class AccessTracer implements KeyspaceTracer {
     return value.length + (pins.find(record)?.omittedBytes ?? 0);
   }
 
+  /** The time to recompute the record, or null if it cannot be recomputed (`RAW`). */
   private costOf(record: RecordId): number | null {
     const { memory, tables } = this.tiers;
     const costMs = memory.records.costMs(record);

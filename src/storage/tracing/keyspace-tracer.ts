@@ -1,6 +1,6 @@
 import type { Key } from '../key.js';
 
-/** Observes operations requested of the keyspace. It is not told of the store's own spills, drops and expiry. */
+/** Observes operations requested of the keyspace. It is not told of eviction or expiry. */
 export interface KeyspaceTracer {
   read(key: Key, exists: boolean): void;
   /** A use that does not count as a read, such as the use of a function's input or a collection's part. */

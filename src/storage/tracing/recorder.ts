@@ -3,9 +3,7 @@ import { causeOf, type Config, createTraceFile, type Ending, TraceWriter } from 
 import type { Engine } from '../engine.js';
 import { AccessTracer } from './access-tracer.js';
 
-/**
- * A limit is needed because each recording buffers its lines in memory while it waits for the previous one to close.
- */
+/** The most recordings that may be open at once. Each buffers its lines in memory until the previous one has closed. */
 const MAX_OPEN_RECORDINGS = 4;
 
 /**
@@ -19,7 +17,7 @@ export class Recorder {
   private openCount = 0;
   private allClosed = Promise.resolve();
 
-  /** `holdsCopies` is true in a proxy. */
+  /** `holdsCopies` is true in a proxy, whose records are copies of its backends' records. */
   constructor(
     private readonly engine: Engine,
     private readonly config: Config,
@@ -63,6 +61,7 @@ export class Recorder {
     if (share === 0) return;
 
     const { keyspace, tiers } = this.engine;
+    // Every recording uses the same path, so the new file is created only after the earlier ones have closed.
     const output = this.allClosed.then(async () => {
       const path = this.config.values['trace-file'];
       const { file, earlierPath } = await createTraceFile(path, tiers.files);

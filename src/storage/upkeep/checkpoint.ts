@@ -49,6 +49,8 @@ function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
     // Records that share a hash go in one step, since the position cannot tell them apart.
     if (hash >>> 0 >= end) return false;
     const record = value as RecordId;
+    // `keeps` is false for a record that is cheaper to recompute than to write. It is queued only to delete its older
+    // state, which is on disk or, if the record is pinned, may be on its way there.
     const needsWrite =
       records.has(record, Flag.Dirty) &&
       (records.has(record, Flag.OnDisk | Flag.Pinned) || tiers.spillRule.keeps(record));

@@ -34,6 +34,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
         await disk.write(batch);
       }
       const mayBeMore = expiryEntries.length === ENTRIES_PER_STEP;
+      // Resume at the first entry that is not due. If all were due, resume at the last, unless the index has ended.
       nextFrom = expiryEntries.at(due.length)?.dueAt ?? (mayBeMore ? due[due.length - 1].dueAt : Infinity);
     } finally {
       disk.expiryEntriesFrom = Math.min(disk.expiryEntriesFrom, nextFrom);
@@ -41,7 +42,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
   }
 }
 
-/** Removes expired keys and fields, and adds a new expiry index entry for each key that still has a deadline. */
+/** Removes expired keys and fields, and adds a new expiry index entry to `batch` for each key that still has a TTL. */
 async function renew(
   engine: Engine,
   keys: readonly Key[],
@@ -54,6 +55,7 @@ async function renew(
     const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
     if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key.hash, key);
   };
+  // The Redis hashes that have expired fields. Their next expiry time is known only once those are removed.
   const hashes: Key[] = [];
   await engine.visit(keys, 'headers', (key) => {
     if (fieldExpiry.isDue(key)) hashes.push(key);

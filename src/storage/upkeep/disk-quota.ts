@@ -4,13 +4,13 @@ import { CLIENT_KEYS } from '../key.js';
 import { Flag } from '../memory/records.js';
 import { Kind, RAW, type RecordHeader } from '../record-header.js';
 
-/** Above this share of `maxdisk`, recomputable records are no longer written. */
+/** Above this share of `maxdisk`, "recomputable" records (those that can be made again) are no longer written. */
 const SCARCE_SHARE = 0.9;
 /** Recomputable records are deleted down to this share. */
 const TARGET_SHARE = 0.8;
-/** While room is being made, writes go on until this share. */
+/** While room is being made, writes go on until this share. Beyond it the quota is "overdrawn", and writes wait. */
 const OVERDRAFT_SHARE = 1.1;
-/** A compaction rewrites the whole folder. After a compaction that did not help, wait this many times as long. */
+/** Making room rewrites the whole folder. So after a try that did not help, wait this many times as long as it took. */
 const REST_FACTOR = 10;
 const MIN_REST_MS = 2000;
 const KEYS_PER_STEP = 4096;
@@ -77,6 +77,7 @@ export class DiskQuota {
         mayDropMore = await this.dropRecomputable();
         this.editCountAtLastTry = this.engine.keyspace.editCount;
         await this.checkpoint();
+        // The checkpoint has written the deletions to RocksDB, but only a compaction frees their space.
         await this.engine.tiers.disk.compact();
         await this.measure();
       }

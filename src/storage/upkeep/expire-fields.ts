@@ -4,8 +4,9 @@ import type { Key } from '../key.js';
 const KEYS_PER_STEP = 32;
 
 /**
- * Removes the expired hash fields of these keys, in memory or on disk. The keys must already have their `hash`. A large
- * hash lies in many records, and each step releases those that it fetched, so a hash may be larger than memory.
+ * Removes the expired fields of these Redis hashes, in memory or on disk. Each key's `hash` (its hash code) must be
+ * set. A large hash lies in many records, and each step releases those that it fetched, so it may be larger than
+ * memory.
  */
 export async function expireFields(
   engine: Engine,
@@ -20,6 +21,7 @@ export async function expireFields(
   while (queue.length > 0 && !stopping.aborted) {
     const batch = queue.splice(0, KEYS_PER_STEP);
     await engine.room();
+    // The first callback requests records from disk. The second runs once all of them are in memory.
     await engine.withClaim(
       (claim) => {
         for (const key of batch) {

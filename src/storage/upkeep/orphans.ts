@@ -15,6 +15,7 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
   const { keyspace, tiers } = engine;
   const remove = (key: Key): boolean => keyspace.remove(key);
 
+  // Orphans have their own range of key hashes. `narrow` shortens that range to about `ORPHANS_PER_RUN` keys.
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
     let listed: Iterable<Key> = [];
     await engine.visit([orphan], 'values', (key) => {

@@ -12,7 +12,12 @@ const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
 const TICKS_PER_RETRY = 3;
 
-/** Runs the store's background jobs from a periodic timer. */
+/**
+ * Runs the store's background jobs from a periodic timer. Each tick starts the jobs that are due and not yet running.
+ *
+ * A "checkpoint" writes the changed records in memory to RocksDB, so that the journal so far can be deleted. An
+ * "orphan" lists the records that a deleted large collection has left behind.
+ */
 export class Upkeep {
   readonly quota: DiskQuota;
   readonly checkpoint: Job;
@@ -38,12 +43,14 @@ export class Upkeep {
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const quota = (this.quota = new DiskQuota(engine, () => this.checkpoint.runAfresh(), signal));
     const isHealthy = (): boolean => health.refusal === null;
+    // After a failed sync the journal's file cannot be trusted, and only a checkpoint makes that file unnecessary.
     const isCheckpointDue = (): boolean =>
       !health.isFailing('journal') &&
       (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
+    // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
     const isMeasurementDue = (): boolean => quota.needsMeasuring;
     const isOverQuota = (): boolean => isHealthy() && quota.needsFreeing;
@@ -60,6 +67,7 @@ export class Upkeep {
 
     this.timer = clock.every(TICK_MS, () => {
       this.ticks++;
+      // Write the records that are queued for RocksDB, however few, and bring memory back within `maxmemory`.
       writeBack.start();
       engine.reclaimer.tick();
       this.ticked.fire();
