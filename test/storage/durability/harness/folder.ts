@@ -39,6 +39,8 @@ export function loseUnflushedRecords(dir: string): void {
 /** How many records RocksDB has, the store's internal ones among them. A server may be running. */
 export async function countStoredRecords(dir: string): Promise<number> {
   const database = new RocksDB(join(dir, 'rocksdb'), { readOnly: true });
+  // If the opening fails after an iterator has begun, the binding leaves a rejection unhandled.
+  await database.ready();
   try {
     const keys = [];
     for await (const { key } of database.iterator({ gte: Buffer.from('r'), lt: Buffer.from('s') }))
