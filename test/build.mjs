@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { build, bundle } from './code-cache/bundle.mjs';
+import { skipEntryFiles } from './code-cache/skip-entry-files.mjs';
 
 /** A server takes the flags in scripts/test.sh once it has set its own. */
 const TUNING = `
@@ -43,6 +44,7 @@ async function buildTests() {
     outdir: folder,
     sourcemap: true,
     sourcesContent: false,
+    plugins: [skipEntryFiles],
   });
 }
 
