@@ -1,4 +1,5 @@
 import { pino } from 'pino';
+import type { Test } from 'tap';
 import { Config } from '../../src/base/config/config.js';
 import { loadSettings } from '../../src/base/config/load.js';
 import { type Platform, SYSTEM } from '../../src/base/platform/platform.js';
@@ -7,7 +8,7 @@ import { Client } from './client.js';
 import { freePort, temporaryFolder, toFlags } from './servers.js';
 
 /** Starts a server in the test's own process, with these parts of the platform replaced. The test's end stops it. */
-export async function startInProcess(t, settings = {}, platform: Partial<Platform> = {}) {
+export async function startInProcess(t: Test, settings = {}, platform: Partial<Platform> = {}) {
   const port = await freePort();
   const config = new Config(loadSettings(toFlags({ port, dir: temporaryFolder(), ...settings })));
   const server = await Server.start(config, pino({ level: 'silent' }), { ...SYSTEM, ...platform });

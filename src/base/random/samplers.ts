@@ -41,3 +41,7 @@ export function zipfSampler(size: number, exponent: number, random: SeededRandom
     return indexOfRank[low];
   };
 }
+
+export function uniformSampler(size: number, random: SeededRandom): Sampler {
+  return (): number => random.integer(0, size - 1);
+}
