@@ -24,7 +24,7 @@ import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
        warmfront import redis[s]://[user:pass@]host:port[/database] [--url URL] [--match PATTERN] [flags]
 
-Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not, from FILE or with - or no FILE from standard input.
+Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not. If FILE is - or is left out, it reads standard input.
 A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
 
   --url URL             redis://[user:pass@]host:port of a server, a proxy or Redis (default ${DEFAULT_URL})

@@ -8,8 +8,9 @@ import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 export const USAGE = `Usage: warmfront invalidate [FILE] --map TABLE=TEMPLATE... [flags]
        warmfront invalidate postgres://[user[:pass]@]host/database --outbox TABLE [flags]
 
-Invalidates the keys of rows that have changed. It reads Debezium's events as JSON Lines, from FILE or with - or no FILE
-from standard input, or it drains an outbox table. A bad event or row is reported, and the exit code is then 1.
+Invalidates the keys of rows that have changed. It reads Debezium's events as JSON Lines from FILE, or it drains an
+outbox table. If FILE is - or is left out, it reads standard input. A bad event or row is reported, and the exit code
+is then 1.
 
   --url URL             redis://[user:pass@]host:port; give every proxy of a pool (default ${DEFAULT_URL})
 ${tlsUsage(24, '--tls-key')}

@@ -55,7 +55,7 @@ export const bitFields: CommandFamily = {
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
       syntax: 'key [GET encoding offset]...',
-      summary: 'Only reads them.',
+      summary: 'Reads integers at bit offsets in a string, as `BITFIELD` with only `GET` does.',
       run: bitfield,
       route: USES_COPY,
     },

@@ -79,7 +79,7 @@ export const chains: CommandFamily = {
       keys: ALL_KEYS,
       claimsOwnKeys: true,
       syntax: 'key...',
-      summary: 'Returns how many those are.',
+      summary: 'Returns how many values `FEATURE.GETCHAIN` would return.',
       needs: (call) => requireChain(call, { needsValues: false }),
       run: replying(chainLength),
       route: MEASURES_CHAIN,

@@ -73,7 +73,8 @@ export const featureRecords: CommandFamily = {
       ignoresValues: always,
       inspectsKeys: true,
       syntax: 'key',
-      summary: "Returns a record's table, tier, version, lifetime, cost and size, and moves nothing.",
+      summary:
+        "Returns a record's table, tier, version, lifetime, cost and size. The record stays in its tier.",
       needs: metaNeeds,
       run: meta,
       route: { translate: translateMeta, describesCopy: true },

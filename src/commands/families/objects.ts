@@ -47,7 +47,7 @@ function inspector(name: string, what: Inspection, summary: string): CommandRow 
 export const objects: CommandFamily = {
   group: 'generic',
   rows: [
-    container('object', 'Inspects a record, and moves nothing.', [
+    container('object', 'Inspects a record, which stays in its tier.', [
       inspector('encoding', encoding, "Returns Redis's name for the value's form."),
       inspector(
         'freq',

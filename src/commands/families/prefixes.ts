@@ -114,7 +114,7 @@ export const prefixes: CommandFamily = {
       flags: ['readonly'],
       nameUse: 'RO access',
       syntax: LOOK_UP_SYNTAX,
-      summary: 'Returns how many blocks `FEATURE.GETPREFIX` would, and moves none.',
+      summary: 'Returns how many blocks `FEATURE.GETPREFIX` would return. The blocks stay in their tiers.',
       expand: (call) => expandLookUp(call, 'feature.chainlen'),
       run: replying(() => 0),
     },

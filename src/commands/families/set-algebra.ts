@@ -35,7 +35,7 @@ function storing(name: string, operation: Operation): CommandRow {
     keys: ALL_KEYS,
     target: 1,
     syntax: 'destination key...',
-    summary: 'Stores that as a set, and returns its size.',
+    summary: `Stores the result of \`${name.replace('store', '').toUpperCase()}\` as a set, and returns its size.`,
     run: (call): void => {
       const members = membersOf(call, operation, 2);
       // Opened as absent, because the result replaces whatever the destination holds, of any type.

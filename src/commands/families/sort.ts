@@ -136,7 +136,7 @@ const SORT_RO: CommandRow = {
   namesKeys: true,
   route: SORTS,
   syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
-  summary: 'The same, without `STORE`.',
+  summary: 'The same as `SORT`, without `STORE`.',
   run: sort,
 };
 

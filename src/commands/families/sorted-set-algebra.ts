@@ -111,7 +111,7 @@ function storing(name: string, operation: Operation): CommandRow {
     keys: TARGET_AND_COUNTED_KEYS,
     target: 1,
     syntax: `destination ${operandsSyntax(operation)}`,
-    summary: 'Stores that as a sorted set, and returns its size.',
+    summary: `Stores the result of \`${name.replace('store', '').toUpperCase()}\` as a sorted set, and returns its size.`,
     run: (call): void => {
       const { sources, aggregate } = operandsOf(call, operation, 'store');
       const pairs = inOrder(combine(call, operation, sources, aggregate));

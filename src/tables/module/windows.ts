@@ -112,6 +112,8 @@ function columnFor(columns: Column[], kind: Column['kind'], field: string): numb
   const index = columns.findIndex((column) => column.id === id);
   if (index === -1) return columns.push({ kind, field, id }) - 1;
   if (columns[index].field !== field)
-    throw new Error(`its field's name has the checksum of another's; rename one`);
+    throw new Error(
+      `its field's name has the same checksum as the name of another field; rename one of the two`,
+    );
   return index;
 }

@@ -87,7 +87,7 @@ export function* commit(table: string, landing: StagedBatch): Steps<Change> {
  */
 export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
   if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
-  const why = `ends inside a tile; land another, or delete the key '${batchKey(name)}'`;
+  const why = `ends inside a tile; import another batch, or delete the key '${batchKey(name)}'`;
   throw tableError(name, key, 'the batch', why);
 }
 
