@@ -155,7 +155,10 @@ export interface DeclaredTableRules<Call> {
   readonly dependsOnExistence?: (request: Request) => boolean;
   /** For a command that stores whole strings: the distance from each key argument to its value argument. */
   readonly valueOffset?: number;
-  /** The id of the projection that the client says it has already applied to this call's vector, or null. */
+  /**
+   * A vector table may shorten its vectors by multiplying them with a matrix, its projection. If the client has already
+   * done that for this call, returns the id of the matrix that it used. Otherwise returns null.
+   */
   readonly projection?: (call: Call) => number | null;
   /** The time as of which this call reads windows, or null for now. */
   readonly at?: (call: Call) => number | null;

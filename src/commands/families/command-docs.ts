@@ -199,7 +199,7 @@ export const commandDocs: CommandFamily = {
           arity: -4,
           flags: [],
           syntax: 'command argument...',
-          summary: 'The same, with whether each is read or written.',
+          summary: 'Returns the keys of a command, and whether each is read or written.',
           run: replying((call, host) => keysOf(call, host, { withFlags: true })),
         },
       ]),

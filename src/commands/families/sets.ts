@@ -46,6 +46,7 @@ function smembers(call: Call): void {
 }
 
 function smove(call: Call): void {
+  // `call.argument` and `call.otherArgument` each reuse one span, so the member gets a span of its own.
   const member = call.request.argument(3);
   if (call.keyspace.peek(call.key(1)) === Kind.Absent) {
     call.reply.flag(false);
@@ -138,7 +139,7 @@ export const sets: CommandFamily = {
       flags: ['readonly', 'fast'],
       keys: ONE_KEY,
       syntax: 'key member...',
-      summary: 'Says that of several members.',
+      summary: 'Says for each of several members whether the set has it.',
       run: smismember,
       route: USES_HOT_COPY,
     },

@@ -99,9 +99,11 @@ export class ResultCache {
     if (stamp.epoch !== table.epoch || this.keyspace.now + leadMs > stamp.validUntil) return false;
     const { leafCount, checkedVersion } = stamp;
     if (leafCount > 0 && !this.seesWrites) return false;
+    // No watched input of any result has changed since the version `quietSince`.
     if (checkedVersion >= this.watch.quietSince) return true;
     for (let index = 0; index < leafCount; index++)
       if (!this.watch.isUnchanged(stamp.leaf(index), checkedVersion)) return false;
+    // The next check can then take the shortcut above.
     stamp.renewVersion(this.watch.quietSince);
     return true;
   }
@@ -122,7 +124,8 @@ export class ResultCache {
 
   /**
    * Guesses whether a missing result was computed before and then dropped. True if the table drops results on eviction
-   * and all these leaves are watched, which shows that some result was computed from their current values.
+   * and all these leaves are watched. A leaf is watched from its use in a result until its next change, so some result
+   * was then computed from their current values. Asking with the version `Infinity` tests only that a leaf is watched.
    */
   mayHaveDropped({ stored }: DeclaredTable, leaves: readonly number[]): boolean {
     if (leaves.length === 0 || this.context.engine.tiers.spillRule.keepsResultsOf(stored)) return false;
@@ -158,7 +161,8 @@ export class ResultCache {
   }
 
   /**
-   * The key's mark in `NegativeCache`. `state` is the input signature or table epoch for which the key has no value.
+   * A fingerprint of the key and of `state`, which is the input signature or table epoch for which the key has no value.
+   * `NegativeCache` stores it. Each term is halved so that the sum fits a double exactly.
    */
   tagOf(key: Span, state: number): number {
     return (digestOf(this.keyspace.seed, key) / 2 + state / 2) % 2 ** 52;

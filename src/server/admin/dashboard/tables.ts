@@ -27,9 +27,11 @@ export function reportTables({ store, features, role }: AdminHost): Pick<Report,
       name: nameOf(table.name),
       kind: kind === 'raw' ? plainKind : kind,
       inputs: own?.inputs.map((input) => declared.indexOf(input)) ?? [],
+      // After a reload changes prefixes, keys on disk stay counted under their old table, so `keys` can be too low.
       keys: Math.max(table.keys, table.keysInMemory),
       keysInMemory: table.keysInMemory,
       memoryBytes: table.memoryBytes,
+      // `worthMs` is the time that a cached result is expected to save. It is 0 until the function has been timed.
       costMs: own?.hasFunction ? own.cost.worthMs || null : table.givenCostMs,
       decision: decisionOf(table, spillRule),
     };
