@@ -2,7 +2,7 @@
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { Region } from '../base/index.js';
+import { ignoreSystemError, Region } from '../base/index.js';
 
 /** The bytes are valid only until the listener returns. */
 export type DataListener = (region: Region, length: number) => void;
@@ -63,7 +63,7 @@ export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): numb
     return writeSync(descriptor, bytes, 0, length);
   } catch (error) {
     // The buffer is full, or the client has gone. `socket.write` waits for the first, and reports the second.
-    if (!(error instanceof Error && 'syscall' in error)) throw error;
+    ignoreSystemError(error);
     return 0;
   }
 }
