@@ -6,7 +6,7 @@ import { loadSettings } from '../../src/base/config/load.js';
 import { Server } from '../../src/server/server.js';
 import { Key } from '../../src/storage/key.js';
 import { Client, until } from '../support/client.js';
-import { temporaryFolder } from '../support/servers.js';
+import { temporaryFolder, toFlags } from '../support/servers.js';
 import { auditStore } from './audit/store.mjs';
 
 /** A point in RocksDB's work at which calls can be held back. */
@@ -154,9 +154,8 @@ export class Rig {
       'warm-start': 'no',
       ...this.#settings,
     };
-    const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, String(value)]);
     const log = pino({ level: 'warn' }, { write: (line) => this.#complaints.push(line) });
-    this.server = await Server.start(new Config(loadSettings(flags)), log);
+    this.server = await Server.start(new Config(loadSettings(toFlags(settings))), log);
     this.client = await this.connect();
 
     const { rocks } = this.engine.tiers.disk;

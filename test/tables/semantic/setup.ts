@@ -1,11 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pino } from 'pino';
-import { Config } from '../../../src/base/config/config.js';
-import { loadSettings } from '../../../src/base/config/load.js';
-import { Server } from '../../../src/server/server.js';
-import { Client, ReplyError } from '../../support/client.js';
-import { freePort, temporaryFolder, toFlags } from '../../support/servers.js';
+import { ReplyError } from '../../support/client.js';
+import { startInProcess } from '../../support/in-process.js';
+import { temporaryFolder } from '../../support/servers.js';
 
 const MODULE = join(temporaryFolder(), 'tables.mjs');
 writeFileSync(MODULE, 'export default globalThis.semanticTables;');
@@ -46,19 +43,10 @@ export function keysIn(reply) {
 /** A server in this process, whose tables' functions are the test's own. */
 export async function serve(t, tables, settings = {}) {
   globalThis.semanticTables = tables;
-  const port = await freePort();
-  const config = new Config(
-    loadSettings(toFlags({ port, dir: temporaryFolder(), tables: MODULE, ...settings })),
-  );
-  const server = await Server.start(config, pino({ level: 'silent' }));
-  t.teardown(() => server.shutDown({ checkpoint: false }));
-  const connect = () => Client.connect(port);
-  const client = await connect();
+  const started = await startInProcess(t, { tables: MODULE, ...settings });
+  const { client } = started;
   return {
-    server,
-    client,
-    connect,
-    address: `127.0.0.1:${port}`,
+    ...started,
     find: async (...query) => keysIn(await client.call(...near(...query))),
     reload(next) {
       globalThis.semanticTables = next;
