@@ -24,7 +24,6 @@ export interface UnlistedCommands<Found = Command> {
  * differs between the two roles.
  */
 export interface Role {
-  readonly name: 'server' | 'proxy';
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */
   readonly ownsKeys: boolean;
   readonly unlisted: UnlistedCommands;

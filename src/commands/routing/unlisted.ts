@@ -3,7 +3,7 @@
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
-import { type Clock, ReplyError, type Request } from '../../base/index.js';
+import { ReplyError, type Request } from '../../base/index.js';
 import { type Pool, WARMFRONT } from '../../proxy/index.js';
 import type { Call, Runnable } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
@@ -35,10 +35,9 @@ export class BackendCommands implements UnlistedCommands<Runnable> {
   /** `listed` is the table of Warmfront's own commands. */
   constructor(
     private readonly listed: CommandTable,
-    { topology }: Pool,
-    clock: Clock,
+    { topology, context }: Pool,
   ) {
-    this.learned = new LearnedCommands(topology, clock);
+    this.learned = new LearnedCommands(topology, context.clock);
   }
 
   /** Returns null for Warmfront's own commands, so that an unknown subcommand of one gets Warmfront's own error. */

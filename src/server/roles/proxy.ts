@@ -11,9 +11,8 @@ import type { ServerRole } from './server-role.js';
  */
 export function proxyRole(pool: Pool): ServerRole {
   const { topology, nearCache, hotKeys } = pool;
-  const unlisted = new BackendCommands(COMMANDS, pool, pool.context.clock);
+  const unlisted = new BackendCommands(COMMANDS, pool);
   return {
-    name: 'proxy',
     ownsKeys: false,
     unlisted,
     get backendNames(): string[] {

@@ -6,11 +6,8 @@ import type { ServerRole } from './server-role.js';
 /** The role of a server that stores its keys itself. */
 export function standaloneRole(store: Store): ServerRole {
   const { engine } = store;
-  const needsValue = true;
-  const mayAddData = true;
   const executor = new StoreExecutor(store);
   return {
-    name: 'server',
     ownsKeys: true,
     unlisted: executor.unlisted,
     backendNames: [],
@@ -19,10 +16,10 @@ export function standaloneRole(store: Store): ServerRole {
     hotRecords: {
       hasResults: true,
       ready: () => engine.room(),
-      require: (claim, key) => void claim.requireRecord(key, needsValue),
+      require: (claim, key) => void claim.requireRecord(key, /* needsValue */ true),
     },
     createExecutor: () => executor,
-    writeRefusal: () => store.refusal(mayAddData),
+    writeRefusal: () => store.refusal(/* mayAddData */ true),
     keyTotals: () => ({ keys: engine.residency.keyCount, expires: engine.residency.expiringKeyCount }),
     poolInfo: (): InfoFields => ({ pool_mode: 'none' }),
     spreadKeys: () => [],

@@ -13,7 +13,7 @@ export function trafficMetrics(host: AdminHost): Family[] {
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
   return [
     gauge('build_info', "Always 1; the labels give the server's version and role.", [
-      [{ version, role: role.name }, 1],
+      [{ version, role: role.ownsKeys ? 'server' : 'proxy' }, 1],
     ]),
     gauge('ready', 'Whether /readyz answers 200.', host.isReady),
     gauge('clients', 'Connected clients.', sessions.size),
