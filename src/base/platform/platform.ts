@@ -14,8 +14,12 @@ export interface Network {
 }
 
 /**
- * Everything that a server takes from the machine that it runs on. It is passed in at the start, so a test can run
- * servers on a clock that the test advances, with random numbers from a seed.
+ * The clock, random numbers, files and sockets that the server's own code uses on its main thread. They are passed in
+ * at the start, so a test can run servers on a clock that the test advances, with random numbers from a seed.
+ *
+ * Replacing them does not isolate a server from the machine. RocksDB, ioredis (which discovers a cluster's nodes),
+ * worker threads and the user's tables module all bypass them. So do calls to `process` and `node:os`, and some reads
+ * of files (see `Files`).
  */
 export interface Platform {
   readonly clock: Clock;
