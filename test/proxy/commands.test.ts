@@ -183,6 +183,22 @@ await t.test('SORT takes the patterns that a tag places', async (t) => {
   }
 });
 
+await t.test('CLIENT REPLY OFF does not mute the confirmations of a transaction', async (t) => {
+  const channel = '__redis__:invalidate';
+  const transaction = `MULTI; SET ${ON_REDIS} 1; SUBSCRIBE ${channel}; UNSUBSCRIBE; EXEC`;
+  for (const [name, server] of Object.entries({ alone, proxy })) {
+    const connection = await server.connect();
+    connection.write(
+      encode(script(`CLIENT REPLY OFF; ${transaction}; DEL ${ON_REDIS}; CLIENT REPLY ON; QUIT`)),
+    );
+    t.strictSame(
+      plain((await connection.readToEnd()).map(toValue)),
+      [['subscribe', channel, 1], ['unsubscribe', channel, 0], 'OK', 'OK'],
+      name,
+    );
+  }
+});
+
 await t.test('replies keep their order and their silences', async (t) => {
   const keys = [ON_REDIS, ON_OTHER_REDIS, ON_WARMFRONT];
   const counting = keys.map((key) => `INCR ${key}`).join(';');

@@ -102,10 +102,10 @@ export class PendingReply implements ReplyListener {
         );
       }
       stopwatch.finish(this.timing);
-      // The answer may have run a handler such as `CLIENT TRACKING ON`, which holds back the client's push messages
-      // (such as invalidations) so that none lands inside the reply. `endCommand` appends them after the reply.
-      if (this.call.tracking.isInCommand) this.call.tracking.endCommand();
     });
+    // The answer may have run a handler such as `SUBSCRIBE`, which holds back the client's push messages so that none
+    // lands inside the reply. They are appended outside the placeholder, whose contents are discarded if it is muted.
+    if (this.call.tracking.isInCommand) this.call.tracking.endCommand();
   }
 
   private endWrites(): void {
