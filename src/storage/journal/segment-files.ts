@@ -5,9 +5,10 @@
  * a run of frames that ends between two commands, and replay takes a whole group or none of it.
  */
 import { dirname, join } from 'node:path';
-import { causeOf, type Files } from '../../base/index.js';
+import { causeOf, type Files, type HashSeed } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
-import { decodeEntries, type Entry } from './entries.js';
+import { decodeEntries, encodeMarker, type Entry } from './entries.js';
+import { FrameBuffer } from './frames.js';
 import type { SegmentReader } from './segment-reader.js';
 
 export const FIRST_SEGMENT = 1;
@@ -19,6 +20,14 @@ export function segmentName(number: number): string {
 
 export function isSegmentName(name: string): boolean {
   return NAME_PATTERN.test(name);
+}
+
+/** The contents of a segment with no writes yet: one group, whose only entry marks `version` as used. */
+export function newSegmentBytes(seed: HashSeed, version: number): Buffer {
+  const frames = new FrameBuffer(seed);
+  encodeMarker(frames, 'mark', version);
+  const [{ region, length }] = frames.take();
+  return region.bytes.subarray(0, length);
 }
 
 /** The numbers of the segments in the folder, in ascending order. */
@@ -60,10 +69,16 @@ export async function* readEntries(
   // frame after `position`, where reading stopped, also means damage, because only the last write can be torn.
   const { size, position, intactBytes } = reader;
   if (intactBytes > 0 && (intactBytes === size || (mayBeTorn && !(await reader.hasLaterFrame())))) return;
+  // If the first group is damaged, truncating would leave an empty file, and RocksDB may need this segment to exist. So
+  // the advice spells out a new first group. Its version can be 0, since recovery also finds the versions in RocksDB.
+  const repair =
+    intactBytes > 0
+      ? `truncate that file to ${intactBytes} bytes`
+      : `overwrite that file with \`echo ${newSegmentBytes(reader.seed, 0).toString('base64')} | base64 -d > FILE\``;
   throw new StoreOpenError(
     `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
       `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +
-      `truncate that file to ${intactBytes} bytes and remove any later journal file.`,
+      `${repair} and remove any later journal file.`,
   );
 }
 

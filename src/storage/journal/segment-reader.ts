@@ -23,7 +23,7 @@ export class SegmentReader {
   constructor(
     private readonly file: FileHandle,
     readonly size: number,
-    private readonly seed: HashSeed,
+    readonly seed: HashSeed,
   ) {}
 
   /** The payloads of the next few whole groups, in order. Empty once no valid group is left. */

@@ -4,9 +4,15 @@ import type { Logger } from 'pino';
 import type { Files, HashSeed } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
 import { syncFolder, writeFileDurably } from '../files.js';
-import { encodeMarker, type Entry } from './entries.js';
-import { FrameBuffer } from './frames.js';
-import { FIRST_SEGMENT, gapsIn, listSegments, readEntries, segmentName } from './segment-files.js';
+import type { Entry } from './entries.js';
+import {
+  FIRST_SEGMENT,
+  gapsIn,
+  listSegments,
+  newSegmentBytes,
+  readEntries,
+  segmentName,
+} from './segment-files.js';
 import { SegmentReader } from './segment-reader.js';
 
 /** The journal file ("segment") that is being appended to. */
@@ -78,11 +84,8 @@ export class Segments {
    */
   async create(version: number): Promise<OpenSegment> {
     const number = (this.numbers.at(-1) ?? FIRST_SEGMENT - 1) + 1;
-    const frames = new FrameBuffer(this.seed);
-    encodeMarker(frames, 'mark', version);
-    const [{ region, length }] = frames.take();
     try {
-      await writeFileDurably(this.pathOf(number), region.bytes.subarray(0, length), this.files);
+      await writeFileDurably(this.pathOf(number), newSegmentBytes(this.seed, version), this.files);
       const segment = await this.open(number);
       this.numbers.push(number);
       return segment;

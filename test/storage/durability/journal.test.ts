@@ -1,3 +1,4 @@
+import { execSync } from 'node:child_process';
 import { appendFileSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { pino } from 'pino';
@@ -5,6 +6,7 @@ import t, { type Test } from 'tap';
 import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { DataFolder } from '../../../src/storage/data-folder.js';
 import { Segments } from '../../../src/storage/journal/segments.js';
+import { checkFolder } from '../../../src/tools/check/folder.js';
 import { Random, type Command } from '../../support/client.js';
 import { Faults } from './harness/faults.js';
 import { crashAndRestart, refusalOf, run, start } from './harness/fixture.js';
@@ -101,6 +103,29 @@ await t.test('damage before the tail stops the start, and the advice works', asy
 
   writeFileSync(path, readFileSync(path).subarray(0, ends[2]));
   t.strictSame(await (await crashAndRestart(server)).call('MGET', 'first', 'last'), ['2', '2']);
+});
+
+await t.test('damage to the start of a segment stops the start, and the advice works', async (t) => {
+  const server = await start(t);
+  await run(await server.connect(), [['SET', 'saved', '1'], ['SAVE'], ['SET', 'later', '1']]);
+  await server.kill();
+  // Removing this segment would not help, because RocksDB records that the replay starts with it.
+  const [path] = segmentsOf(server.dir);
+  flipByte(path, 14);
+  const output = (await refusalOf(server.restart()))?.output;
+  t.match(output, `damaged at byte 0 of ${path}`);
+
+  writeFileSync(path, '');
+  t.match((await refusalOf(server.restart()))?.output, 'damaged at byte 0', 'an emptied file is damage too');
+
+  const [, command] = /`(.+) > FILE`/.exec(output);
+  writeFileSync(path, execSync(command));
+  const client = await crashAndRestart(server);
+  t.strictSame(await client.call('MGET', 'saved', 'later'), ['1', null]);
+  await run(client, [['SET', 'saved', '2']]);
+  t.equal(await (await crashAndRestart(server)).call('GET', 'saved'), '2', 'new writes are durable');
+  await server.stop();
+  t.has(await checkFolder(server.dir), { faultCount: 0 });
 });
 
 await t.test('a journal of three segments', async (t) => {
