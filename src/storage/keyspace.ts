@@ -16,7 +16,7 @@ import {
   type RecordHeader,
   TRAILER_SIZE_BYTES,
   Trait,
-  writeVersion,
+  writeUint48,
 } from './record-header.js';
 import { NOT_PLAIN, RecordReader } from './record-reader.js';
 import type { Residency } from './residency.js';
@@ -331,7 +331,7 @@ export class Keyspace extends RecordReader {
   orphan(kind: Kind, head: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { orphanKey, orphanEdit } = this;
     orphanKey.region.bytes[0] = ORPHAN_PREFIX;
-    writeVersion(orphanKey.region, 1, this.unusedId());
+    writeUint48(orphanKey.region, 1, this.unusedId());
     orphanEdit.replace(head).header.reset(kind);
     this.commit(this.locate(orphanKey, true), orphanEdit, cause);
   }

@@ -113,13 +113,13 @@ export function attributeBytes(mask: number): number {
 }
 
 /** Reads a 48-bit little-endian number. That is the size of a version (the number of a change), and of some ids. */
-export function readVersion(region: Region, at: number): number {
+export function readUint48(region: Region, at: number): number {
   return region.view.getUint32(at, true) + region.view.getUint16(at + 4, true) * 2 ** 32;
 }
 
-export function writeVersion(region: Region, at: number, version: number): void {
-  region.view.setUint32(at, version, true);
-  region.view.setUint16(at + 4, version / 2 ** 32, true);
+export function writeUint48(region: Region, at: number, value: number): void {
+  region.view.setUint32(at, value, true);
+  region.view.setUint16(at + 4, value / 2 ** 32, true);
 }
 
 /**
@@ -186,7 +186,7 @@ export class RecordHeader {
     const { mask } = this;
     region.bytes[at] = this.kind;
     region.bytes[at + 1] = (this.traits << TRAITS_SHIFT) | mask;
-    writeVersion(region, at + 2, this.version);
+    writeUint48(region, at + 2, this.version);
     this.writeAttributes(region, at + FIXED_BYTES, mask);
     return at + FIXED_BYTES + attributeBytes(mask);
   }
@@ -200,7 +200,7 @@ export class RecordHeader {
       throw new Error(`A stored record has an unknown kind (${kind}) or attributes (${bits})`);
     }
     this.reset(kind as Kind).traits = bits >> TRAITS_SHIFT;
-    this.version = readVersion(region, at + 2);
+    this.version = readUint48(region, at + 2);
     this.readAttributes(region, at + FIXED_BYTES, mask);
     return at + FIXED_BYTES + attributeBytes(mask);
   }

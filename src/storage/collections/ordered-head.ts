@@ -23,7 +23,7 @@
  */
 import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
 import { scheduleBytes } from '../hashes/schedule-layout.js';
-import { Kind, readVersion, writeVersion } from '../record-header.js';
+import { Kind, readUint48, writeUint48 } from '../record-header.js';
 
 /** The size of the sizes section. */
 export const SIZES_BYTES = 8;
@@ -82,8 +82,7 @@ export class OrderedHead {
   }
 
   name(part: number): number {
-    // `readVersion` and `writeVersion` serve for any 48-bit number.
-    return readVersion(this.totals.region, this.rowStart(part));
+    return readUint48(this.totals.region, this.rowStart(part));
   }
 
   members(part: number): number {
@@ -122,7 +121,7 @@ export class OrderedHead {
     for (const { name, members, bytes, score, bound } of rows) {
       const at = builder.extend(this.rowBytes);
       const { view } = builder.region;
-      writeVersion(builder.region, at, name);
+      writeUint48(builder.region, at, name);
       view.setUint32(at + ROW_COUNTS_OFFSET, members, true);
       view.setUint32(at + ROW_COUNTS_OFFSET + 4, bytes, true);
       if (this.kind !== Kind.SplitSortedSet) continue;

@@ -13,7 +13,7 @@ import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
 import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { Kind, writeVersion } from '../record-header.js';
+import { Kind, writeUint48 } from '../record-header.js';
 
 export const ID_BYTES = 6;
 const NAME_START = 1 + ID_BYTES;
@@ -52,9 +52,9 @@ export function nameHashedPart(key: Key, id: Span, start: number): Key {
   return withId(key, HASHED_PART_PREFIX, id, HASHED_KEY_BYTES);
 }
 
-/** Like `nameHashedPart`, for a part that holds members in order. `writeVersion` writes any 48-bit number. */
+/** Like `nameHashedPart`, for a part that holds members in order. */
 export function nameOrderedPart(key: Key, id: Span, name: number): Key {
-  writeVersion(key.region, key.start + NAME_START, name);
+  writeUint48(key.region, key.start + NAME_START, name);
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
 }
 

@@ -7,7 +7,7 @@ import { type Claim, NOT_RESIDENT } from '../claim.js';
 import * as layout from '../hashes/head.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import { isSplit, Kind, writeVersion } from '../record-header.js';
+import { isSplit, Kind, writeUint48 } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
 import { nameHashedPart, nameOrderedPart, newPartKey } from './parts.js';
 
@@ -59,7 +59,7 @@ export function copyCollection(keyspace: Keyspace, claim: Claim, source: Key, ta
   const originals = partsOf(keyspace, source);
   const head = keyspace.value(source).copy();
   // Overwrite the collection's id, a 48-bit number like a version. The copy's parts then get keys of their own.
-  writeVersion(head.region, totalsOf(kind, head).start, keyspace.unusedId());
+  writeUint48(head.region, totalsOf(kind, head).start, keyspace.unusedId());
   keyspace.put(target, keyspace.header(source), head);
   partsOf(keyspace, target).forEach((part, index) => {
     keyspace.set(part, Kind.Hash, keyspace.value(originals[index]));

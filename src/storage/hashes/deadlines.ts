@@ -5,10 +5,10 @@
  *     | 0x80 0x00 | deadline:u48 | the entry as usual, which starts with a varint length |
  *
  * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them. The deadline is a
- * 48-bit number like a record's version, so `readVersion` and `writeVersion` serve for it.
+ * 48-bit number.
  */
 import type { Region } from '../../base/index.js';
-import { NO_DEADLINE, readVersion, writeVersion } from '../record-header.js';
+import { NO_DEADLINE, readUint48, writeUint48 } from '../record-header.js';
 
 const MARKER = 0x0080;
 const MARKER_BYTES = 2;
@@ -24,13 +24,13 @@ export function skipDeadline({ view }: Region, at: number): number {
 }
 
 export function readDeadline(region: Region, at: number): number {
-  return skipDeadline(region, at) === at ? NO_DEADLINE : readVersion(region, at + MARKER_BYTES);
+  return skipDeadline(region, at) === at ? NO_DEADLINE : readUint48(region, at + MARKER_BYTES);
 }
 
 /** Writes the deadline, if there is one, and returns where the rest of the entry goes. */
 export function writeDeadline(region: Region, at: number, deadline: number): number {
   if (deadline === NO_DEADLINE) return at;
   region.view.setUint16(at, MARKER, true);
-  writeVersion(region, at + MARKER_BYTES, deadline);
+  writeUint48(region, at + MARKER_BYTES, deadline);
   return at + DEADLINE_BYTES;
 }

@@ -12,7 +12,7 @@
  */
 import { type ByteBuilder, Span } from '../../base/index.js';
 import { ID_BYTES } from '../collections/parts.js';
-import { writeVersion } from '../record-header.js';
+import { writeUint48 } from '../record-header.js';
 
 export const TOTALS_OFFSET = ID_BYTES;
 export const TOTALS_BYTES = 12;
@@ -69,7 +69,6 @@ export function partAt(head: Span, position: number): number {
 /** A head with no parts, or with one empty part. */
 export function emptyHead(id: number, parts: 0 | 1): Span {
   const head = Span.of(Buffer.alloc(partRowOffset(parts)));
-  // `writeVersion` writes any 48-bit number.
-  writeVersion(head.region, 0, id);
+  writeUint48(head.region, 0, id);
   return head;
 }

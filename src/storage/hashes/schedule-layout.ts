@@ -9,7 +9,7 @@
  * with no deadline has infinity in its row. Such parts at the end may have no row at all.
  */
 import type { Span } from '../../base/index.js';
-import { NO_DEADLINE, readVersion } from '../record-header.js';
+import { NO_DEADLINE, readUint48 } from '../record-header.js';
 
 /** The six bytes of all ones, read as a number. */
 export const SCHEDULE_MARKER = 2 ** 48 - 1;
@@ -19,8 +19,8 @@ export const ROW_BYTES = 8;
 
 /** The size of the schedule, or 0 if there is none. `value` is the whole value of the hash's key. */
 export function scheduleBytes({ region, start }: Span): number {
-  // `readVersion` reads any 48-bit number. Here that is either the marker or the head's id.
-  if (readVersion(region, start) !== SCHEDULE_MARKER) return 0;
+  // The first 48 bits are either the marker or the head's id.
+  if (readUint48(region, start) !== SCHEDULE_MARKER) return 0;
   return ROWS_OFFSET + region.view.getUint32(start + ROW_COUNT_OFFSET, true) * ROW_BYTES;
 }
 

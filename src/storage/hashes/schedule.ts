@@ -1,6 +1,6 @@
 import { ByteBuilder, type Span } from '../../base/index.js';
 import type { Keyspace } from '../keyspace.js';
-import { NO_DEADLINE, writeVersion } from '../record-header.js';
+import { NO_DEADLINE, writeUint48 } from '../record-header.js';
 import { earliestDeadline } from './due-fields.js';
 import { partCount } from './head.js';
 import * as layout from './schedule-layout.js';
@@ -57,7 +57,7 @@ export class Schedule {
     const { keyspace, split, patch } = this;
     if (layout.scheduleBytes(keyspace.value(split.owner)) === 0) {
       // An empty schedule is a 48-bit marker, written in the same way as a version, and a row count of zero.
-      writeVersion(patch.clear().appendZeros(layout.ROWS_OFFSET).region, 0, layout.SCHEDULE_MARKER);
+      writeUint48(patch.clear().appendZeros(layout.ROWS_OFFSET).region, 0, layout.SCHEDULE_MARKER);
       this.splice(0, 0, patch.span());
     }
     const rows = layout.rowCount(keyspace.value(split.owner));

@@ -14,7 +14,7 @@
 import { Region, Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
 import { Key } from '../key.js';
-import { MAX_HEADER_BYTES, readVersion, writeVersion } from '../record-header.js';
+import { MAX_HEADER_BYTES, readUint48, writeUint48 } from '../record-header.js';
 import type { FrameBuffer } from './frames.js';
 
 const REPLACE = 1;
@@ -59,7 +59,7 @@ export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
 export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, version: number): void {
   const start = frames.reserve(MARKER_BYTES);
   frames.region.bytes[start] = MARKERS[type];
-  writeVersion(frames.region, start + 1, version);
+  writeUint48(frames.region, start + 1, version);
   frames.length = start + MARKER_BYTES;
 }
 
@@ -71,7 +71,7 @@ export function decodeEntries(payload: Buffer): Entry[] {
   for (let at = 0; at < payload.length;) {
     const type = payload[at];
     if (type === MARKERS.flush || type === MARKERS.mark) {
-      entries.push({ type: type === MARKERS.flush ? 'flush' : 'mark', version: readVersion(region, at + 1) });
+      entries.push({ type: type === MARKERS.flush ? 'flush' : 'mark', version: readUint48(region, at + 1) });
       at += MARKER_BYTES;
       continue;
     }

@@ -32,12 +32,12 @@ import {
   NO_EXPIRY,
   NO_TRAITS,
   RAW,
-  readVersion,
+  readUint48,
   type RecordHeader,
   TRAILER_SIZE_BYTES,
   trailerStart,
   Trait,
-  writeVersion,
+  writeUint48,
 } from '../record-header.js';
 import { type Arena, blockLength } from './arena.js';
 import type { Pages } from './pages.js';
@@ -146,7 +146,7 @@ export class Records implements Entries {
   }
 
   version(record: RecordId): number {
-    return readVersion(this.pages.region(record), this.pages.offset(record) + VERSION);
+    return readUint48(this.pages.region(record), this.pages.offset(record) + VERSION);
   }
 
   hasAttributes(record: RecordId): boolean {
@@ -183,7 +183,7 @@ export class Records implements Entries {
     const form = formAt(region.view, at);
     const mask = this.attributeMask(record);
     header.reset((form & FORM_KIND_MASK) as Kind).traits = form >> FORM_KIND_BITS;
-    header.version = readVersion(region, at + VERSION);
+    header.version = readUint48(region, at + VERSION);
     if (mask !== 0) header.readAttributes(region, this.attributesStart(record, mask), mask);
     return header;
   }
@@ -195,7 +195,7 @@ export class Records implements Entries {
     const { view } = region;
     const mask = layout >> ATTRIBUTES_SHIFT;
     view.setUint8(at + FLAGS, (view.getUint8(at + FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
-    writeVersion(region, at + VERSION, header.version);
+    writeUint48(region, at + VERSION, header.version);
     if ((layout & KIND_MASK) === IN_FORM)
       view.setUint8(valueEndAt(view, at), header.kind | (header.traits << FORM_KIND_BITS));
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
@@ -206,7 +206,7 @@ export class Records implements Entries {
     const region = this.pages.region(record);
     const at = this.pages.offset(record);
     bytes.copyTo(region, valueStartAt(region.view, at) + from);
-    writeVersion(region, at + VERSION, version);
+    writeUint48(region, at + VERSION, version);
   }
 
   key(record: RecordId, span: Span): Span {
