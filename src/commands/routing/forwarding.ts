@@ -18,7 +18,7 @@ import {
 } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
-import { passing, PendingReply } from './pending-reply.js';
+import { passing, InFlightCommand } from './in-flight-command.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import type { Answer, Merge, Translation } from './route.js';
 
@@ -42,7 +42,7 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   if (subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
-    link.forward(call.request, name, new PendingReply(call, pool, beginWrites(call, indexes, pool)));
+    link.forward(call.request, name, new InFlightCommand(call, pool, beginWrites(call, indexes, pool)));
   } else {
     forwardInSteps(call, indexes, subrequests, pool);
   }
@@ -107,7 +107,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
       for (const rank of ranks) session.routing.noteMultiStep(call.key(indexes[rank]).hash, isWrite);
   }
 
-  const pendingReply = new PendingReply(
+  const inFlight = new InFlightCommand(
     call,
     pool,
     translations[0].isSkipped ? null : beginWrites(call, indexes, pool),
@@ -122,7 +122,7 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
     if (route.merge === null || subrequests.length === 1) return answerOf(translations[0], await sent[0]);
     return mergeReplies(route.merge, subrequests, await Promise.allSettled(sent), isWrite);
   });
-  void pendingReply.follow(work);
+  void inFlight.follow(work);
 }
 
 interface Result {

@@ -8,7 +8,7 @@ import { ReplyError, type Span } from '../../base/index.js';
 import { isOwnKey, OWN_PREFIX, type Pool, type Topology } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
-import type { Written } from './pending-reply.js';
+import type { Written } from './in-flight-command.js';
 import type { Translation } from './route.js';
 
 export function crossSlot(): ReplyError {

@@ -19,7 +19,7 @@ import type { UnlistedCommands } from '../role.js';
 import type { Session } from '../session/session.js';
 import { checkDeclaredTables, isAnsweredHere } from './declared.js';
 import { forward } from './forwarding.js';
-import { forWrite, PendingReply } from './pending-reply.js';
+import { forWrite, InFlightCommand } from './in-flight-command.js';
 import { beginWrites, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
@@ -120,9 +120,9 @@ export class Router implements Executor {
   private writeInSteps(call: Call, indexes: readonly number[], work: () => Promise<Answer>): Outcome {
     const { routing, progress } = call.session;
     for (const index of indexes) routing.noteMultiStep(call.key(index).hash, true);
-    const pendingReply = new PendingReply(call, this.pool, beginWrites(call, indexes, this.pool));
+    const inFlight = new InFlightCommand(call, this.pool, beginWrites(call, indexes, this.pool));
     // The pipeline's lookahead may have read the key during the write, so its results are discarded afterwards.
-    void pendingReply.follow(
+    void inFlight.follow(
       work().finally(() => {
         progress.noteWrite();
       }),
@@ -189,7 +189,7 @@ export class Router implements Executor {
     if (command.isWrite) session.progress.noteWrite();
     if (run !== null) call.traffic.commands++;
     const work = run === null ? this.runWithBeforeHook(call) : run(call, this.pool, this.host);
-    session.blockedUntil = new PendingReply(call, this.pool, null).follow(work);
+    session.blockedUntil = new InFlightCommand(call, this.pool, null).follow(work);
     return Outcome.Replied;
   }
 

@@ -12,7 +12,7 @@ import type { Transaction } from '../session/transaction.js';
 import type { Shadow } from '../shadow/shadow.js';
 import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
-import { passing, PendingReply } from './pending-reply.js';
+import { passing, InFlightCommand } from './in-flight-command.js';
 import {
   beginWrites,
   checkOneShard,
@@ -96,8 +96,8 @@ export function execInPool(
   // The shadow is a second server that gets a copy of live commands. With a watch, the transaction may abort, so it is
   // mirrored there only after the backend has run it.
   if (watch === null) shadow.mirrorTransaction(session, transaction);
-  const pendingReply = new PendingReply(call.begin(session, command, request), pool, written);
-  const done = pendingReply.follow(pool.gate.shared(() => sendTransaction(call, plan, pool, shadow)));
+  const inFlight = new InFlightCommand(call.begin(session, command, request), pool, written);
+  const done = inFlight.follow(pool.gate.shared(() => sendTransaction(call, plan, pool, shadow)));
   if (isAlone) session.blockedUntil = done;
   return true;
 }

@@ -14,7 +14,7 @@ import type { UnlistedCommands } from '../role.js';
 import type { CommandFlag } from '../row.js';
 import { checkedKeyIndexes } from './key-specs.js';
 import { LearnedCommands } from './learned.js';
-import { passing } from './pending-reply.js';
+import { passing } from './in-flight-command.js';
 import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 

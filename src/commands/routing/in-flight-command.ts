@@ -20,8 +20,8 @@ const MIN_REPLY_BYTES = 1024;
 /** The hashes of the keys that a request writes, or null for a read. */
 export type Written = readonly number[] | null;
 
-/** One command's pending reply. Creating it reserves the placeholder. */
-export class PendingReply implements ReplyListener {
+/** A command whose reply has not arrived yet. Creating it reserves the reply's placeholder. */
+export class InFlightCommand implements ReplyListener {
   /** The `Call` is reused for later commands, so only the fields that never change may be read from it. */
   private readonly call: Pick<Call, 'settings' | 'errors' | 'tracking'>;
   private readonly session: Session;
