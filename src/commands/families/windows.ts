@@ -3,8 +3,7 @@
  * of tiles, each with the partial aggregates of one period.
  *
  * `FEATURE.ADD` adds a live event. A batch replaces the history up to some time: `FEATURE.BATCH BEGIN` returns a token,
- * `FEATURE.STAGE` adds events under that token, and `COMMIT` makes them visible. `landing` is the batch that a token
- * stands for.
+ * `FEATURE.STAGE` adds events under that token, and `COMMIT` makes them visible.
  *
  * A change is described as `Steps`: a generator that asks for the records it reads, and returns the edits. The same
  * steps can then find what to fetch, run on the local store, or run on a proxy's backends.
@@ -47,8 +46,8 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
   if (!table)
     throw tableError(call.keyspace.tables.nameFor(call.argument(1)), key, 'the table', 'has no windows');
   const timeMs = windowTimeArgument(call, timeIndex);
-  const landing = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
-  if (landing !== null && timeMs >= landing.endMs)
+  const stagedBatch = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
+  if (stagedBatch !== null && timeMs >= stagedBatch.endMs)
     throw new ReplyError("ERR the event is not before the batch's end");
 
   const values = new Map<string, Value>();
@@ -57,7 +56,7 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
     if (request.length(index + 1) > 0 && table.fields.includes(field))
       values.set(field, valueOf(table, key, field, request.text(index + 1, MAX_VALUE_BYTES + 1)));
   }
-  return { table, key, event: { timeMs, values, landing } };
+  return { table, key, event: { timeMs, values, stagedBatch } };
 }
 
 /** The declaration that `FEATURE.ADD` and `FEATURE.STAGE` share. `timeIndex` is the position of the event's time. */
@@ -104,14 +103,14 @@ function adder(
 }
 
 /** Returns a factory for the steps of `FEATURE.BATCH`, since the steps may have to run more than once. */
-function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }> {
+function batchSteps(call: Call): () => Steps<Change & { stagedBatch?: StagedBatch }> {
   const { request } = call;
   const name = tableNameArgument(call);
   const table = call.features.catalog.named(name)?.windows;
   if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
-    const landing = parseToken(request.text(3, MAX_TOKEN_LENGTH));
-    return () => commit(table.name, landing);
+    const stagedBatch = parseToken(request.text(3, MAX_TOKEN_LENGTH));
+    return () => commit(table.name, stagedBatch);
   }
   if (!request.is(2, 'begin')) throw syntaxError();
   const endMs = windowTimeArgument(call, 3);
@@ -123,8 +122,8 @@ function batchSteps(call: Call): () => Steps<Change & { landing?: StagedBatch }>
   return () => begin(table.name, endMs, call.clock.epochMs());
 }
 
-function batchReply({ landing }: { landing?: StagedBatch }): ReplyValue {
-  return landing === undefined ? new Status('OK') : tokenOf(landing);
+function batchReply({ stagedBatch }: { stagedBatch?: StagedBatch }): ReplyValue {
+  return stagedBatch === undefined ? new Status('OK') : tokenOf(stagedBatch);
 }
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {

@@ -33,12 +33,12 @@ export class AddQueues {
     this.byKey.set(key, queue);
     while (queue.length > 0) {
       const [first] = queue;
-      // One fold takes only events with the same table definition, and of the same import (`landing`) or of none.
+      // One fold takes only events with the same table definition, and of the same staged batch or of none.
       const end = queue.findIndex(
         ({ event, table }, index) =>
           index === MAX_EVENTS_PER_FOLD ||
           table !== first.table ||
-          event.landing?.generation !== first.event.landing?.generation,
+          event.stagedBatch?.generation !== first.event.stagedBatch?.generation,
       );
       const taken = queue.splice(0, end === -1 ? queue.length : end);
       const folding = first.fold(taken.map(({ event }) => event));

@@ -5,7 +5,7 @@
  * 2. Its events are staged beside each entity's other tiles, where reads do not look.
  * 3. `commit` makes the generation current for all entities, with one write to the table's batch key.
  *
- * A "tile" holds the aggregates of an entity's events in one period. A `landing` is a batch that is being staged.
+ * A "tile" holds the aggregates of an entity's events in one period.
  *
  * The batch key is a hash with one field. Its value is three numbers, separated by spaces:
  *
@@ -67,18 +67,22 @@ export function* readBatch(table: string, { mayLag }: { mayLag: boolean }): Step
   return { generation, endMs, begun, stored: stored.copy() };
 }
 
-export function* begin(table: string, endMs: number, now: number): Steps<Change & { landing: StagedBatch }> {
+export function* begin(
+  table: string,
+  endMs: number,
+  now: number,
+): Steps<Change & { stagedBatch: StagedBatch }> {
   const batches = yield* readBatch(table, { mayLag: false });
   // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
-  const landing = { generation, endMs, replaces: batches.generation };
-  return { ...changeTo(table, batches, batches, generation), landing };
+  const stagedBatch = { generation, endMs, replaces: batches.generation };
+  return { ...changeTo(table, batches, batches, generation), stagedBatch };
 }
 
-export function* commit(table: string, landing: StagedBatch): Steps<Change> {
+export function* commit(table: string, stagedBatch: StagedBatch): Steps<Change> {
   const batches = yield* readBatch(table, { mayLag: false });
-  if (batches.begun !== landing.generation) throw superseded();
-  return { ...changeTo(table, batches, landing, batches.begun), commits: landing.generation };
+  if (batches.begun !== stagedBatch.generation) throw superseded();
+  return { ...changeTo(table, batches, stagedBatch, batches.begun), commits: stagedBatch.generation };
 }
 
 /**
