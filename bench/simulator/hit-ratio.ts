@@ -6,9 +6,9 @@ import { zipfSampler } from '../../src/base/random/samplers.js';
 import type { Choices } from '../../src/tools/simulator/model/setup.js';
 import {
   DEFAULT_VALUE_BYTES,
-  studyTrace,
+  simulateTrace,
   type TraceQuestion,
-} from '../../src/tools/simulator/trace-study.js';
+} from '../../src/tools/simulator/trace-simulation.js';
 import { type Access, readTrace } from '../../src/base/trace/reader.js';
 import { type Client, type Command, Random } from '../../test/support/client.js';
 import { type Server, startWarmfront, temporaryFolder } from '../../test/support/servers.js';
@@ -52,7 +52,7 @@ export async function compareHitRatios(path: string, cases: readonly Case[]): Pr
     const rows: HitRatios[] = [];
     for (const { eviction, maxmemory } of cases) {
       const question = questionOf({ trace: path, memory: maxmemory, eviction }) as TraceQuestion;
-      const simulated = (await studyTrace(question, () => undefined)).hitRatio;
+      const simulated = (await simulateTrace(question, () => undefined)).hitRatio;
       const real = await replay(await server.restart({ eviction, maxmemory }), path);
       rows.push({ eviction, maxmemory, real, simulated });
     }

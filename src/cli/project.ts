@@ -6,7 +6,14 @@
  * as a .npy file, and reports how much the shortening distorts the similarities between vectors.
  */
 import { SeededRandom, STANDARD_INPUT } from '../base/index.js';
-import { Notes, type ProgressListener, Reservoir, sampleFile, sampleTable, study } from '../tools/index.js';
+import {
+  Notes,
+  type ProgressListener,
+  Reservoir,
+  sampleFile,
+  sampleTable,
+  fitAndMeasure,
+} from '../tools/index.js';
 import { causeText } from './faults.js';
 import { Progress } from './progress.js';
 import { type ProjectOptions, readFlags } from './project/flags.js';
@@ -62,8 +69,8 @@ export async function project(
       });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
-  // `study` fits the matrix to most of the sample, and measures the distortion on the rest.
-  const fit = study(sample, options.keptDimensions, random, onProgress);
+  // `fitAndMeasure` fits the matrix to most of the sample, and measures the distortion on the rest.
+  const fit = fitAndMeasure(sample, options.keptDimensions, random, onProgress);
   writeMatrixFile(options, fit.matrix);
   return options.isJson ? reportJson(fit, sample) : reportText(fit, sample, options.outPath);
 }

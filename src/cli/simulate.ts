@@ -1,13 +1,13 @@
 /*
  * `warmfront simulate`: predicts hit ratios and latency, for a trace (a file of recorded accesses) or for a built-in
- * workload. The "question" is the simulator's input, and the "study" is its results.
+ * workload. The "question" is the simulator's input.
  */
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { escapeControls, withErrorContext } from '../base/index.js';
 import {
-  studyTrace,
-  studyWorkload,
+  simulateTrace,
+  simulateWorkload,
   toHtml,
   toText,
   traceReport,
@@ -35,9 +35,10 @@ export async function main(argv: string[]): Promise<number> {
   const progress = new Progress(QUIET_MS);
   const { show } = progress;
   try {
-    const study = 'path' in question ? await studyTrace(question, show) : studyWorkload(question, show);
-    const report = 'trace' in study ? traceReport(study) : workloadReport(study);
-    progress.keep(flags.json ? JSON.stringify(study, null, 2) : toText(report));
+    const simulation =
+      'path' in question ? await simulateTrace(question, show) : simulateWorkload(question, show);
+    const report = 'trace' in simulation ? traceReport(simulation) : workloadReport(simulation);
+    progress.keep(flags.json ? JSON.stringify(simulation, null, 2) : toText(report));
     if (html !== undefined)
       withErrorContext(context, () => {
         writeFileSync(html, toHtml(report));

@@ -13,7 +13,7 @@ import { FLAG_NAMES } from '../../../src/cli/simulate/flags.js';
 import { toText } from '../../../src/tools/simulator/report/text.js';
 import { traceReport } from '../../../src/tools/simulator/report/trace-report.js';
 import { plainEnvironment } from '../../support/child.js';
-import { folder, study, traceFile } from './support.js';
+import { folder, simulateLines, traceFile } from './support.js';
 
 const MAIN = fileURLToPath(new URL('../../../dist/cli/main.cjs', import.meta.url));
 
@@ -46,7 +46,7 @@ t.test('it prints one JSON object, and writes a page in which names stay text', 
 });
 
 t.test('the text says plainly what it found, with nothing that a terminal would obey', async (t) => {
-  const textOf = async (lines, flags) => toText(traceReport(await study(lines, flags)));
+  const textOf = async (lines, flags) => toText(traceReport(await simulateLines(lines, flags)));
   const lines = ['\u001b[2J:1', 'b:1', 'b:1', 'b:1'];
   const text = await textOf(lines, '--target-hit-ratio 0.9 --format keys');
   t.match(text, /No size reaches a hit ratio of 90.0%.\nThe most that any size gives is 50.0%/);

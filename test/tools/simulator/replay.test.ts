@@ -2,7 +2,7 @@ import t from 'tap';
 import { zipfSampler } from '../../../src/base/random/samplers.js';
 import { KeyDirectory } from '../../../src/tools/simulator/model/key-directory.js';
 import { Random } from '../../support/random.js';
-import { study } from './support.js';
+import { simulateLines } from './support.js';
 
 const LRU = '--eviction lru --table-priority no';
 const RECORDED = 'time_ms,op,key,size,cost_ms,ttl_ms';
@@ -24,21 +24,24 @@ function lruHits(keys, capacity) {
 t.test('on a trace of keys, lru is the textbook one and nothing is written', async (t) => {
   const keys = zipfKeys(1000, 5000);
   for (const entries of [1, 100, 2000]) {
-    const result = await study(keys, `--entries ${entries} ${LRU}`);
+    const result = await simulateLines(keys, `--entries ${entries} ${LRU}`);
     t.has(result, { hitRatio: lruHits(keys, entries) / keys.length, ssdWrites: 0, keys: new Set(keys).size });
   }
 });
 
 t.test('a dirty record is written once, and each step is charged', async (t) => {
   const lines = ['op,key', 'set,a', 'set,b', 'get,a', 'get,b', 'get,a', 'get,a', 'set,b', 'get,a'];
-  const result = await study(lines, `--entries 1 ${LRU} --hit-ms 1 --disk-read-ms 10 --disk-write-ms 100`);
+  const result = await simulateLines(
+    lines,
+    `--entries 1 ${LRU} --hit-ms 1 --disk-read-ms 10 --disk-write-ms 100`,
+  );
   t.has(result, { ssdWrites: 3, diskReads: 5, diskHits: 4, memoryHits: 1, hitRatio: 1 / 5 });
   t.equal(result.meanLatencyMs, (8 + 5 * 10 + 3 * 100) / 8);
 });
 
 t.test('a cheap record is dropped and made again, unless the settings say otherwise', async (t) => {
   const lines = ['op,key,cost', 'set,cheap,0.01', 'set,dear,5', 'set,raw,', 'get,dear,', 'get,cheap,'];
-  const run = (flags) => study(lines, `--entries 1 ${LRU} ${flags}`);
+  const run = (flags) => simulateLines(lines, `--entries 1 ${LRU} ${flags}`);
   t.has(await run(''), { ssdWrites: 2, skippedWrites: 1, computes: 1, diskHits: 1, misses: 1 });
   t.has(await run('--cost-aware no'), { ssdWrites: 3, skippedWrites: 0, computes: 0, diskHits: 2 });
   t.has(await run('--disk-cost 6'), { ssdWrites: 1, skippedWrites: 3, computes: 2 });
@@ -46,8 +49,8 @@ t.test('a cheap record is dropped and made again, unless the settings say otherw
 
 t.test('table priority takes its victim from the oldest table', async (t) => {
   const keys = ['a:1', 'b:1', 'a:2', 'a:3', 'a:1'];
-  t.has(await study(keys, `--entries 3 ${LRU}`), { memoryHits: 0 });
-  t.has(await study(keys, '--entries 3 --eviction lru --table-priority yes'), {
+  t.has(await simulateLines(keys, `--entries 3 ${LRU}`), { memoryHits: 0 });
+  t.has(await simulateLines(keys, '--entries 3 --eviction lru --table-priority yes'), {
     tables: [
       { name: 'a', reads: 4, hitRatio: 1 / 4 },
       { name: 'b', reads: 1, hitRatio: 0 },
@@ -65,24 +68,24 @@ t.test('deleted, expired, flushed and absent keys miss, and take no memory', asy
     '1700000000500,get,brief,10,,1',
     ...['gone', 'flushed', 'brief', 'never', 'never'].map((key) => `1700000001000,get,${key},,,`),
   ];
-  const result = await study(lines, '--entries 10 --sweep');
+  const result = await simulateLines(lines, '--entries 10 --sweep');
   t.has(result, { memoryHits: 1, misses: 5, recordsInMemory: 0 });
   t.equal(result.sweep.points.at(-1).optimalHitRatio, 1 / 6, 'also for the optimum');
 });
 
 t.test('memory holds fewer records than their bytes alone would allow, and no huge one', async (t) => {
   const keys = Array.from({ length: 9000 }, (_, index) => String(1000 + index));
-  const { recordsInMemory } = await study(keys, `--memory 1mb --value-size 100 ${LRU}`);
+  const { recordsInMemory } = await simulateLines(keys, `--memory 1mb --value-size 100 ${LRU}`);
   t.equal(recordsInMemory, Math.floor(((1024 - 64 - 16) * 1024) / (24 + 4 + 100 + 10)));
   const lines = ['op,key,size', 'get,small,1', 'set,huge,600000', 'get,huge,', 'get,small,'];
-  t.has(await study(lines, '--memory 1mb'), { memoryHits: 1, ssdWrites: 1, recordsInMemory: 1 });
+  t.has(await simulateLines(lines, '--memory 1mb'), { memoryHits: 1, ssdWrites: 1, recordsInMemory: 1 });
 });
 
 t.test('a sample gets its share of the capacity', async (t) => {
   const rows = Array.from({ length: 4000 }, (_, index) => `1700000000000,get,k${index},10,,`);
   const recorded = ['# warmfront-trace sample=0.1', RECORDED, ...rows];
-  t.has(await study(recorded, '--entries 3000'), { recordsInMemory: 300, sampleShare: 0.1 });
-  const halved = await study(recorded, '--entries 3000 --sample 0.5');
+  t.has(await simulateLines(recorded, '--entries 3000'), { recordsInMemory: 300, sampleShare: 0.1 });
+  const halved = await simulateLines(recorded, '--entries 3000 --sample 0.5');
   t.has(halved, { recordsInMemory: 150, sampleShare: 0.05 });
   t.ok(Math.abs(halved.keys - 2000) < 150);
   t.match(halved.notes, [/rough/]);
@@ -90,7 +93,7 @@ t.test('a sample gets its share of the capacity', async (t) => {
 
 t.test('a sweep gives the curve, the optimum and the memory for a target', async (t) => {
   const keys = zipfKeys(1000, 3000);
-  const { sweep, capacity } = await study(
+  const { sweep, capacity } = await simulateLines(
     keys,
     `--target-hit-ratio 60% ${LRU} --value-size 8kb --entries 33`,
   );
@@ -105,29 +108,39 @@ t.test('a sweep gives the curve, the optimum and the memory for a target', async
   const { entries, maxmemory } = sweep.needed;
   t.ok(lruHits(keys, entries) >= 1800 && lruHits(keys, Math.floor(entries * 0.98)) < 1800);
   const hitRatioAt = async (bytes) =>
-    (await study(keys, `--memory ${bytes} ${LRU} --value-size 8kb`)).hitRatio;
+    (await simulateLines(keys, `--memory ${bytes} ${LRU} --value-size 8kb`)).hitRatio;
   t.ok((await hitRatioAt(maxmemory)) >= 0.6 && (await hitRatioAt(maxmemory - 2 ** 18)) < 0.6);
 });
 
 t.test('with no capacity, the answer is the size that gives nearly all the hits', async (t) => {
   const loop = Array.from({ length: 200 }, (_, index) => `k${index % 50}`);
-  t.has(await study(loop, LRU), { capacity: { unit: 'entries', amount: 50 }, hitRatio: 0.75 });
-  t.has((await study(loop, `${LRU} --target-hit-ratio 0.8`)).sweep, { needed: null, maxHitRatio: 0.75 });
+  t.has(await simulateLines(loop, LRU), { capacity: { unit: 'entries', amount: 50 }, hitRatio: 0.75 });
+  t.has((await simulateLines(loop, `${LRU} --target-hit-ratio 0.8`)).sweep, {
+    needed: null,
+    maxHitRatio: 0.75,
+  });
 });
 
 t.test('the limits are enforced', async (t) => {
-  await t.rejects(study(['a', 'b', 'c'], '--sweep', 2), /a sweep takes at most 2 accesses/);
-  t.has(await study(['a', 'b', 'c'], '--entries 1', 2), { reads: 3 }, 'but a single run has none on length');
+  await t.rejects(simulateLines(['a', 'b', 'c'], '--sweep', 2), /a sweep takes at most 2 accesses/);
+  t.has(
+    await simulateLines(['a', 'b', 'c'], '--entries 1', 2),
+    { reads: 3 },
+    'but a single run has none on length',
+  );
   for (const first of ['a', 'key'])
-    await t.rejects(study([first, '', 'k'.repeat(70_000)], '--entries 1'), /line 3: the key has 70000 bytes/);
+    await t.rejects(
+      simulateLines([first, '', 'k'.repeat(70_000)], '--entries 1'),
+      /line 3: the key has 70000 bytes/,
+    );
   for (const size of [3e9, 2 ** 32]) {
     const lines = ['key,size', ...[...'ababab'].map((key) => `${key},${size}`)];
-    t.has(await study(lines, '--memory 1gb'), { memoryHits: 0 });
-    const { sweep, notes } = await study(lines, '');
+    t.has(await simulateLines(lines, '--memory 1gb'), { memoryHits: 0 });
+    const { sweep, notes } = await simulateLines(lines, '');
     t.ok(sweep.needed.maxmemory > 2 ** 31);
     t.match(notes, [/more than 1gb/]);
   }
-  await t.rejects(study(['a'], '--sample 1e-9'), /leaves none/);
+  await t.rejects(simulateLines(['a'], '--sample 1e-9'), /leaves none/);
   const keys = new KeyDirectory(1, 1, 2);
   t.same(
     [...'aba'].map((name) => keys.numberOf(name)),

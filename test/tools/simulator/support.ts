@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readFlags } from '../../../src/cli/simulate/flags.js';
 import { questionOf } from '../../../src/cli/simulate/question.js';
-import { studyTrace } from '../../../src/tools/simulator/trace-study.js';
+import { simulateTrace } from '../../../src/tools/simulator/trace-simulation.js';
 import { temporaryFolder } from '../../support/servers.js';
 
 export const folder = temporaryFolder();
@@ -18,6 +18,6 @@ export function ask(flags) {
   return questionOf(readFlags(flags.split(' ').filter(Boolean)));
 }
 
-export function study(lines, flags, maxSweptAccesses = undefined) {
-  return studyTrace(ask(`--trace ${traceFile(lines)} ${flags}`), () => {}, maxSweptAccesses);
+export function simulateLines(lines, flags, maxSweptAccesses = undefined) {
+  return simulateTrace(ask(`--trace ${traceFile(lines)} ${flags}`), () => {}, maxSweptAccesses);
 }

@@ -2,7 +2,7 @@ import t from 'tap';
 import { KeyDirectory } from '../../../src/tools/simulator/model/key-directory.js';
 import { toText } from '../../../src/tools/simulator/report/text.js';
 import { workloadReport } from '../../../src/tools/simulator/report/workload-report.js';
-import { studyWorkload } from '../../../src/tools/simulator/workload-study.js';
+import { simulateWorkload } from '../../../src/tools/simulator/workload-simulation.js';
 import { chain } from '../../../src/tools/simulator/workloads/chain.js';
 import { WORKLOADS } from '../../../src/tools/simulator/workloads/named.js';
 import { Scenario } from '../../../src/tools/simulator/workloads/scenario.js';
@@ -67,8 +67,11 @@ t.test('the daily workloads read their tables as the paper says', async (t) => {
 });
 
 t.test('the grid has every combination, and is the same each time', async (t) => {
-  const study = studyWorkload(ask('--workload trending --records 20 --reads 600 --entries 70'), () => {});
-  const { grid, best, server } = study;
+  const simulation = simulateWorkload(
+    ask('--workload trending --records 20 --reads 600 --entries 70'),
+    () => {},
+  );
+  const { grid, best, server } = simulation;
   t.same(Object.keys(grid), ['lru', 'mru', 'hyperbolic', 'random', 'tinylfu', 's3fifo', 'auto']);
   const rows = Object.values(grid);
   const fixed = rows.slice(0, 4).flatMap((row) => [row.naive, row.costAware, row.tableLevel, row.both]);
@@ -80,7 +83,7 @@ t.test('the grid has every combination, and is the same each time', async (t) =>
     rows.every(({ naive, tableLevel }) => !naive.running.tablePriority && tableLevel.running.tablePriority),
   );
   t.match(
-    toText(workloadReport(study)),
+    toText(workloadReport(simulation)),
     /naive +cost-aware +table-level +both +memory only[^]*Latency model/,
   );
   const scenario = new Scenario(WORKLOADS.trending, { records: 20, reads: 600, valueBytes: 1024 }, 1);

@@ -11,7 +11,7 @@ import {
   formatQuantity,
   STANDARD_INPUT,
 } from '../../../base/index.js';
-import type { TraceStudy } from '../trace-study.js';
+import type { TraceSimulation } from '../trace-simulation.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
 import { formatCapacity, formatMicroseconds, formatSize } from './format.js';
@@ -19,37 +19,41 @@ import { type Fact, figuresOf, latencyFact, type Report, type Section, settingsT
 
 const COMPACT = new Intl.NumberFormat('en-US', { notation: 'compact' });
 
-export function traceReport(study: TraceStudy): Report {
-  const { sweep, capacity, sampleShare, running } = study;
+export function traceReport(simulation: TraceSimulation): Report {
+  const { sweep, capacity, sampleShare, running } = simulation;
   const at = formatCapacity(capacity);
-  const result = `At ${at}, ${formatPercent(study.hitRatio)} of reads hit memory.`;
+  const result = `At ${at}, ${formatPercent(simulation.hitRatio)} of reads hit memory.`;
   // If the detailed results are for the needed size, the advice already gives their hit ratio.
   const isAtNeededSize =
     sweep?.needed && amountsOf(sweep)[sweep.points.indexOf(sweep.needed)] === capacity.amount;
   const method: (Fact | false)[] = [
-    ['Settings', settingsText(study.choices)],
+    ['Settings', settingsText(simulation.choices)],
     [
       'At the end',
-      `${running.policy}, table priority ${running.tablePriority ? 'on' : 'off'}, ${formatQuantity(study.recordsInMemory, 'record')} in memory`,
+      `${running.policy}, table priority ${running.tablePriority ? 'on' : 'off'}, ${formatQuantity(simulation.recordsInMemory, 'record')} in memory`,
     ],
-    study.valueBytes !== null && [
+    simulation.valueBytes !== null && [
       'Values',
-      `${formatCount(study.valueBytes)} bytes each, as the trace has no sizes (--value-size)`,
+      `${formatCount(simulation.valueBytes)} bytes each, as the trace has no sizes (--value-size)`,
     ],
     sampleShare < 1 && [
       'Sample',
       `${Number((sampleShare * 100).toPrecision(4))}% of the keys; counts are the sample's, and sizes are for all keys`,
     ],
-    latencyFact(study.latency),
+    latencyFact(simulation.latency),
   ];
   return {
-    title: `Trace ${study.trace === STANDARD_INPUT ? 'from standard input' : escapeControls(basename(study.trace))}`,
-    subtitle: `${formatQuantity(study.requests, 'access', 'accesses')} to ${formatQuantity(study.keys, 'key')}, from an empty memory`,
-    answer: sweep === undefined ? [result] : [...adviceOf(sweep, study), ...(isAtNeededSize ? [] : [result])],
-    figures: figuresOf(study),
-    sections: [...(sweep === undefined ? [] : [curveSection(sweep, study)]), ...detailSections(study, at)],
+    title: `Trace ${simulation.trace === STANDARD_INPUT ? 'from standard input' : escapeControls(basename(simulation.trace))}`,
+    subtitle: `${formatQuantity(simulation.requests, 'access', 'accesses')} to ${formatQuantity(simulation.keys, 'key')}, from an empty memory`,
+    answer:
+      sweep === undefined ? [result] : [...adviceOf(sweep, simulation), ...(isAtNeededSize ? [] : [result])],
+    figures: figuresOf(simulation),
+    sections: [
+      ...(sweep === undefined ? [] : [curveSection(sweep, simulation)]),
+      ...detailSections(simulation, at),
+    ],
     method: method.filter((fact) => fact !== false),
-    notes: study.notes,
+    notes: simulation.notes,
   };
 }
 
@@ -59,7 +63,7 @@ function amountsOf({ unit, points }: Curve): number[] {
 }
 
 /** The sentences that say how much memory the target hit ratio needs, or that no size reaches it. */
-function adviceOf(curve: Curve, { valueBytes }: TraceStudy): string[] {
+function adviceOf(curve: Curve, { valueBytes }: TraceSimulation): string[] {
   const { needed, targetHitRatio, maxHitRatio, unit } = curve;
   const target = formatPercent(targetHitRatio);
   const ceiling = `The most that any size gives is ${formatPercent(maxHitRatio)}; the other reads are of keys that are new or have no value.`;
@@ -80,7 +84,7 @@ function adviceOf(curve: Curve, { valueBytes }: TraceStudy): string[] {
   ];
 }
 
-function curveSection(curve: Curve, { capacity, choices }: TraceStudy): Section {
+function curveSection(curve: Curve, { capacity, choices }: TraceSimulation): Section {
   const { unit, points } = curve;
   const xs = amountsOf(curve);
   const marked = xs.indexOf(capacity.amount);
@@ -115,8 +119,8 @@ function curveSection(curve: Curve, { capacity, choices }: TraceStudy): Section 
   };
 }
 
-function detailSections(study: TraceStudy, at: string): Section[] {
-  const { timeline, tables, reads, memoryHits, diskHits, misses } = study;
+function detailSections(simulation: TraceSimulation, at: string): Section[] {
+  const { timeline, tables, reads, memoryHits, diskHits, misses } = simulation;
   const sources = { memory: memoryHits, disk: diskHits, 'made again, or absent': misses };
   const sections: (Section | false)[] = [
     timeline.length > 1 && {

@@ -14,7 +14,7 @@
  * workload.
  */
 import { formatCount, formatMegabytes, formatPercent } from '../../../base/index.js';
-import type { WorkloadStudy } from '../workload-study.js';
+import type { WorkloadSimulation } from '../workload-simulation.js';
 import type { PolicyClass } from '../workloads/grid.js';
 import type { WorkloadResult } from '../workloads/scenario.js';
 import { formatCapacity, formatMicroseconds } from './format.js';
@@ -29,10 +29,10 @@ const CLASS_NAMES: Readonly<Record<PolicyClass, string>> = {
 };
 const CLASSES = Object.keys(CLASS_NAMES) as PolicyClass[];
 
-export function workloadReport(study: WorkloadStudy): Report {
+export function workloadReport(simulation: WorkloadSimulation): Report {
   // `best` is the fixed combination with the lowest mean latency. `server` is one more run, outside the grid, with the
   // user's settings (`choices`).
-  const { grid, best, server, choices } = study;
+  const { grid, best, server, choices } = simulation;
   const rows = Object.entries(grid);
   const names = Object.values(CLASS_NAMES);
   const tableOf = (cell: (result: WorkloadResult) => string): Table => ({
@@ -42,8 +42,8 @@ export function workloadReport(study: WorkloadStudy): Report {
   const isDefault = choices.eviction === 'auto' && choices.tablePriority === 'auto' && choices.costAware;
   const { both, memoryOnly } = grid.lru;
   return {
-    title: `Workload ${study.workload}`,
-    subtitle: study.description,
+    title: `Workload ${simulation.workload}`,
+    subtitle: simulation.description,
     // The headline makes two comparisons of mean latency. The first shows whether the user's settings do as well as the
     // best fixed combination. The second shows what limited memory costs, with plain LRU in the class "both".
     answer: [
@@ -74,18 +74,18 @@ export function workloadReport(study: WorkloadStudy): Report {
     method: [
       [
         'Capacity',
-        `${formatCapacity(study.capacity)}, which held ${formatCount(server.recordsInMemory)} records`,
+        `${formatCapacity(simulation.capacity)}, which held ${formatCount(server.recordsInMemory)} records`,
       ],
       [
         'Data',
-        `${formatCount(study.keys)} records of ${formatCount(study.valueBytes)} bytes, ${formatMegabytes(study.dataBytes)} with their keys`,
+        `${formatCount(simulation.keys)} records of ${formatCount(simulation.valueBytes)} bytes, ${formatMegabytes(simulation.dataBytes)} with their keys`,
       ],
       [
         'Requests',
-        `${formatCount(server.requests)}, of which ${formatCount(server.reads)} reads; seed ${study.seed}`,
+        `${formatCount(server.requests)}, of which ${formatCount(server.reads)} reads; seed ${simulation.seed}`,
       ],
       ['Settings', settingsText(choices)],
-      latencyFact(study.latency),
+      latencyFact(simulation.latency),
     ],
     notes: [],
   };

@@ -1,6 +1,6 @@
 /*
  * Runs `warmfront simulate --workload`: compares the eviction policies on one of the built-in synthetic workloads. A
- * "question" holds the user's options, and a "study" the results.
+ * "question" holds the user's options.
  */
 
 import { MB } from '../../base/index.js';
@@ -20,7 +20,7 @@ export interface WorkloadQuestion {
   readonly seed: number;
 }
 
-export interface WorkloadStudy extends Grid, Omit<WorkloadQuestion, 'size'> {
+export interface WorkloadSimulation extends Grid, Omit<WorkloadQuestion, 'size'> {
   readonly description: string;
   readonly keys: number;
   readonly valueBytes: number;
@@ -28,7 +28,10 @@ export interface WorkloadStudy extends Grid, Omit<WorkloadQuestion, 'size'> {
   readonly capacity: Capacity;
 }
 
-export function studyWorkload(question: WorkloadQuestion, onProgress: (text: string) => void): WorkloadStudy {
+export function simulateWorkload(
+  question: WorkloadQuestion,
+  onProgress: (text: string) => void,
+): WorkloadSimulation {
   const { workload, size, choices, latency, seed } = question;
   const { description, memoryShare } = WORKLOADS[workload];
   const scenario = new Scenario(WORKLOADS[workload], size, seed);

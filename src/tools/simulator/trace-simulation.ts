@@ -1,7 +1,7 @@
 /*
  * Runs `warmfront simulate --trace`. A trace is a file of recorded accesses to keys. This replays it at one memory
  * size, or does a sweep: it replays the trace at many sizes, to find how much memory is needed. A "question" holds the
- * user's options, and a "study" the results.
+ * user's options.
  */
 
 import { formatCount, formatPercent, readTrace, type Trace, type TraceFormat } from '../../base/index.js';
@@ -40,7 +40,7 @@ export interface TraceQuestion {
  * The result is for the requested capacity. If none was requested, it is for the capacity needed to reach the target,
  * or for the largest one tried if none reaches it.
  */
-export interface TraceStudy extends TraceResult, Pick<TraceQuestion, 'choices' | 'latency' | 'seed'> {
+export interface TraceSimulation extends TraceResult, Pick<TraceQuestion, 'choices' | 'latency' | 'seed'> {
   readonly trace: string;
   readonly capacity: Capacity;
   readonly keys: number;
@@ -54,11 +54,11 @@ export interface TraceStudy extends TraceResult, Pick<TraceQuestion, 'choices' |
 
 type Progress = (text: string) => void;
 
-export async function studyTrace(
+export async function simulateTrace(
   question: TraceQuestion,
   onProgress: Progress,
   maxSweptAccesses = MAX_SWEPT_ACCESSES,
-): Promise<TraceStudy> {
+): Promise<TraceSimulation> {
   const { path, choices, latency, seed } = question;
   const trace = await readTrace(path, { format: question.format, maxKeyBytes: MAX_KEY_BYTES });
   const rows = new AccessTable(new KeyDirectory(seed, question.sample));
