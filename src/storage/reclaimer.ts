@@ -147,7 +147,7 @@ export class Reclaimer {
     const pageBytes = arena.sharedPageBytes;
     const allocatedBytes = arena.pages.bytes;
     if (allocatedBytes - arena.usedBytes < pageBytes) return;
-    // While eviction is behind, excess memory is no sign of fragmentation. This runs again as the write-back proceeds.
+    // While eviction is behind, excess memory does not mean fragmentation. This runs again as write-back proceeds.
     if (memory.usedBytes > this.targetBytes + this.writeBack.headroomBytes) return;
 
     memory.evacuate(arena.sparsestPage());

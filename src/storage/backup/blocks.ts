@@ -50,7 +50,7 @@ export async function* decodeBlocks(chunks: AsyncIterable<Buffer>): AsyncGenerat
   const packing = compressionOf(magic.toString('latin1'));
   if (packing !== undefined)
     throw new Error(`This is a ${packing} file. Unpack it into a pipe, and give - for the file`);
-  if (!startsLikeBackup(magic)) throw new Error('This is no Warmfront backup, or its start is damaged');
+  if (!startsLikeBackup(magic)) throw new Error('This is not a Warmfront backup, or its start is damaged');
   const version = await input.take(NUMBER_BYTES);
   const found = version.readUInt32LE();
   if (found !== BACKUP_VERSION)

@@ -91,7 +91,7 @@ export class AccessTracer implements KeyspaceTracer {
     const expiresAt = this.tiers.memory.records.expiresAt(key.record);
     access.bytes = this.bytesOf(key.record);
     access.costMs = this.costOf(key.record);
-    // In a trace, 0 is no limit.
+    // In a trace, 0 means no limit.
     if (expiresAt !== NO_EXPIRY) access.ttlMs = Math.max(expiresAt - this.keyspace.now, 1);
     return access;
   }

@@ -25,7 +25,7 @@ import { TableCensus } from './table-census.js';
 export async function checkFolder(dir: string, census = new TableCensus([])): Promise<Findings> {
   const names = await readdir(dir).catch((error: unknown) => {
     const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);
-    throw new Error(`${dir} is no data folder: ${cause}`);
+    throw new Error(`${dir} is not a data folder: ${cause}`);
   });
   const findings = new Findings();
   // The format file holds the seed with which keys are hashed. If there is no such file, the folder's other contents
@@ -39,7 +39,7 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     findings.notes.push(
       "This is a proxy's folder. Its copies are emptied at each start, so they are not checked.",
     );
-  else throw new Error(`${dir} is no data folder: it has no ${FORMAT_FILE}`);
+  else throw new Error(`${dir} is not a data folder: it has no ${FORMAT_FILE}`);
 
   // Opening each of the small state files validates it. They record when each table was invalidated, how it was
   // defined, and a proxy's ring. A proxy keeps the first two in the folder of its near cache.

@@ -298,9 +298,9 @@ await t.test('files that are damaged or missing', async (t) => {
 
 await t.test('the command says what it cannot check, and exits with 1 on a fault', async (t) => {
   const dir = newPath();
-  await t.rejects(checkFolder(dir), /is no data folder: it does not exist/);
+  await t.rejects(checkFolder(dir), /is not a data folder: it does not exist/);
   mkdirSync(dir);
-  await t.rejects(checkFolder(dir), /is no data folder: it has no warmfront.json/);
+  await t.rejects(checkFolder(dir), /is not a data folder: it has no warmfront.json/);
   cpSync(clean, dir, { recursive: true });
   writeFileSync(join(dir, 'windows.json'), '{');
   t.match(await warmfront(['check', '--dir', dir]), {

@@ -228,7 +228,7 @@ await t.test('the command line', async (t) => {
   flipByte(file, 0);
   t.match(await warmfront(['check', file]), {
     code: 1,
-    text: /no Warmfront backup, or its start is damaged/,
+    text: /not a Warmfront backup, or its start is damaged/,
   });
   await t.rejects(
     restore(chunksOf(piped.output), server.dir, SYSTEM),

@@ -63,7 +63,7 @@ t.test('says what it assumed', async (t) => {
   t.match(await hashes(',id,a\n0,1,2'), { lines: ['HSET u:1 a 2'], notes: /first column has no name/ });
   t.match(await hashes('ID,userName\n1,x'), { lines: ['HSET u:1 username x'], notes: /--key 'ID' keeps/ });
   t.match((await hashes('id,a\n1,2\nTotal,2')).notes, /'Total' on line 3 looks like a row of totals/);
-  t.match((await hashes('id,a\n1,2\n2,#DIV/0!')).notes, /'#DIV\/0!' is no number/);
+  t.match((await hashes('id,a\n1,2\n2,#DIV/0!')).notes, /'#DIV\/0!' is not a number/);
   t.same((await hashes('id,userName\n1,x')).lines, ['HSET u:1 userName x']);
 });
 

@@ -44,7 +44,7 @@ t.test('guesses at no other', async (t) => {
     ['2013-02-29', /calendar/],
     ['2013-01-31 25:00', /calendar/],
     ['31 Foo 2013', /calendar/],
-    ['2013-01-31 12:05 EST', /no known spelling/],
+    ['2013-01-31 12:05 EST', /not in a known time format/],
   ] as const)
     t.match(new Times(undefined).read(text), fault, text);
   t.equal(new Times(undefined, ['13/04/2013']).read('03/04/2013'), Date.UTC(2013, 3, 3));

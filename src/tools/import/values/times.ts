@@ -70,7 +70,7 @@ export class Times {
     if (spelled !== undefined) return timeOfParts(spelled) ?? 'is not a time that the calendar has';
     const yearLast = YEAR_LAST.exec(text)?.groups;
     if (yearLast !== undefined) return this.ofYearLast(yearLast);
-    return "is no known spelling of a time; write ISO 8601, or give a --time-format such as '%d.%m.%Y %H.%M'";
+    return "is not in a known time format; write ISO 8601, or give a --time-format such as '%d.%m.%Y %H.%M'";
   }
 
   private ofYearLast(parts: TimeParts): number | string {
@@ -83,7 +83,7 @@ export class Times {
     const timeMs = timeOfParts(order === 'dmy' ? parts : { ...parts, day: month, month: day });
     return (
       timeMs ??
-      `is no time with the ${order === 'dmy' ? 'day' : 'month'} first; mend it, or see --time-format`
+      `is not a valid time with the ${order === 'dmy' ? 'day' : 'month'} first; correct it, or see --time-format`
     );
   }
 }

@@ -121,12 +121,12 @@ export class ValueColumn {
   }
 
   private keepAsText(cell: string): string {
-    this.note('stray', () => `${shown(cell)} is no number, unlike the rest, and was kept as text`);
+    this.note('stray', () => `${shown(cell)} is not a number, unlike the rest, and was kept as text`);
     return cell;
   }
 
   private missing(cell: string): null {
-    if (cell !== '') this.note('missing', () => `${shown(cell)} was taken as no value`);
+    if (cell !== '') this.note('missing', () => `${shown(cell)} was taken as a missing value`);
     return null;
   }
 

@@ -50,7 +50,8 @@ export function workloadReport(simulation: WorkloadSimulation): Report {
       `With ${isDefault ? "the server's defaults" : 'these settings'}, a request takes ` +
         `${formatMicroseconds(server.meanLatencyMs)} µs, ${distance(server.overBest)} the best of the 16 fixed ` +
         `combinations (${best.eviction}, ${CLASS_NAMES[best.class]}: ${formatMicroseconds(best.meanLatencyMs)} µs).`,
-      `LRU with both classes is ${distance(both.meanLatencyMs / memoryOnly.meanLatencyMs - 1)} memory only.`,
+      `With cost-awareness and table priority both on, LRU's latency is ` +
+        `${distance(both.meanLatencyMs / memoryOnly.meanLatencyMs - 1)} its latency with all the data in memory.`,
     ],
     figures: figuresOf(server),
     sections: [
