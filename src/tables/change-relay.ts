@@ -53,7 +53,7 @@ export class ChangeRelay implements KeyObserver {
     this.resultCache.writes.note(key.hash);
     const table = context.catalog.of(key);
     // A raw table only holds what clients write. It has no work in progress for a write to outdate, so skip the hooks.
-    if (table === undefined || table.kind === 'raw') return;
+    if (table === undefined || table.spec.kind === 'raw') return;
     for (const hook of this.hooks) hook.written?.(key, table);
   }
 

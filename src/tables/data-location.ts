@@ -12,23 +12,14 @@ import type { Followers } from './derivation/followers.js';
 import { type Inputs, PoolInputs, StoreInputs } from './derivation/inputs.js';
 import type { TableHooks } from './hooks.js';
 import { ResultCache } from './result-cache/result-cache.js';
-import type { Entries } from './semantic/entries.js';
-import type { Indexes } from './semantic/indexes.js';
-import { PoolEntries } from './semantic/pool-entries.js';
-import { StoreEntries } from './semantic/store-entries.js';
 import type { HasKeys } from './spec.js';
-import { PoolWindows } from './windows/pool-windows.js';
-import { Windows } from './windows/windows.js';
+import type { TableKind } from './table-kind.js';
 
 /** What tables need from the place where clients' records are stored. */
 export interface DataLocation {
   readonly resultCache: ResultCache;
   /** Reads the records that clients wrote. */
   readonly inputs: Inputs;
-  /** Reads and writes the events of window tables. */
-  readonly windows: Windows;
-  /** Searches and stores the entries of semantic tables. */
-  readonly entries: Entries;
   readonly hasKeys: HasKeys;
   /** Makes a change to a computed key's inputs count as a change to the key, for `WATCH` and `CLIENT TRACKING`. */
   readonly follow: Followers['follow'];
@@ -36,33 +27,30 @@ export interface DataLocation {
   readonly loadsBeforeWrites: boolean;
   /** Whether reads must go through the tables at all. */
   interceptsReads(): boolean;
+  /** Creates a kind's service, in its form for this location. */
+  start(kind: TableKind, hooks: TableHooks[]): unknown;
   /** The listeners for table events that only this location needs. `renewer` reads keys in the background. */
   createHooks(renewer: Renewer): TableHooks[];
   /** Returns the observer of this server's keyspace. It passes changes to `relay`, which tells the tables' parts. */
   createObserver(relay: ChangeRelay): KeyObserver;
 }
 
-/** `followers` implements `follow`, and `indexes` are this server's similarity indexes. A proxy uses neither. */
-export type LocationFactory = (
-  context: SharedContext,
-  followers: Followers,
-  indexes: Indexes,
-) => DataLocation;
+/** `followers` implements `follow`. A proxy does not use it. */
+export type LocationFactory = (context: SharedContext, followers: Followers) => DataLocation;
 
 /** For a server that stores the records itself. */
-export const IN_STORE: LocationFactory = (context, followers, indexes) => {
+export const IN_STORE: LocationFactory = (context, followers) => {
   const { engine, keyspace } = context;
   const resultCache = new ResultCache(context, { seesWrites: true });
   return {
     resultCache,
     inputs: new StoreInputs(keyspace, resultCache),
-    windows: new Windows(context),
-    entries: new StoreEntries(engine, indexes),
     hasKeys: ({ name }) => Promise.resolve((keyspace.tables.named(name)?.keys ?? 0) > 0),
     follow: followers.follow.bind(followers),
     loadsBeforeWrites: true,
     interceptsReads: () => context.catalog.affectsReads,
-    createHooks: (renewer) => [prefetchHooks(context, (name) => renewer.renew(name)), indexes],
+    start: (kind, hooks) => kind.start?.(context, hooks),
+    createHooks: (renewer) => [prefetchHooks(context, (name) => renewer.renew(name))],
     createObserver: (relay) => ({
       changed(key, cause, isRemoved): void {
         // False means that only a cached result changed, which no client can see.
@@ -89,20 +77,18 @@ export function inPool(pool: Pool): LocationFactory {
     },
   };
   return (context) => {
-    const windows = new PoolWindows(context, pool);
     const resultCache = new ResultCache(context, { seesWrites: false });
     return {
       resultCache,
       inputs: new PoolInputs(context, resultCache, pool),
-      windows,
-      entries: new PoolEntries(context.keyspace, pool),
       hasKeys: ({ prefix }) => hasKeysWithPrefix(pool.topology, prefix),
       // Inputs change on the backends, out of this server's sight.
       follow: () => undefined,
       loadsBeforeWrites: false,
       interceptsReads: () => true,
-      // The backends hold the semantic indexes. Nothing is prefetched, because a proxy has no list of the pool's keys.
-      createHooks: () => [nearCacheHooks, { flushed: windows.flushed.bind(windows) }],
+      start: (kind, hooks) => kind.startInProxy?.(context, hooks, pool) ?? kind.start?.(context, hooks),
+      // Nothing is prefetched, because a proxy has no list of the pool's keys.
+      createHooks: () => [nearCacheHooks],
       // A proxy's keyspace holds only copies, so its changes are not published. The router reports clients' writes.
       createObserver: (relay) => relay,
     };

@@ -7,7 +7,7 @@ import { FunctionRunner, type RunnerServices } from './function-runner.js';
 import { LearnedCost } from './learned-cost.js';
 import { EntityFilter } from './origins/entity-filter.js';
 import { tableError } from './result.js';
-import { kindOf, type TableKind, type TableSpec } from './spec.js';
+import type { TableSpec } from './spec.js';
 import { cacheRulesOf } from './windows/merged-cache.js';
 import { WindowTable } from './windows/window-table.js';
 
@@ -44,7 +44,7 @@ export class TableStats {
 export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
   return specs.flatMap((spec) => [
     { ...spec, hasFunction: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
-    ...(spec.windows === null ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
+    ...(spec.windows === undefined ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
   ]);
 }
 
@@ -53,7 +53,6 @@ export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
  * progress finishes on the old ones.
  */
 export class DeclaredTable {
-  readonly kind: TableKind;
   /** Whether the values are computed from other tables, by `compute`. */
   readonly isDerived: boolean;
   /** Whether the values are loaded from a database or service, by `load` or `loadMany`. */
@@ -104,16 +103,15 @@ export class DeclaredTable {
     readonly inputs: readonly DeclaredTable[],
     services: RunnerServices,
   ) {
-    this.kind = kindOf(spec);
-    this.isDerived = this.kind === 'derived';
-    this.isOrigin = this.kind === 'origin';
+    this.isDerived = spec.kind === 'derived';
+    this.isOrigin = spec.kind === 'origin';
     this.upstream = [...new Set(inputs.flatMap((input) => [...input.upstream, input]))];
     this.isRenewed = (this.hasFunction && spec.ttlMs < Infinity) || inputs.some(({ isRenewed }) => isRenewed);
     const mayServeStaleOrFallback = this.graceMs > 0 || spec.fallback !== undefined;
     this.isSteady = !this.isRenewed && !mayServeStaleOrFallback && inputs.every(({ isSteady }) => isSteady);
     const withFunctions = [...this.upstream, this].filter(({ hasFunction }) => hasFunction);
     this.maxLeadMs = withFunctions.reduce((least, table) => Math.min(least, table.spec.ttlMs / 2), Infinity);
-    this.affectsReads = this.hasFunction || spec.windows !== null || spec.prefetch;
+    this.affectsReads = this.hasFunction || spec.windows !== undefined || spec.prefetch;
     const runnerOf = (name: FunctionRunner['name']): FunctionRunner =>
       new FunctionRunner(spec.name, name, spec.timeoutMs, services);
     this.source = runnerOf(this.isDerived ? 'compute' : 'load');
@@ -121,7 +119,7 @@ export class DeclaredTable {
     this.embedder = runnerOf('embed');
     this.callKeys = markedCaller(spec.name, 'keys');
     this.cost = new LearnedCost(spec.costMs);
-    this.windows = spec.windows && new WindowTable(spec.name, spec.windows, spec.ttlMs);
+    this.windows = spec.windows ? new WindowTable(spec.name, spec.windows, spec.ttlMs) : null;
     this.entityFilter = spec.entities && new EntityFilter(spec.name, spec.entities, services);
     this.renewEpoch();
   }
@@ -171,7 +169,7 @@ export class DeclaredTable {
       this.isDerived,
       this.hasFunction && String(ttlMs),
       this.stored.invalidatedVersion,
-      ...(this.spec.windows === null ? [] : [this.spec.windows]),
+      ...(this.spec.windows === undefined ? [] : [this.spec.windows]),
       ...(vector === null ? [] : [vector.dimensions, vector.encoding, vector.projectionId]),
     ];
     this.epoch = crc32(JSON.stringify([own, this.inputs.map(({ epoch }) => epoch)])) | 0;

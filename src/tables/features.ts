@@ -28,14 +28,17 @@ import { Resolver } from './derivation/resolver.js';
 import type { TableHooks } from './hooks.js';
 import type { Invalidations } from './invalidations.js';
 import { Invalidator } from './invalidator.js';
+import { KINDS } from './kinds.js';
 import { Leases } from './leases.js';
 import { Origins } from './origins/origins.js';
 import { Saves } from './origins/saves.js';
 import { Reads } from './reads.js';
 import type { ResultCache } from './result-cache/result-cache.js';
-import { Indexes } from './semantic/indexes.js';
-import { Semantics } from './semantic/semantics.js';
+import { SEMANTIC_KIND } from './semantic/kind.js';
+import type { Semantics } from './semantic/semantics.js';
 import { Statistics } from './statistics.js';
+import type { TableKind } from './table-kind.js';
+import { WINDOW_KIND } from './windows/kind.js';
 import type { PoolWrites } from './windows/pool-windows.js';
 import type { Windows } from './windows/windows.js';
 
@@ -72,6 +75,8 @@ export class Features {
   private readonly context: SharedContext;
   /** The parts that are told of reloads, writes and flushes, and that do periodic work. */
   private readonly hooks: readonly TableHooks[];
+  /** The object that does the work of each kind of table. */
+  private readonly services: ReadonlyMap<TableKind, unknown>;
   private readonly ticker: Timer;
 
   constructor(
@@ -97,32 +102,29 @@ export class Features {
       },
     });
     const followers = (this.followers = new Followers(context));
-    const indexes = new Indexes(context);
-    const location = (this.location = createLocation(context, followers, indexes));
-    const { resultCache, inputs, windows } = location;
+    const location = (this.location = createLocation(context, followers));
+    const { resultCache, inputs } = location;
     this.resultCache = resultCache;
-    this.windows = windows as Windows & PoolWrites;
     this.follow = location.follow;
     this.hasKeys = location.hasKeys;
     this.loadsBeforeWrites = location.loadsBeforeWrites;
 
     const origins = new Origins(context, resultCache);
+    const hooks: TableHooks[] = (this.hooks = [origins]);
+    this.services = new Map(KINDS.map((kind) => [kind, location.start(kind, hooks)]));
+    const windows = (this.windows = this.serviceOf(WINDOW_KIND) as Windows & PoolWrites);
+    const { indexes } = (this.semantics = this.serviceOf(SEMANTIC_KIND));
+
     // The resolver finds a key's value, and asks the refresher to renew a result that is stale or about to expire. The
     // renewer does that through the resolver, so the callback breaks a cycle.
     const refresher = new Refresher(context, (name, leadMs) => this.renewer.refresh(name, leadMs));
     const resolver = new Resolver(context, { resultCache, inputs, windows, origins, refresher });
     this.renewer = new Renewer(context, resultCache, resolver);
     this.reads = new Reads(context, resultCache, inputs, resolver);
-    this.semantics = new Semantics(context, location.entries, indexes);
     this.leases = new Leases(context);
 
-    const hooks: readonly TableHooks[] = (this.hooks = [
-      origins,
-      this.semantics.questions,
-      new Housekeeping(context, resultCache.watch, indexes),
-      ...location.createHooks(this.renewer),
-      new Schedules(context, this.renewer),
-    ]);
+    hooks.push(new Housekeeping(context, resultCache.watch, indexes));
+    hooks.push(...location.createHooks(this.renewer), new Schedules(context, this.renewer));
     this.changes = new ChangeRelay(context, resultCache, indexes, this.leases, followers, hooks);
     this.saves = new Saves(context, resultCache, inputs, this.changes);
     this.declarations = new Declarations(context, resultCache, followers, hooks);
@@ -149,6 +151,11 @@ export class Features {
   /** Whether reads must go through the tables at all. */
   get interceptsReads(): boolean {
     return this.location.interceptsReads();
+  }
+
+  /** The object that the kind's `start` or `startInProxy` returned. */
+  serviceOf<Service>(kind: TableKind<Service>): Service {
+    return this.services.get(kind) as Service;
   }
 
   async close(): Promise<void> {

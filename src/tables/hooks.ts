@@ -4,7 +4,7 @@ import type { DeclaredTable } from './declared-table.js';
 
 /**
  * The events that a kind of table, or a background job, can react to. `Features` has the one list of the objects that
- * implement this interface, so the code that raises the events knows nothing of the kinds.
+ * implement this interface, and a kind's `start` adds to the list. So the code that raises the events knows no kind.
  */
 export interface TableHooks {
   /** The tables module has been loaded or reloaded. */

@@ -31,7 +31,7 @@ export type { Finding } from './semantic/questions.js';
 export type { Query } from './semantic/semantics.js';
 export { similarityOf } from './semantic/store-entries.js';
 export { TableIndex } from './semantic/table-index.js';
-export { type HasKeys, kindOf, type TableSpec } from './spec.js';
+export type { HasKeys, TableSpec } from './spec.js';
 export { EDITED_WITHOUT_VERSION, TableHistory } from './table-history.js';
 export { startThread } from './threads.js';
 export { batchKey, begin, commit, parseToken, type StagedBatch, tokenOf } from './windows/batches.js';

@@ -22,6 +22,8 @@ export interface ScheduleSpec {
 
 /** One table's validated definition, with defaults. Names and prefixes are byte text (one character per byte). */
 export interface TableSpec {
+  /** The name of one of the kinds in kinds.ts. */
+  readonly kind: string;
   readonly name: string;
   readonly prefix: string;
   readonly type: ValueType;
@@ -46,8 +48,9 @@ export interface TableSpec {
   /** Null unless the table has `dim`. */
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
-  readonly windows: WindowsSpec | null;
-  readonly semantic: SemanticSpec | null;
+  /** This and `semantic` are present only in a table of that kind. */
+  readonly windows?: WindowsSpec;
+  readonly semantic?: SemanticSpec;
   readonly schedule: ScheduleSpec | null;
 
   /** The names of the input tables. Empty unless the table has `compute`. */
@@ -71,16 +74,3 @@ export interface TablesModule {
 
 /** Finds out whether any key of the table is stored. */
 export type HasKeys = (spec: TableSpec) => Promise<boolean>;
-
-/**
- * Where a table's values come from: clients' writes (`raw`), `compute` (`derived`), `load` (`origin`), aggregated
- * events (`window`), or entries that are found by their embeddings (`semantic`).
- */
-export type TableKind = 'raw' | 'derived' | 'origin' | 'window' | 'semantic';
-
-export function kindOf(spec: TableSpec): TableKind {
-  if (spec.semantic !== null) return 'semantic';
-  if (spec.windows !== null) return 'window';
-  if (spec.compute !== null) return 'derived';
-  return spec.load === null && spec.loadMany === null ? 'raw' : 'origin';
-}

@@ -4,7 +4,7 @@ import { pino } from 'pino';
 import { Certificates, escapeControls, fromByteText, type Settings, SYSTEM } from '../../base/index.js';
 import { COMMANDS, definedUsers } from '../../commands/index.js';
 import { checkListeners } from '../../server/index.js';
-import { detailOf, kindOf, loadTablesModule, type TableSpec, within } from '../../tables/index.js';
+import { detailOf, loadTablesModule, type TableSpec, within } from '../../tables/index.js';
 
 const CLOSE_WAIT_MS = 5000;
 
@@ -54,7 +54,7 @@ function warnOfMissingFolders(settings: Settings): void {
 function listing(tables: readonly TableSpec[]): string {
   const rows = [
     ['TABLE', 'KIND', 'TYPE', 'INPUTS'],
-    ...tables.map((table) => [fromByteText(table.name), kindOf(table), table.type, inputsOf(table)]),
+    ...tables.map((table) => [fromByteText(table.name), table.kind, table.type, inputsOf(table)]),
   ];
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
   const line = (row: string[]): string => row.map((cell, column) => cell.padEnd(widths[column])).join('  ');

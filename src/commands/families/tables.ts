@@ -5,7 +5,7 @@
 import { ReplyError, toByteText } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
 import { Key, MAX_TABLE_NAME_BYTES, Table } from '../../storage/index.js';
-import { kindOf, messageOf } from '../../tables/index.js';
+import { messageOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { replyAfter } from '../execution/execution.js';
@@ -45,7 +45,7 @@ function describe(call: Call): void {
   const windows = table?.windows;
   const space = table?.spec.vector;
   call.reply.value({
-    kind: table === undefined ? 'raw' : kindOf(table.spec),
+    kind: table?.spec.kind ?? 'raw',
     prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
     ...(table?.spec.save && { saves: 1 }),
     ...(space && { dim: space.dimensions, quantize: space.encoding }),

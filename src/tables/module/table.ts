@@ -6,15 +6,16 @@
 import { createHash } from 'node:crypto';
 import type { Clock, Platform } from '../../base/index.js';
 import { type Encoded, encodeResult, VALUE_TYPES } from '../codec.js';
+import { KINDS, RAW_KIND } from '../kinds.js';
+import { SEMANTIC_KIND } from '../semantic/kind.js';
 import { DEFAULT_TIMEOUT_MS, type TableSpec } from '../spec.js';
+import type { TableKind } from '../table-kind.js';
 import { CODING_READERS, readVectorSpace } from './codings.js';
 import { at } from './faults.js';
 import { scheduleOption } from './schedule.js';
-import { readSemantic, semanticOption } from './semantic.js';
 import * as values from './values.js';
-import { readWindows, WINDOW_READERS } from './windows.js';
 
-/** The parser of each option, by the option's name. */
+/** The parsers of the shared options. Options are parsed in this order, and only the first fault is reported. */
 const READERS = {
   prefix: values.nameBytes,
   type: values.oneOf(VALUE_TYPES),
@@ -37,15 +38,15 @@ const READERS = {
   loadMany: values.callable,
   save: values.callable,
   entities: values.callable,
-  semantic: semanticOption,
+  // Listed only to fix its place in the order. Other kinds' options come last.
+  ...SEMANTIC_KIND.readers,
   schedule: scheduleOption,
   ...CODING_READERS,
-  ...WINDOW_READERS,
 };
+const ALL_READERS = KINDS.reduce<values.Readers>((all, { readers }) => ({ ...all, ...readers }), READERS);
 
 type Options = values.Parsed<typeof READERS>;
 
-const NOT_WITH_WINDOWS = ['compute', 'load', 'loadMany', 'prefetch'] as const;
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
 const RECOMPUTABLE_OPTIONS = [
   'cost',
@@ -66,13 +67,14 @@ export function readTable(
   const name = at('its name', () => values.nameBytes(title));
   if (name === 'default') throw new Error('that name is reserved for keys that belong to no other table');
   const options = readOptions(values.record('an object of options', definition), clock);
-  const semantic = readSemantic(name, options, definition);
-  checkCombination(options);
-  const windows = readWindows(options);
-  const { type = windows === null ? 'string' : 'json', fallback } = options;
+  const kind = KINDS.find(({ chosenBy }) => chosenBy.some((option) => option in options)) ?? RAW_KIND;
+  checkKind(kind, options);
+  const own = kind.read?.(options, name, definition);
+  const { type = own?.type ?? 'string', fallback } = options;
   const vector = readVectorSpace(options, folder, files);
   const encodeFallback = (): Encoded | null => encodeResult({ type, vector }, fallback);
   return {
+    kind: kind.name,
     name,
     prefix: options.prefix ?? `${name}:`,
     type,
@@ -91,16 +93,15 @@ export function readTable(
     prefetch: options.prefetch ?? false,
     vector,
     compresses: options.compress !== undefined,
-    windows,
-    semantic,
     schedule: options.schedule ?? null,
     from: options.from ?? [],
     keys: options.keys?.bind(definition) ?? null,
     compute: options.compute?.bind(definition) ?? null,
-    load: semantic === null ? (options.load?.bind(definition) ?? null) : null,
+    load: options.load?.bind(definition) ?? null,
     loadMany: options.loadMany?.bind(definition) ?? null,
     save: options.save?.bind(definition) ?? null,
     entities: options.entities?.bind(definition) ?? null,
+    ...own,
   };
 }
 
@@ -114,22 +115,31 @@ function sourceDigestOf({ keys, compute, load, loadMany }: Options): string | nu
 }
 
 function readOptions(definition: Record<string, unknown>, clock: Clock): Options {
-  values.checkNames(definition, Object.keys(READERS));
+  values.checkNames(definition, Object.keys(ALL_READERS));
   const options: Record<string, unknown> = {};
-  for (const [name, read] of Object.entries(READERS)) {
+  for (const [name, read] of Object.entries(ALL_READERS)) {
     const value = definition[name];
     if (value !== undefined) options[name] = at(`option '${name}'`, () => read(value, clock));
   }
   return options;
 }
 
-function checkCombination(options: Options): void {
+/** Throws unless the options suit each other and the table's kind. */
+function checkKind(kind: TableKind, options: Options): void {
+  const clash = kind.refuses?.find((name) => name in options);
+  if (clash !== undefined) throw new Error(`option '${clash}' cannot go with '${kind.chosenBy[0]}'`);
+  kind.check?.(options);
+  checkFunctions(options);
+  for (const { readers = {}, chosenBy } of KINDS.filter((other) => other !== kind)) {
+    const stray = Object.keys(readers).find((name) => name in options);
+    if (stray !== undefined) throw new Error(`option '${stray}' needs '${chosenBy[0]}'`);
+  }
+}
+
+/** Checks the options that give the table a function, and the options that need one. */
+function checkFunctions(options: Options): void {
   const has = (name: keyof Options): boolean => name in options;
   const loader = (['load', 'loadMany'] as const).find(has);
-  const clash = has('windows') ? NOT_WITH_WINDOWS.find(has) : undefined;
-  if (clash !== undefined) throw new Error(`option '${clash}' cannot go with 'windows'`);
-  if (has('windows') && (options.type ?? 'json') !== 'json')
-    throw new Error("a window table's type is 'json'");
   if (has('compute') && loader !== undefined)
     throw new Error(`option 'compute' cannot go with '${loader}': a table is derived or has an origin`);
   if (has('keys') && !options.from?.length)

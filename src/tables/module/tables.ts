@@ -19,7 +19,7 @@ export function readTables(exported: unknown, platform: Platform, folder = '.'):
     at(`table ${quote(name)}`, () => readTable(name, value, folder, platform)),
   );
   checkPrefixes(tables);
-  if (tables.filter(({ semantic }) => semantic !== null).length > MAX_SEMANTIC_TABLES)
+  if (tables.filter(({ semantic }) => semantic !== undefined).length > MAX_SEMANTIC_TABLES)
     throw new Error(`its semantic tables are past the limit of ${MAX_SEMANTIC_TABLES}`);
   return inputsFirst(tables);
 }

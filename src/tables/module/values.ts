@@ -1,5 +1,5 @@
 /* Parsers for single option values. Given a bad value, each throws an error that says what it expected. */
-import { bytes, SettingError, toByteText } from '../../base/index.js';
+import { bytes, type Clock, SettingError, toByteText } from '../../base/index.js';
 import { MAX_FAN_IN } from '../spec.js';
 import { expected, quote } from './faults.js';
 import { suggestion } from './suggest.js';
@@ -11,10 +11,11 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const MAX_DURATION_MS = 36_500 * 86_400_000;
 const UNIT_MS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
+/** The parser of each option, by the option's name. */
+export type Readers = Record<string, (value: unknown, clock: Clock) => unknown>;
+
 /** The options that a set of parsers gives, by name. An option that the user left out is missing. */
-export type Parsed<Readers extends Record<string, (...parameters: never[]) => unknown>> = {
-  readonly [Name in keyof Readers]?: ReturnType<Readers[Name]>;
-};
+export type Parsed<Given extends Readers> = { readonly [Name in keyof Given]?: ReturnType<Given[Name]> };
 
 export function durationMs(value: unknown): number {
   const match = typeof value === 'string' ? /^(\d+(?:\.\d+)?)(ms|[smhd])$/.exec(value) : null;

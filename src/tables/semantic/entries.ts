@@ -6,7 +6,7 @@ import type { SemanticSpec } from './spec.js';
 export type SemanticTable = DeclaredTable & { readonly spec: { readonly semantic: SemanticSpec } };
 
 export function isSemantic(table: DeclaredTable | undefined): table is SemanticTable {
-  return table !== undefined && table.spec.semantic !== null;
+  return table?.spec.semantic !== undefined;
 }
 
 /** A key and its similarity to a query. `name` is the key as byte text (one character per byte). */

@@ -75,12 +75,12 @@ export class Questions implements TableHooks {
     }
   }
 
-  written(key: Span, { kind }: DeclaredTable): void {
-    if (kind === 'semantic' && this.open.size > 0) this.open.delete(key.latin1());
+  written(key: Span, { spec }: DeclaredTable): void {
+    if (spec.kind === 'semantic' && this.open.size > 0) this.open.delete(key.latin1());
   }
 
   invalidated({ spec }: DeclaredTable): void {
-    if (spec.semantic === null) return;
+    if (spec.semantic === undefined) return;
     for (const name of this.open.keys()) if (name.startsWith(spec.prefix)) this.open.delete(name);
   }
 

@@ -1,5 +1,6 @@
 import { ReplyError } from '../../base/index.js';
 import type { Context } from '../context.js';
+import type { TableHooks } from '../hooks.js';
 import type { Entries, SemanticTable } from './entries.js';
 import type { Indexes } from './indexes.js';
 import { type Finding, Questions } from './questions.js';
@@ -25,8 +26,10 @@ export class Semantics {
     context: Context<'totals' | 'reportFailure'>,
     private readonly entries: Entries,
     readonly indexes: Indexes,
+    hooks: TableHooks[],
   ) {
     this.questions = new Questions(context, entries);
+    hooks.push(this.questions);
   }
 
   async find({ table, subject, ...options }: Query): Promise<Finding> {

@@ -6,6 +6,7 @@
  */
 import type { Pool } from '../../proxy/index.js';
 import type { Key } from '../../storage/index.js';
+import type { TableHooks } from '../hooks.js';
 import { NO_SIGNATURE, type ReadContext } from '../read-context.js';
 import { failureOf, type ResultOrError, type WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
@@ -29,9 +30,11 @@ export class PoolWindows extends Windows {
   constructor(
     context: WindowsContext,
     private readonly pool: Pool,
+    hooks: TableHooks[],
   ) {
     super(context);
     this.poolRunner = new PoolRunner(context, pool);
+    hooks.push({ flushed: this.poolRunner.forget.bind(this.poolRunner) });
   }
 
   override find(
@@ -68,9 +71,5 @@ export class PoolWindows extends Windows {
   /** Call for a key that the proxy is about to write, with its `hash` set. Keeps copies of batch keys up to date. */
   written(key: Key): void {
     if (isBatchKey(key)) void this.poolRunner.followWrite(key.latin1(), key.hash);
-  }
-
-  flushed(): void {
-    this.poolRunner.forget();
   }
 }

@@ -33,10 +33,9 @@ export interface TableReport {
   readonly name: string;
   /**
    * Where the values come from. Clients write `raw` ones, and `recomputable` ones with a cost. `copies` are a proxy's
-   * cached records. The others are computed (`derived`), loaded from a database (`origin`), aggregated from events
-   * (`window`), or searched by embedding (`semantic`).
+   * cached records. Any other value is the name of a declared table's kind, such as `derived` or `window`.
    */
-  readonly kind: 'raw' | 'recomputable' | 'copies' | 'derived' | 'origin' | 'window' | 'semantic';
+  readonly kind: string;
   /** Indexes into `Report.tables`, where a table comes after its inputs. */
   readonly inputs: readonly number[];
   readonly keys: number;

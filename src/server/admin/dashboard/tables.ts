@@ -4,7 +4,7 @@
  * record again takes. Records without one are `raw`.
  */
 import type { SpillRule, Table } from '../../../storage/index.js';
-import { type DeclaredTable, kindOf } from '../../../tables/index.js';
+import type { DeclaredTable } from '../../../tables/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { nameOf } from './name.js';
 import type { Report, TableReport } from './report.js';
@@ -21,7 +21,7 @@ export function reportTables({ store, features, role }: AdminHost): Pick<Report,
     MAX_SHOWN_TABLES - declared.length,
   );
   const report = (table: Table, own?: DeclaredTable): TableReport => {
-    const kind = own === undefined ? 'raw' : kindOf(own.spec);
+    const kind = own?.spec.kind ?? 'raw';
     const plainKind = !role.ownsKeys ? 'copies' : table.givenCostMs === null ? 'raw' : 'recomputable';
     return {
       name: nameOf(table.name),

@@ -1,5 +1,5 @@
 /*
- * Parses the options of a window table into a `WindowsSpec`.
+ * Declares window tables, and parses their options into a `WindowsSpec`.
  *
  * A window aggregates an entity's recent events, such as the sum of their `amount` field over seven days. A "tile"
  * holds the aggregates of an entity's events in one period, such as an hour. A window's value is found by merging the
@@ -14,9 +14,12 @@
  * `at(place, parse)` runs `parse`, and puts `place` in front of the message of any error.
  */
 import { crc32 } from 'node:zlib';
-import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from '../windows/spec.js';
-import { at, expected, quote } from './faults.js';
-import * as values from './values.js';
+import { at, expected, quote } from '../module/faults.js';
+import * as values from '../module/values.js';
+import type { TableKind } from '../table-kind.js';
+import { PoolWindows } from './pool-windows.js';
+import { type Column, OPERATIONS, type WindowSpec, type WindowsSpec } from './spec.js';
+import { Windows } from './windows.js';
 
 const MAX_WINDOWS = 1024;
 const MAX_WINDOW_TILES = 1_000_000;
@@ -34,7 +37,7 @@ const ON_ANY_VALUE = ['count', 'first', 'last', 'distinct'];
  * - `retain` is how much history is kept.
  * - `cache` is the memory limit for the cache of merged tiles. `true` means no limit of its own, and `false` no cache.
  */
-export const WINDOW_READERS = {
+const READERS = {
   tile: values.lifetimeMs,
   windows: (value: unknown): Record<string, unknown> => values.record('an object of windows', value),
   lateness: values.wholeMs,
@@ -43,14 +46,21 @@ export const WINDOW_READERS = {
     typeof value === 'boolean' ? (value ? Infinity : 0) : values.sizeBytes(value),
 };
 
-/** Returns null for a table with no windows. */
-export function readWindows(options: values.Parsed<typeof WINDOW_READERS>): WindowsSpec | null {
-  const { tile: tileMs, windows: definitions } = options;
-  if (definitions === undefined) {
-    const stray = Object.keys(WINDOW_READERS).find((name) => name in options);
-    if (stray !== undefined) throw new Error(`option '${stray}' needs 'windows'`);
-    return null;
-  }
+export const WINDOW_KIND: TableKind<Windows, typeof READERS> = {
+  name: 'window',
+  chosenBy: ['windows'],
+  readers: READERS,
+  refuses: ['compute', 'load', 'loadMany', 'prefetch'],
+  check({ type = 'json' }) {
+    if (type !== 'json') throw new Error("a window table's type is 'json'");
+  },
+  read: (options) => ({ type: 'json', windows: readWindows(options) }),
+  start: (context) => new Windows(context),
+  startInProxy: (context, hooks, pool) => new PoolWindows(context, pool, hooks),
+};
+
+function readWindows(options: values.Parsed<typeof READERS>): WindowsSpec {
+  const { tile: tileMs, windows: definitions = {} } = options;
   if (tileMs === undefined) throw new Error("option 'windows' needs 'tile', such as '1h'");
   const entries = Object.entries(definitions);
   if (entries.length === 0 || entries.length > MAX_WINDOWS)
