@@ -8,7 +8,7 @@ import {
   DEFAULT_VALUE_BYTES,
   simulateTrace,
   type TraceQuestion,
-} from '../../src/tools/simulator/trace-simulation.js';
+} from '../../src/tools/simulator/run-trace.js';
 import { type Access, readTrace } from '../../src/base/trace/reader.js';
 import { type Client, type Command, Random } from '../../test/support/client.js';
 import { type Server, startWarmfront, temporaryFolder } from '../../test/support/servers.js';

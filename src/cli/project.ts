@@ -7,12 +7,12 @@
  */
 import { SeededRandom, STANDARD_INPUT } from '../base/index.js';
 import {
+  buildFit,
   Notes,
   type ProgressListener,
   Reservoir,
   sampleFile,
   sampleTable,
-  fitAndMeasure,
 } from '../tools/index.js';
 import { causeText } from './faults.js';
 import { Progress } from './progress.js';
@@ -69,8 +69,8 @@ export async function project(
       });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
-  // `fitAndMeasure` fits the matrix to most of the sample, and measures the distortion on the rest.
-  const fit = fitAndMeasure(sample, options.keptDimensions, random, onProgress);
+  // `buildFit` fits the matrix to most of the sample, and measures the distortion on the rest.
+  const fit = buildFit(sample, options.keptDimensions, random, onProgress);
   writeMatrixFile(options, fit.matrix);
   return options.isJson ? reportJson(fit, sample) : reportText(fit, sample, options.outPath);
 }

@@ -87,9 +87,6 @@ export class NumberColumn {
   }
 
   private fault(field: string, lineNumber: number, fix: string): Error {
-    return lineError(
-      lineNumber,
-      `${shown(field)} is not a valid value for the column ${shown(this.name)}; ${fix}`,
-    );
+    return lineError(lineNumber, `${shown(field)} is not valid for the column ${shown(this.name)}; ${fix}`);
   }
 }

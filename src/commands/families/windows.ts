@@ -46,8 +46,8 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
   if (!table)
     throw tableError(call.keyspace.tables.nameFor(call.argument(1)), key, 'the table', 'has no windows');
   const timeMs = windowTimeArgument(call, timeIndex);
-  const stagedBatch = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
-  if (stagedBatch !== null && timeMs >= stagedBatch.endMs)
+  const staged = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
+  if (staged !== null && timeMs >= staged.endMs)
     throw new ReplyError("ERR the event is not before the batch's end");
 
   const values = new Map<string, Value>();
@@ -56,7 +56,7 @@ function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: stri
     if (request.length(index + 1) > 0 && table.fields.includes(field))
       values.set(field, valueOf(table, key, field, request.text(index + 1, MAX_VALUE_BYTES + 1)));
   }
-  return { table, key, event: { timeMs, values, stagedBatch } };
+  return { table, key, event: { timeMs, values, staged } };
 }
 
 /** The declaration that `FEATURE.ADD` and `FEATURE.STAGE` share. `timeIndex` is the position of the event's time. */
@@ -103,14 +103,14 @@ function adder(
 }
 
 /** Returns a factory for the steps of `FEATURE.BATCH`, since the steps may have to run more than once. */
-function batchSteps(call: Call): () => Steps<Change & { stagedBatch?: StagedBatch }> {
+function batchSteps(call: Call): () => Steps<Change & { staged?: StagedBatch }> {
   const { request } = call;
   const name = tableNameArgument(call);
   const table = call.features.catalog.named(name)?.windows;
   if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
-    const stagedBatch = parseToken(request.text(3, MAX_TOKEN_LENGTH));
-    return () => commit(table.name, stagedBatch);
+    const staged = parseToken(request.text(3, MAX_TOKEN_LENGTH));
+    return () => commit(table.name, staged);
   }
   if (!request.is(2, 'begin')) throw syntaxError();
   const endMs = windowTimeArgument(call, 3);
@@ -122,8 +122,8 @@ function batchSteps(call: Call): () => Steps<Change & { stagedBatch?: StagedBatc
   return () => begin(table.name, endMs, call.clock.epochMs());
 }
 
-function batchReply({ stagedBatch }: { stagedBatch?: StagedBatch }): ReplyValue {
-  return stagedBatch === undefined ? new Status('OK') : tokenOf(stagedBatch);
+function batchReply({ staged }: { staged?: StagedBatch }): ReplyValue {
+  return staged === undefined ? new Status('OK') : tokenOf(staged);
 }
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {

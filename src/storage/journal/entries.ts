@@ -11,11 +11,11 @@
  * header has the kind `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any
  * entry is safe to replay twice.
  */
-import { Region, Span } from '../../base/index.js';
+import { type HashSeed, Region, Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
 import { Key } from '../key.js';
 import { MAX_HEADER_BYTES, readUint48, writeUint48 } from '../record-header.js';
-import type { FrameBuffer } from './frames.js';
+import { FrameBuffer } from './frames.js';
 
 const REPLACE = 1;
 const SPLICE = 2;
@@ -61,6 +61,14 @@ export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, ve
   frames.region.bytes[start] = MARKERS[type];
   writeUint48(frames.region, start + 1, version);
   frames.length = start + MARKER_BYTES;
+}
+
+/** The contents of a segment with no writes yet: one group, whose only entry marks `version` as used. */
+export function newSegmentBytes(seed: HashSeed, version: number): Buffer {
+  const frames = new FrameBuffer(seed);
+  encodeMarker(frames, 'mark', version);
+  const [{ region, length }] = frames.take();
+  return region.bytes.subarray(0, length);
 }
 
 /** The entries point into the payload and do not copy it. */

@@ -5,10 +5,9 @@
  * a run of frames that ends between two commands, and replay takes a whole group or none of it.
  */
 import { dirname, join } from 'node:path';
-import { causeOf, type Files, type HashSeed } from '../../base/index.js';
+import { causeOf, type Files } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
-import { decodeEntries, encodeMarker, type Entry } from './entries.js';
-import { FrameBuffer } from './frames.js';
+import { decodeEntries, type Entry, newSegmentBytes } from './entries.js';
 import type { SegmentReader } from './segment-reader.js';
 
 export const FIRST_SEGMENT = 1;
@@ -20,14 +19,6 @@ export function segmentName(number: number): string {
 
 export function isSegmentName(name: string): boolean {
   return NAME_PATTERN.test(name);
-}
-
-/** The contents of a segment with no writes yet: one group, whose only entry marks `version` as used. */
-export function newSegmentBytes(seed: HashSeed, version: number): Buffer {
-  const frames = new FrameBuffer(seed);
-  encodeMarker(frames, 'mark', version);
-  const [{ region, length }] = frames.take();
-  return region.bytes.subarray(0, length);
 }
 
 /** The numbers of the segments in the folder, in ascending order. */

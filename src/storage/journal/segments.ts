@@ -4,15 +4,8 @@ import type { Logger } from 'pino';
 import type { Files, HashSeed } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
 import { syncFolder, writeFileDurably } from '../files.js';
-import type { Entry } from './entries.js';
-import {
-  FIRST_SEGMENT,
-  gapsIn,
-  listSegments,
-  newSegmentBytes,
-  readEntries,
-  segmentName,
-} from './segment-files.js';
+import { type Entry, newSegmentBytes } from './entries.js';
+import { FIRST_SEGMENT, gapsIn, listSegments, readEntries, segmentName } from './segment-files.js';
 import { SegmentReader } from './segment-reader.js';
 
 /** The journal file ("segment") that is being appended to. */

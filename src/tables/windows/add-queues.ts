@@ -38,7 +38,7 @@ export class AddQueues {
         ({ event, table }, index) =>
           index === MAX_EVENTS_PER_FOLD ||
           table !== first.table ||
-          event.stagedBatch?.generation !== first.event.stagedBatch?.generation,
+          event.staged?.generation !== first.event.staged?.generation,
       );
       const taken = queue.splice(0, end === -1 ? queue.length : end);
       const folding = first.fold(taken.map(({ event }) => event));

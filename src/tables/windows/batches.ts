@@ -67,22 +67,18 @@ export function* readBatch(table: string, { mayLag }: { mayLag: boolean }): Step
   return { generation, endMs, begun, stored: stored.copy() };
 }
 
-export function* begin(
-  table: string,
-  endMs: number,
-  now: number,
-): Steps<Change & { stagedBatch: StagedBatch }> {
+export function* begin(table: string, endMs: number, now: number): Steps<Change & { staged: StagedBatch }> {
   const batches = yield* readBatch(table, { mayLag: false });
   // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
-  const stagedBatch = { generation, endMs, replaces: batches.generation };
-  return { ...changeTo(table, batches, batches, generation), stagedBatch };
+  const staged = { generation, endMs, replaces: batches.generation };
+  return { ...changeTo(table, batches, batches, generation), staged };
 }
 
-export function* commit(table: string, stagedBatch: StagedBatch): Steps<Change> {
+export function* commit(table: string, staged: StagedBatch): Steps<Change> {
   const batches = yield* readBatch(table, { mayLag: false });
-  if (batches.begun !== stagedBatch.generation) throw superseded();
-  return { ...changeTo(table, batches, stagedBatch, batches.begun), commits: stagedBatch.generation };
+  if (batches.begun !== staged.generation) throw superseded();
+  return { ...changeTo(table, batches, staged, batches.begun), commits: staged.generation };
 }
 
 /**

@@ -12,7 +12,7 @@ export interface WindowEvent {
   /** Values by field name. Fields that the event lacks, or that no window uses, are left out. */
   readonly values: ReadonlyMap<string, Value>;
   /** The import of past events (the batch) that this event is part of, or null for a live event. */
-  readonly stagedBatch: StagedBatch | null;
+  readonly staged: StagedBatch | null;
 }
 
 /**

@@ -4,7 +4,7 @@
  * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
  * with a field for each tile, and a "head" field that describes the tiles. The tiles form "series": one for the stream
  * of live events, and one for each batch (an import of past events). A batch is numbered by its "generation". An
- * event's `stagedBatch` is the batch that it is being imported in, or null.
+ * event's `staged` field is the batch that it is being imported in, or null.
  *
  * A fold adds each event to the tile that covers its time. It usually reads and writes only the head (see head.ts) and
  * the events' own tiles. Occasionally it "sweeps": it reads all the tiles, to remove those that are no longer needed.
@@ -31,16 +31,16 @@ export function* fold(
   now: number,
   random: Random,
 ): Steps<Change> {
-  const [{ stagedBatch }] = events;
-  const generation = stagedBatch?.generation ?? STREAM;
+  const [{ staged }] = events;
+  const generation = staged?.generation ?? STREAM;
   const names = events.map(({ timeMs }) => tileName(generation, table.tileOf(timeMs)));
-  const current = stagedBatch?.replaces ?? (yield* readBatch(table.name, { mayLag: true })).generation;
+  const current = staged?.replaces ?? (yield* readBatch(table.name, { mayLag: true })).generation;
 
   // The first round reads only the fields that it needs. If a sweep is due, a second round reads all (null).
   for (let fields: string[] | null = [HEAD, ...new Set(names)]; ; fields = null) {
     const snapshot: Snapshot = yield { key, fields };
     const head = table.headOf(key, snapshot) ?? Head.create(table.spec, random.float());
-    const hasPurged = purgeBatches(head, current, stagedBatch);
+    const hasPurged = purgeBatches(head, current, staged);
     const series = advanceSeries(table, head, events, now);
     const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
     if (fields !== null && snapshot.exists && (hasPurged || isSweepDue)) continue;
@@ -54,10 +54,10 @@ export function* fold(
 }
 
 /** Removes replaced and abandoned batches from the head. Returns whether there were any. */
-function purgeBatches(head: Head, current: number, stagedBatch: StagedBatch | null): boolean {
+function purgeBatches(head: Head, current: number, staged: StagedBatch | null): boolean {
   const { series } = head;
-  const newest = stagedBatch?.generation ?? current;
-  if (stagedBatch !== null && series.some(({ generation }) => generation > newest)) throw superseded();
+  const newest = staged?.generation ?? current;
+  if (staged !== null && series.some(({ generation }) => generation > newest)) throw superseded();
   head.series = series.filter(
     ({ generation }) => generation === STREAM || generation === current || generation >= newest,
   );
@@ -69,7 +69,7 @@ function purgeBatches(head: Head, current: number, stagedBatch: StagedBatch | nu
 /** Returns the events' series, created if needed, with its bounds updated for these events. */
 function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEvent[], now: number): Series {
   const { retainMs } = table.spec;
-  const generation = events[0].stagedBatch?.generation ?? STREAM;
+  const generation = events[0].staged?.generation ?? STREAM;
   let series = head.series.find((each) => each.generation === generation);
   if (series === undefined) {
     series = {

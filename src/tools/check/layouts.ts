@@ -67,10 +67,7 @@ export function verifyLayout(record: StoredRecord): void {
   demand((header.traits & ~traitsOf(header.kind)) === 0, 'it has a trait that its kind cannot have');
   if (isPart(key)) demand(header.kind === Kind.Hash, 'it is a part, and of another kind');
   else if (isInternal(key.hash))
-    demand(
-      key.region.bytes[key.start] === ORPHAN_PREFIX && isSplit(kind),
-      'its key is internal, but it is neither a part nor an orphan',
-    );
+    demand(key.region.bytes[key.start] === ORPHAN_PREFIX && isSplit(kind), 'it is not a part or an orphan');
   if (isSplit(kind)) return;
 
   const body = bodyOf(record);

@@ -6,13 +6,8 @@ export { toHtml } from './report/html.js';
 export { toText } from './report/text.js';
 export { traceReport } from './report/trace-report.js';
 export { workloadReport } from './report/workload-report.js';
-export {
-  DEFAULT_VALUE_BYTES,
-  MAX_SWEPT_ACCESSES,
-  simulateTrace,
-  type TraceQuestion,
-} from './trace-simulation.js';
+export { DEFAULT_VALUE_BYTES, MAX_SWEPT_ACCESSES, simulateTrace, type TraceQuestion } from './run-trace.js';
 export { GREATEST } from './traces/sizes.js';
 export { DEFAULT_SHARE_OF_HITS } from './traces/sweep.js';
-export { simulateWorkload, type WorkloadQuestion } from './workload-simulation.js';
+export { simulateWorkload, type WorkloadQuestion } from './run-workload.js';
 export { type WorkloadName, WORKLOADS } from './workloads/named.js';

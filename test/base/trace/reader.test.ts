@@ -154,12 +154,12 @@ t.test('says what it assumes, and takes a format in place of that', async (t) =>
 t.test('names a bad line, its value and the fix', async (t) => {
   for (const [line, message] of [
     ['fetch,a,1,1', /line 4: 'fetch' is not an operation; write get, set or del/],
-    ['get,a,-1,1', /line 4: '-1' is not a valid value for the column 'size'; write a whole number/],
-    ['get,a,1.5,1', /line 4: '1.5' is not a valid value for the column 'size'/],
-    ['get,a,2.000,1', /line 4: '2.000' is not a valid value/],
-    ['get,a,0x10,1', /line 4: '0x10' is not a valid value/],
-    ['get,a,1,"1,500"', /line 4: '1,500' is not a valid value for the column 'cost'/],
-    ['get,a,1,1e999', /line 4: '1e999' is not a valid value/],
+    ['get,a,-1,1', /line 4: '-1' is not valid for the column 'size'; write a whole number/],
+    ['get,a,1.5,1', /line 4: '1.5' is not valid for the column 'size'/],
+    ['get,a,2.000,1', /line 4: '2.000' is not valid for/],
+    ['get,a,0x10,1', /line 4: '0x10' is not valid for/],
+    ['get,a,1,"1,500"', /line 4: '1,500' is not valid for the column 'cost'/],
+    ['get,a,1,1e999', /line 4: '1e999' is not valid for/],
     ['get,,1,1', /line 4: the key is empty/],
     ['get', /line 4: 'get' has too few fields/],
     ['get,a,b,1,1', /line 4: .* too many fields.*in quotes/],

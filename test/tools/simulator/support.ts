@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readFlags } from '../../../src/cli/simulate/flags.js';
 import { questionOf } from '../../../src/cli/simulate/question.js';
-import { simulateTrace } from '../../../src/tools/simulator/trace-simulation.js';
+import { simulateTrace } from '../../../src/tools/simulator/run-trace.js';
 import { temporaryFolder } from '../../support/servers.js';
 
 export const folder = temporaryFolder();

@@ -2,7 +2,7 @@ import t from 'tap';
 import { KeyDirectory } from '../../../src/tools/simulator/model/key-directory.js';
 import { toText } from '../../../src/tools/simulator/report/text.js';
 import { workloadReport } from '../../../src/tools/simulator/report/workload-report.js';
-import { simulateWorkload } from '../../../src/tools/simulator/workload-simulation.js';
+import { simulateWorkload } from '../../../src/tools/simulator/run-workload.js';
 import { chain } from '../../../src/tools/simulator/workloads/chain.js';
 import { WORKLOADS } from '../../../src/tools/simulator/workloads/named.js';
 import { Scenario } from '../../../src/tools/simulator/workloads/scenario.js';

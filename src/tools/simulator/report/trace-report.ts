@@ -11,7 +11,7 @@ import {
   formatQuantity,
   STANDARD_INPUT,
 } from '../../../base/index.js';
-import type { TraceSimulation } from '../trace-simulation.js';
+import type { TraceSimulation } from '../run-trace.js';
 import { GREATEST, LEAST } from '../traces/sizes.js';
 import { type Curve, DEFAULT_SHARE_OF_HITS } from '../traces/sweep.js';
 import { formatCapacity, formatMicroseconds, formatSize } from './format.js';
@@ -42,16 +42,14 @@ export function traceReport(simulation: TraceSimulation): Report {
     ],
     latencyFact(simulation.latency),
   ];
+  const curve = sweep === undefined ? [] : [curveSection(sweep, simulation)];
   return {
     title: `Trace ${simulation.trace === STANDARD_INPUT ? 'from standard input' : escapeControls(basename(simulation.trace))}`,
     subtitle: `${formatQuantity(simulation.requests, 'access', 'accesses')} to ${formatQuantity(simulation.keys, 'key')}, from an empty memory`,
     answer:
       sweep === undefined ? [result] : [...adviceOf(sweep, simulation), ...(isAtNeededSize ? [] : [result])],
     figures: figuresOf(simulation),
-    sections: [
-      ...(sweep === undefined ? [] : [curveSection(sweep, simulation)]),
-      ...detailSections(simulation, at),
-    ],
+    sections: [...curve, ...detailSections(simulation, at)],
     method: method.filter((fact) => fact !== false),
     notes: simulation.notes,
   };

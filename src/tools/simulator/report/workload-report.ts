@@ -14,7 +14,7 @@
  * workload.
  */
 import { formatCount, formatMegabytes, formatPercent } from '../../../base/index.js';
-import type { WorkloadSimulation } from '../workload-simulation.js';
+import type { WorkloadSimulation } from '../run-workload.js';
 import type { PolicyClass } from '../workloads/grid.js';
 import type { WorkloadResult } from '../workloads/scenario.js';
 import { formatCapacity, formatMicroseconds } from './format.js';
