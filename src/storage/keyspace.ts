@@ -143,7 +143,8 @@ export class Keyspace extends RecordReader {
 
   /**
    * An id for a new collection, part or orphan. Ids are drawn from the versions, so they never repeat, even after a
-   * restart. The id is used up by the next edit, so make that edit before asking for another id.
+   * restart. The id is used up by the next edit, so make that edit before asking for another id of the same sort.
+   * A collection and an orphan may share an id, as in `COPY ... REPLACE`, because their keys have different prefixes.
    */
   unusedId(): number {
     return this.lastVersion;
