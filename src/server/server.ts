@@ -102,9 +102,9 @@ export class Server implements Host {
     const observers = [this.shadow, this.readRates];
     const dispatcher = new Dispatcher(this, new Call(this, errors), role.createExecutor(this), observers);
     this.clients = new Clients(this, dispatcher, errors, certificates, log);
-    // A server owns its keys exactly if it has no pool of backends, and `CONFIG SET` must keep that so.
+    // The role was chosen at the start, by whether there are backends. `CONFIG SET` must not change that.
     config.addCheck((next) =>
-      hasPool(next) !== role.ownsKeys
+      hasPool(next) === hasPool(config.values)
         ? null
         : { name: 'backends', reason: 'a change between serving alone and being a proxy needs a restart' },
     );
