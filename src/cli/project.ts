@@ -6,14 +6,7 @@
  * as a .npy file, and reports how much the shortening distorts the similarities between vectors.
  */
 import { SeededRandom, STANDARD_INPUT } from '../base/index.js';
-import {
-  buildFit,
-  Notes,
-  type ProgressListener,
-  Reservoir,
-  sampleFile,
-  sampleTable,
-} from '../tools/index.js';
+import { makeFit, Notes, type ProgressListener, Reservoir, sampleFile, sampleTable } from '../tools/index.js';
 import { causeText } from './faults.js';
 import { Progress } from './progress.js';
 import { type ProjectOptions, readFlags } from './project/flags.js';
@@ -69,8 +62,8 @@ export async function project(
       });
   }
   for (const fault of sample.faults) notes.add(fault, fault);
-  // `buildFit` fits the matrix to most of the sample, and measures the distortion on the rest.
-  const fit = buildFit(sample, options.keptDimensions, random, onProgress);
+  // `makeFit` fits the matrix to most of the sample, and measures the distortion on the rest.
+  const fit = makeFit(sample, options.keptDimensions, random, onProgress);
   writeMatrixFile(options, fit.matrix);
   return options.isJson ? reportJson(fit, sample) : reportText(fit, sample, options.outPath);
 }

@@ -22,7 +22,7 @@ export { sampleFile } from './projection/file-sample.js';
 export { NEIGHBOURS } from './projection/loss.js';
 export { MAX_FIT_DIMENSIONS, type ProgressListener } from './projection/pca.js';
 export { Reservoir } from './projection/reservoir.js';
-export { type Fit, buildFit } from './projection/fit.js';
+export { type Fit, makeFit } from './projection/fit.js';
 export { sampleTable } from './projection/table-sample.js';
 export { Notes } from './rows/notes.js';
 export { DECIMAL_MARKS } from './rows/numbers.js';

@@ -21,7 +21,7 @@ export interface Fit {
 }
 
 /** Fits a projection to `keptDimensions` dimensions on part of a sample, and measures it on the rest. */
-export function buildFit(
+export function makeFit(
   sample: Reservoir,
   keptDimensions: number,
   random: SeededRandom,
