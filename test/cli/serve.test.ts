@@ -1,16 +1,12 @@
 import { once } from 'node:events';
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { SETTINGS } from '../../src/base/config/settings.js';
-import { readByEvents, readFrom } from '../../src/server/socket-handle.js';
 import { startChild } from '../support/child.js';
-import { Random, until } from '../support/client.js';
 import { startWarmfront, temporaryFolder } from '../support/servers.js';
-
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
+import { MAIN } from '../support/subcommand.js';
 
 async function run(...args) {
   const child = await startChild([process.execPath, MAIN, ...args.map(String)]);
@@ -84,51 +80,3 @@ await t.test('a Unix socket', async (t) => {
   await refusal(t, '--port', 0, '--unixsocket', unixsocket);
   t.equal(readFileSync(unixsocket, 'utf8'), 'precious', 'never replaces another kind of file');
 });
-
-const READERS = {
-  readFrom: { read: readFrom, isFast: true },
-  readByEvents: { read: readByEvents, isFast: false },
-  'readFrom on a handle that it does not know': {
-    read: (socket, onData) => {
-      socket._handle.useUserBuffer = undefined;
-      return readFrom(socket, onData);
-    },
-    isFast: false,
-  },
-};
-
-for (const [name, { read, isFast }] of Object.entries(READERS)) {
-  for (const transport of ['TCP', 'a Unix socket']) {
-    await t.test(`${name}, over ${transport}`, async (t) => {
-      const listener = createServer({ pauseOnConnect: true, allowHalfOpen: true });
-      const isTcp = transport === 'TCP';
-      listener.listen(isTcp ? { host: '127.0.0.1', port: 0 } : { path: join(temporaryFolder(), 'socket') });
-      await once(listener, 'listening');
-      const client = isTcp ? connect(listener.address().port, '127.0.0.1') : connect(listener.address());
-      const sent = new Random(1).bytes(1_000_000);
-      let answer = '';
-      client.on('data', (chunk) => (answer += chunk)).end(sent);
-
-      const [accepted] = await once(listener, 'connection');
-      const [chunks, regions] = [[], new Set()];
-      const socket = read(accepted, (region, length) => {
-        regions.add(region);
-        if (chunks.push(Buffer.from(region.bytes.subarray(0, length))) === 1) socket.pause();
-      });
-      await until(() => chunks.length > 0);
-      t.equal(chunks.length, 1, 'it pauses');
-      await once(socket.resume(), 'end');
-      t.ok(Buffer.concat(chunks).equals(sent));
-      t.equal(
-        regions.size,
-        isFast ? 1 : chunks.length,
-        isFast ? 'every read shares one buffer' : 'data events serve',
-      );
-
-      socket.end('bye');
-      await once(client, 'close');
-      t.equal(answer, 'bye', 'it can still write after the end of its input');
-      await once(listener.close(), 'close');
-    });
-  }
-}

@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { main } from '../../../src/cli/warm.js';
-import { Ranking } from '../../../src/tools/preload/ranking.js';
-import { keysOf, load, meta, run, settled } from '../../commands/features/setup.js';
-import { serve } from '../../proxy/serving/setup.js';
-import { urlOf } from '../../proxy/trial/command-line.js';
-import { startRedis, startWarmfront, temporaryFolder } from '../../support/servers.js';
-import { startSubcommand } from '../../support/subcommand.js';
+import { main } from '../../src/cli/warm.js';
+import { Ranking } from '../../src/tools/preload/ranking.js';
+import { keysOf, load, meta, run, settled } from '../commands/features/setup.js';
+import { serve } from '../proxy/serving/setup.js';
+import { urlOf } from '../proxy/trial/command-line.js';
+import { startRedis, startWarmfront, temporaryFolder } from '../support/servers.js';
+import { startSubcommand } from '../support/subcommand.js';
 
 const folder = temporaryFolder();
 const fileOf = (name, lines) => (writeFileSync(join(folder, name), lines.join('\n')), join(folder, name));

@@ -7,15 +7,15 @@ import {
   compareHitRatios,
   MAX_HIT_RATIO_ERROR,
   writeSyntheticTrace,
-} from '../../../bench/simulator/hit-ratio.js';
-import { main, USAGE } from '../../../src/cli/simulate.js';
-import { FLAG_NAMES } from '../../../src/cli/simulate/flags.js';
-import { toText } from '../../../src/tools/simulator/report/text.js';
-import { traceReport } from '../../../src/tools/simulator/report/trace-report.js';
-import { plainEnvironment } from '../../support/child.js';
-import { folder, simulateLines, traceFile } from './support.js';
+} from '../../bench/simulator/hit-ratio.js';
+import { main, USAGE } from '../../src/cli/simulate.js';
+import { FLAG_NAMES } from '../../src/cli/simulate/flags.js';
+import { toText } from '../../src/tools/simulator/report/text.js';
+import { traceReport } from '../../src/tools/simulator/report/trace-report.js';
+import { plainEnvironment } from '../support/child.js';
+import { folder, simulateLines, traceFile } from '../tools/simulator/support.js';
 
-const MAIN = fileURLToPath(new URL('../../../dist/cli/main.cjs', import.meta.url));
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
 
 t.test('it prints one JSON object, and writes a page in which names stay text', async (t) => {
   const keys = Array.from({ length: 100 }, (_, index) => (index % 2 ? '<script>:1' : 'b:1'));
