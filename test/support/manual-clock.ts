@@ -3,7 +3,7 @@ import { Clock } from '../../src/base/platform/clock.js';
 /** An arbitrary, fixed start, so that a run does not depend on the date. */
 const START_MS = Date.UTC(2030, 0, 1);
 
-/** A clock whose time passes only in `advance`. A test can skip an hour at once, and a slow machine changes nothing. */
+/** A clock whose time passes only when told to. A test can skip an hour at once, and a slow machine changes nothing. */
 export class ManualClock extends Clock {
   #elapsedMs = 0;
   readonly #timers = new Set<{ dueMs: number; intervalMs: number | null; callback: () => void }>();
@@ -28,6 +28,11 @@ export class ManualClock extends Clock {
     setImmediate(callback);
   }
 
+  /** Lets time pass as synchronous work does: no timer fires until the next `advance`. */
+  block(ms: number) {
+    this.#elapsedMs += ms;
+  }
+
   /** Fires the timers that fall due, in order. The event loop turns after each, so its work can set further timers. */
   async advance(ms: number) {
     const endMs = this.#elapsedMs + ms;
@@ -37,12 +42,12 @@ export class ManualClock extends Clock {
         .filter(({ dueMs }) => dueMs <= endMs)
         .sort((a, b) => a.dueMs - b.dueMs);
       if (timer === undefined) break;
-      this.#elapsedMs = timer.dueMs;
+      this.#elapsedMs = Math.max(this.#elapsedMs, timer.dueMs);
       if (timer.intervalMs === null) this.#timers.delete(timer);
       else timer.dueMs += timer.intervalMs;
       timer.callback();
     }
-    this.#elapsedMs = endMs;
+    this.#elapsedMs = Math.max(this.#elapsedMs, endMs);
   }
 
   #add(delayMs: number, intervalMs: number | null, callback: () => void) {

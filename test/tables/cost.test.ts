@@ -1,25 +1,55 @@
 import t from 'tap';
 import { until } from '../support/client.js';
-import { keysOf, startHost } from './tenants-setup.js';
+import { ManualClock } from '../support/manual-clock.js';
+import { keysOf, startHostInProcess } from './tenants-setup.js';
 
-// Far from the cost of either function, so that a busy machine changes no decision.
 const DISK_MS = 10;
+const CHEAP_MS = 0.01;
 const DEAR_MS = 40;
-const CHEAP = 'compute: ([value]) => value';
-const DEAR = `compute: ([value]) => sleep(${DEAR_MS}, value)`;
+/** How often the server updates its estimates of costs. */
+const TICK_MS = 100;
+const CHEAP = `compute: ([value]) => blockFor(${CHEAP_MS}, value)`;
+const DEAR = `compute: ([value]) => waitFor(${DEAR_MS}, value)`;
 const SMALL = "maxmemory: '20kb'";
 const KB = 'x'.repeat(1024);
 const COUNT = 200;
 
-const { run, declare, write, read, stats } = await startHost(t, { 'disk-cost': DISK_MS });
+const clock = new ManualClock();
+let advancing = Promise.resolve();
+
+/** Advances the clock to this time, after any advance that is under way. So calls that overlap share their wait. */
+function advanceTo(dueMs: number): Promise<void> {
+  return (advancing = advancing.then(() => clock.advance(Math.max(dueMs - clock.monotonicMs(), 0))));
+}
+
+// The tables' functions call these, so that each takes a known time on the server's clock however busy the machine is.
+Object.assign(globalThis, {
+  blockFor(ms: number, value: string) {
+    clock.block(ms);
+    return value;
+  },
+  async waitFor(ms: number, value: string) {
+    await advanceTo(clock.monotonicMs() + ms);
+    return value;
+  },
+});
+
+/** Lets the server tick until the condition holds. */
+const tickUntil = (condition: () => Promise<boolean>) =>
+  until(async () => {
+    await advanceTo(clock.monotonicMs() + TICK_MS);
+    return condition();
+  });
+
+const { run, declare, write, read, stats } = await startHostInProcess(t, { 'disk-cost': DISK_MS }, clock);
 const readAll = (table: string, count = COUNT) => run([['FEATURE.MGET', ...keysOf(table, count)]]);
-const evicted = (table: string) => until(async () => (await stats(table)).keys_in_memory < 20);
+const evicted = (table: string) => tickUntil(async () => (await stats(table)).keys_in_memory < 20);
 
 t.test('a cheap table is dropped and a dear one spilled', async (t) => {
   await declare(`raw: {},
     cheap: { from: ['raw'], ${SMALL}, ${CHEAP} },
     dear: { from: ['raw'], ${SMALL}, ${DEAR} },
-    remote: { ${SMALL}, load: () => sleep(${DEAR_MS}, '${KB}') }`);
+    remote: { ${SMALL}, load: () => waitFor(${DEAR_MS}, '${KB}') }`);
   await write(keysOf('raw', COUNT), KB);
   for (const table of ['cheap', 'dear', 'remote', 'cheap', 'dear', 'remote']) {
     t.same(await readAll(table), [Array(COUNT).fill(KB)]);
@@ -61,7 +91,7 @@ t.test('inputs that must be got again count', async (t) => {
   await write([...keysOf('near', COUNT + 3), ...keysOf('far', COUNT + 3)], KB);
   for (const table of ['of_near', 'of_far', 'of_dropped']) await readAll(table);
   for (const table of ['of_far', 'of_dropped']) {
-    await until(async () => Number((await stats(table)).inputs_ms) > DISK_MS);
+    await tickUntil(async () => Number((await stats(table)).inputs_ms) > DISK_MS);
     const { function_ms: functionMs, decision } = await stats(table);
     t.ok(Number(functionMs) < DISK_MS);
     t.equal(decision, 'spill', table);
@@ -81,18 +111,18 @@ t.test('a result that is always stale before its next read is dropped', async (t
   t.equal(churned.decision, 'recompute');
 
   for (let round = 0; round < 3; round++) await read(keysOf('churned', 64));
-  await until(async () => (await stats('churned')).decision === 'spill');
+  await tickUntil(async () => (await stats('churned')).decision === 'spill');
 });
 
 t.test('a result that is wanted again and again is worth a write that one use is not', async (t) => {
   await run([['CONFIG', 'SET', 'disk-cost', 400]]);
   t.teardown(() => run([['CONFIG', 'SET', 'disk-cost', DISK_MS]]));
-  await declare(`raw: {}, reread: { from: ['raw'], ${SMALL}, compute: ([value]) => sleep(280, value) }`);
+  await declare(`raw: {}, reread: { from: ['raw'], ${SMALL}, compute: ([value]) => waitFor(280, value) }`);
   await write(keysOf('raw', COUNT), KB);
   await readAll('reread');
   t.has(await stats('reread'), { decision: 'recompute', reuses: '1.00' });
   for (let round = 0; round < 4; round++) await readAll('reread');
-  await until(async () => (await stats('reread')).decision === 'spill');
+  await tickUntil(async () => (await stats('reread')).decision === 'spill');
   t.ok(Number((await stats('reread')).cost_ms) < 400);
 });
 
