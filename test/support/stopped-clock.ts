@@ -23,3 +23,13 @@ export class StoppedClock {
     await until(() => server.output().includes(`The clock is at ${this.#offsetMs} ms\n`));
   }
 }
+
+/**
+ * A server's time, which passes as usual and also jumps when the test says so. It suits a proxy, whose heartbeats and
+ * hot keys need time to pass. A jump shows that something has ended, but only a stopped clock shows that it has not.
+ */
+export class RunningClock extends StoppedClock {
+  override get options(): Options {
+    return { env: { ...super.options.env, CLOCK_RUNS: 'yes' } };
+  }
+}

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { NEEDS_TRACKING, startBackend } from '../support/backend.js';
 import { until } from '../support/client.js';
+import { RunningClock } from '../support/stopped-clock.js';
 import { Rig } from './derivation/rig.js';
 
 const STALENESS_MS = 200;
@@ -10,7 +10,8 @@ const backend = await startBackend();
 t.teardown(() => backend.dispose());
 const direct = await backend.connect();
 const settings = { backends: backend.address, 'max-staleness': STALENESS_MS, 'backend-timeout': 30_000 };
-const rig = await Rig.start(t, settings);
+const clock = new RunningClock();
+const rig = await Rig.start(t, settings, clock.options);
 const test = (name, body, options = {}) => t.test(name, options, (t) => rig.reset().then(() => body(t)));
 
 await test('a direct write to a backend shows within max-staleness', async (t) => {
@@ -22,7 +23,7 @@ await test('a direct write to a backend shows within max-staleness', async (t) =
   ]) {
     await rig.run('GET top:1', 'GET top:1');
     await direct.call(...change.split(' '));
-    await sleep(STALENESS_MS + 10);
+    await clock.advance(rig.server, STALENESS_MS + 10);
     t.equal(await rig.run('GET top:1'), expected, change);
   }
 });
@@ -32,7 +33,7 @@ await test(
   async (t) => {
     await rig.run('SET a:1 1', 'GET top:1');
     await rig.flood();
-    await sleep(STALENESS_MS + 10);
+    await clock.advance(rig.server, STALENESS_MS + 10);
     t.equal(await rig.run('GET top:1'), '5');
     t.same(await rig.computes('shared', 'top'), [1, 1]);
     t.same(await direct.call('KEYS', '*'), ['a:1'], 'results stay in the proxy');
@@ -62,7 +63,7 @@ await test("a table's ttl is the default lifetime on the backend", async (t) => 
 await test('staleIfError and fallback cover a dead backend', async (t) => {
   await rig.run('SET a:1 7', 'MGET sum:1 tolerant:1 covered:1');
   await backend.kill();
-  await sleep(STALENESS_MS + 10);
+  await clock.advance(rig.server, STALENESS_MS + 10);
   t.same(await rig.run('MGET tolerant:1 covered:1 covered:2'), ['7', '-1', '-1']);
   t.type(await rig.ask('GET sum:1'), Error);
   t.type(await rig.ask('GET tolerant:2'), Error);

@@ -1,5 +1,4 @@
 import { writeFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { keysOf, meta, settled, stats } from '../commands/features/setup.js';
 import { encode, toValue, until } from '../support/client.js';
@@ -10,6 +9,12 @@ const DIAMOND = ['shared', 'left', 'right', 'top'];
 
 const rig = await Rig.start(t);
 const test = (name, body) => t.test(name, (t) => rig.reset().then(() => body(t)));
+
+// The tests of lifetimes share a second server, whose clock stands still.
+const clock = new StoppedClock();
+const timedRig = await Rig.start(t, {}, clock.options);
+const timedTest = (name, body) => t.test(name, (t) => timedRig.reset().then(() => body(t, timedRig)));
+
 const tiers = (...keys) => Promise.all(keys.map(async (key) => (await meta(rig.client, key)).tier));
 
 await test('a read computes only what changed, and a write nothing', async (t) => {
@@ -65,11 +70,11 @@ for (const [change, expected] of [
   ['PEXPIRE a:1 1', '0'],
   ['FLUSHALL', '0'],
 ]) {
-  await test(`${change} during a compute`, async (t) => {
+  await timedTest(`${change} during a compute`, async (t, rig) => {
     await rig.run('SET a:1 1');
     const { reply } = await rig.hold('slow:1');
     await rig.run(change);
-    await sleep(5);
+    await clock.advance(rig.server, 5);
     const next = await rig.hold('slow:1');
     rig.openGate();
     t.ok(['1', expected].includes(await reply));
@@ -83,14 +88,18 @@ await test('a read sees every write that was answered before it was sent', async
   await rig.run('SET a:1 1');
   rig.closeGate();
   const reader = await rig.server.connect();
+  const readerId = await reader.call('CLIENT', 'ID');
   const early = reader.pipeline([
     ['GET', 'slow:1'],
     ['GET', 'sum:1'],
   ]);
   await until(async () => (await rig.computes('slow'))[0] === 1);
   await rig.run('SET a:1 2');
+  const bufferedBytes = async () =>
+    Number(/ qbuf=(\d+)/.exec(await rig.run(`CLIENT LIST ID ${readerId}`))[1]);
+  const bytesBefore = await bufferedBytes();
   const late = reader.call('MGET', 'slow:1', 'sum:1');
-  await sleep(20);
+  await until(async () => (await bufferedBytes()) > bytesBefore);
   rig.openGate();
   t.equal((await early)[0], '1');
   t.same(await late, ['2', '2']);
@@ -173,9 +182,7 @@ await test('maxAge serves the old value, and refreshes behind it', async (t) => 
   t.equal(await rig.run('SET a:1 4', 'FEATURE.INVALIDATE relaxed', 'GET relaxed:1'), '4');
 });
 
-await test("MAXAGE counts from an input's first change", async (t) => {
-  const clock = new StoppedClock();
-  const rig = await Rig.start(t, {}, clock.options);
+await timedTest("MAXAGE counts from an input's first change", async (t, rig) => {
   await rig.run('MSET a:1 1 a:2 1 a:3 1', 'MGET top:1 top:2 sum:3 shared:3', 'SET a:2 2');
   await clock.advance(rig.server, 600);
   t.equal(await rig.run('SET a:1 2', 'FEATURE.GET top:1 MAXAGE 500'), '5', 'not from the compute');
@@ -306,13 +313,13 @@ await test('a write while no table is declared is not overlooked', async (t) => 
   t.equal(await rig.run('GET sum:1'), '2');
 });
 
-await test("a table's ttl is the default lifetime", async (t) => {
+await timedTest("a table's ttl is the default lifetime", async (t, rig) => {
   t.ok((await rig.run('SET session:1 1', 'TTL session:1')) > 3500);
   t.ok((await rig.run('INCR session:2', 'TTL session:2')) > 3500);
   t.ok((await rig.run('SET session:1 1 EX 9000', 'TTL session:1')) > 8900);
   t.equal(await rig.run('SET a:1 1', 'GET brief:1'), '1');
   rig.setSalt(10);
-  await sleep(110);
+  await clock.advance(rig.server, 110);
   t.equal(await rig.run('GET brief:1'), '11');
 });
 
@@ -349,7 +356,7 @@ await test('a slow synchronous function is logged', async (t) => {
   await t.resolves(until(() => rig.server.output().split('\n').some(isWarning)));
 });
 
-await test('what was computed ahead of a long wait is checked again after it', async (t) => {
+await timedTest('what was computed ahead of a long wait is checked again after it', async (t, rig) => {
   await rig.run('SET a:1 1', 'SET a:2 1', 'SET a:3 1 PX 400', 'GET left:2');
   rig.closeGate();
   const replies = rig.client.pipeline(
@@ -357,6 +364,10 @@ await test('what was computed ahead of a long wait is checked again after it', a
       (line) => line.split(' '),
     ),
   );
+  // The second compute of `left` is for the last read of the pipeline.
+  const observer = await rig.server.connect();
+  await until(async () => (await stats(observer, 'left')).computes === 2);
+  await clock.advance(rig.server, 401);
   await until(async () => (await rig.ask('EXISTS a:3')) === 0);
   await rig.ask('SET a:2 100');
   rig.openGate();

@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import t, { type Test } from 'tap';
 import { until } from '../support/client.js';
 import { type Settings, startWarmfront } from '../support/servers.js';
 import { StoppedClock } from '../support/stopped-clock.js';
+import { watchCommands } from '../support/taken-up.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
 import { errorOf, range, untilTakenUp } from './origin/probes.js';
@@ -175,8 +175,9 @@ async function checkHerds(t: Test, settings: Settings): Promise<void> {
     const [, tokenOfY] = await lease(other, 'job:y');
     client.write(get('x') + get('y'));
     const [first] = await client.read();
+    const untilOtherRuns = await watchCommands(other, watcher);
     other.write(get('x'));
-    await sleep(10);
+    await untilOtherRuns('feature.get');
     await watcher.pipeline([
       ['FEATURE.SET', 'job:x', 'X', 'LEASE', first.items[1].data],
       ['FEATURE.SET', 'job:y', 'Y', 'LEASE', tokenOfY],

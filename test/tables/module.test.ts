@@ -7,6 +7,7 @@ import { loadTablesModule } from '../../src/tables/module/load.js';
 import { MAX_TABLES, readTables } from '../../src/tables/module/tables.js';
 import { MAX_DEPTH, MAX_FAN_IN } from '../../src/tables/spec.js';
 import { startChild } from '../support/child.js';
+import { ManualClock } from '../support/manual-clock.js';
 import { temporaryFolder } from '../support/servers.js';
 import { until } from '../support/until.js';
 
@@ -223,8 +224,18 @@ t.test('close', async (t) => {
   );
   t.same(seen.splice(0), ['closed'], 'a module that is refused is closed');
 
-  const slow = `await new Promise((resolve) => setTimeout(resolve, 300)); export default {}; ${close}`;
-  await t.rejects(loadTablesModule(write({ 'a.ts': slow }), SYSTEM, 20), /did not finish loading in 0.02 s/);
+  let finishLoading;
+  Object.assign(globalThis, { loadingGate: new Promise((resolve) => (finishLoading = resolve)) });
+  const slow = write({ 'a.ts': `await loadingGate; export default {}; ${close}` });
+  const clock = new ManualClock();
+  const refused = t.rejects(
+    loadTablesModule(slow, { ...SYSTEM, clock }, 20),
+    /did not finish loading in 0.02 s/,
+  );
+  // The loader waits 20 ms for the module to load, and as long again for it to close.
+  await clock.advance(40);
+  await refused;
+  finishLoading();
   await until(() => seen.includes('closed'));
 });
 

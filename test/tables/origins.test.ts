@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import t, { type Test } from 'tap';
 import { Random, until } from '../support/client.js';
 import { type Settings, startWarmfront } from '../support/servers.js';
+import { StoppedClock } from '../support/stopped-clock.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
 import { errorOf, range, statOf, untilTakenUp } from './origin/probes.js';
@@ -31,10 +31,8 @@ async function check(t: Test, settings: Settings): Promise<void> {
   const isProxy = 'backends' in settings;
   const origin = await startOrigin();
   const listed = origin.table('listed').fill(Object.fromEntries(range(500).map((n) => [`real${n}`, 'v'])));
-  const server = await startWarmfront({
-    tables: origin.writeModule(TABLES),
-    ...settings,
-  });
+  const clock = new StoppedClock();
+  const server = await startWarmfront({ tables: origin.writeModule(TABLES), ...settings }, clock.options);
   t.teardown(() => server.dispose());
   const [client, other] = [await server.connect(), await server.connect()];
   const user = origin.table('user');
@@ -255,7 +253,7 @@ async function check(t: Test, settings: Settings): Promise<void> {
     t.equal(await client.call('GET', 'missing:a'), 'late');
     t.equal(await client.call('GET', 'brief:a'), null);
     origin.table('brief').fill({ a: 'late' });
-    await sleep(60);
+    await clock.advance(server, 60);
     t.equal(await client.call('GET', 'brief:a'), 'late');
   });
 
@@ -298,13 +296,9 @@ async function check(t: Test, settings: Settings): Promise<void> {
 
   await t.test('staleIfError serves the last value while the origin fails', async (t) => {
     const stale = origin.table('stale').fill({ a: 'old' });
-    // On a slow machine a result can run out before it is stored.
-    await until(async () => {
-      await client.call('GET', 'stale:a');
-      return (await statOf(client, 'stale', 'keys_in_memory')) === 1;
-    });
+    await client.call('GET', 'stale:a');
     stale.fill({ a: 'new' }).isDown = true;
-    await sleep(120);
+    await clock.advance(server, 120);
     t.equal(await client.call('GET', 'stale:a'), 'old');
     t.match(errorOf(await client.call('GET', 'stale:b')), /stale:b.*the origin says no/);
     t.not(errorOf(await client.call('APPEND', 'stale:a', '!')), 'no error', 'no write builds on it');

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { createServer } from 'node:http';
 import { once } from 'node:events';
@@ -12,7 +13,9 @@ import { MAX_QUEUED_BYTES } from '../../../src/tables/semantic/index-thread.js';
 import { Key } from '../../../src/storage/key.js';
 import { flood, keysOf, meta, run, stats } from '../../commands/features/setup.js';
 import { Random, until } from '../../support/client.js';
-import { startRedis } from '../../support/servers.js';
+import { startInProcess } from '../../support/in-process.js';
+import { ManualClock } from '../../support/manual-clock.js';
+import { startRedis, temporaryFolder } from '../../support/servers.js';
 import { at, direction, floats, keysIn, Model, near, randomVector, serve, set } from './setup.js';
 
 const model = new Model();
@@ -25,11 +28,8 @@ const TABLES = {
   slow: model.table({ timeout: 20 }),
   plain: {},
 };
-const { server, client, connect, find, reload } = await serve(t, TABLES, {
-  maxmemory: '1mb',
-  eviction: 'lru',
-  'table-priority': 'no',
-});
+const MEMORY = { maxmemory: '1mb', eviction: 'lru', 'table-priority': 'no' };
+const { server, client, connect, find, reload } = await serve(t, TABLES, MEMORY);
 const { indexes } = server.features.semantics;
 const ask = (text, table = 'chat') => ['FEATURE.NEAR', table, 'TEXT', text];
 const keyOf = (text) => `chat:${createHash('sha256').update(text).digest('hex')}`;
@@ -86,6 +86,11 @@ t.test('the embedding is no part of the value, and lies as documented', async (t
 });
 
 t.test('an entry that is changed in any way never matches, nor hides the next', async (t) => {
+  const clock = new ManualClock();
+  const tables = join(temporaryFolder(), 'tables.mjs');
+  writeFileSync(tables, `export default ${JSON.stringify({ a: TABLES.a, b: TABLES.b })};`);
+  const { client } = await startInProcess(t, { tables, ...MEMORY }, { clock });
+  const find = async (...query) => keysIn(await client.call(...near(...query)));
   const changes = {
     overwrite: [['SET', 'a:1', 'new']],
     'another vector': [set('a:1', 90)],
@@ -117,13 +122,10 @@ t.test('an entry that is changed in any way never matches, nor hides the next', 
     set('a:2', 2, 'PX', 20),
     set('a:3', 3),
     ['PEXPIRE', 'a:3', 20],
-    // The clock stands still in a transaction, so the key cannot expire first.
-    ['MULTI'],
     set('a:4', 4, 'PX', 200),
     ['PERSIST', 'a:4'],
-    ['EXEC'],
   ]);
-  await sleep(220);
+  await clock.advance(220);
   t.same(await find('a', 0, 'COUNT', 5), ['a:4', 'a:9'], 'expiry');
 
   await run(client, [set('a:0', 0, 'COST', 0)]);
@@ -314,8 +316,8 @@ t.test('writers wait while the thread is behind, and other clients do not', asyn
     await connect(),
     vectors.map((vector, rank) => ['FEATURE.SET', `wide:${rank}`, 'v', 'VECTOR', vector]),
   );
-  await until(() => indexes.backlog !== null);
-  await sleep(20);
+  // The writer has stopped once it waits for room.
+  await until(() => indexes.backlog?.waiters.length > 0);
   t.ok((await client.call('DBSIZE')) <= MAX_QUEUED_BYTES / vectors[0].length);
   t.equal(await client.call('SET', 'plain:k', 'v'), 'OK');
   delete worker.postMessage;

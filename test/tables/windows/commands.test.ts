@@ -3,6 +3,7 @@ import t from 'tap';
 import { fieldsOf, keysOf, run, stats } from '../../commands/features/setup.js';
 import { until } from '../../support/client.js';
 import { startWarmfront } from '../../support/servers.js';
+import { StoppedClock } from '../../support/stopped-clock.js';
 import { bothWays } from '../both-ways.js';
 import { errorOf, range } from '../origin/probes.js';
 import { addOf, HOUR, moduleOf, windowsOf } from './setup.js';
@@ -159,7 +160,7 @@ async function check(t, settings) {
     t.has(await windowsOf(client, 'plane:undone'), { n: 1 });
   });
 
-  await t.test('a derived table follows events, time and batches', async (t) => {
+  await t.test('a derived table follows events and batches', async (t) => {
     await add('plane:d', { ts: hoursAgo(30) });
     t.same(
       await client.pipeline([['GET', 'busy:d'], addOf('plane:d', { ts: hoursAgo(0) }), ['GET', 'busy:d']]),
@@ -179,10 +180,18 @@ async function check(t, settings) {
     t.equal(await client.call('GET', 'busy:d'), '20');
     await client.call('FEATURE.BATCH', 'plane', 'COMMIT', token);
     t.equal(await client.call('GET', 'busy:d'), '50');
+  });
 
-    await add('quick:a', { ts: Date.now() + 1000 });
+  await t.test('a derived table follows time', async (t) => {
+    const clock = new StoppedClock();
+    const timed = await startWarmfront({ tables: moduleOf(USUAL).path, ...settings }, clock.options);
+    t.teardown(() => timed.dispose());
+    const client = await timed.connect();
+    const [seconds] = await client.call('TIME');
+    // The event is at most a second ahead, and leaves its window 400 ms after that at the latest.
+    await run(client, [addOf('quick:a', { ts: Number(seconds) * 1000 + 1000 })]);
     t.equal(await client.call('GET', 'quicker:a'), '1');
-    await sleep(100);
+    await clock.advance(timed, 1400);
     await until(async () => (await client.call('GET', 'quicker:a')) === '0');
   });
 
