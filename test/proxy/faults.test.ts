@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { until, type Command } from '../support/client.js';
 import { startRelay } from '../support/pool.js';
 import { startWarmfront } from '../support/servers.js';
+import { RunningClock } from '../support/stopped-clock.js';
 import { errorOf, findKey, placement, ringOf, startDurableRedis, untilDown } from './trial/rig.js';
 
 const SHORT_TIMEOUT_MS = 200;
@@ -18,13 +18,17 @@ const UNKNOWN = /^UNCERTAIN backend .*; the outcome of the write is unknown$/;
 const [a, b, c] = await Promise.all([startDurableRedis(), startDurableRedis(), startWarmfront()]);
 const relays = { a: await startRelay(a), b: await startRelay(b), c: await startRelay(c) };
 await b.kill();
-const proxy = await startWarmfront({
-  backends: ringOf(relays),
-  'near-cache': 'no',
-  'backend-timeout': LONG_TIMEOUT_MS,
-  'hot-key-replicas': 0,
-  'hot-key-threshold': 20,
-});
+const clock = new RunningClock();
+const proxy = await startWarmfront(
+  {
+    backends: ringOf(relays),
+    'near-cache': 'no',
+    'backend-timeout': LONG_TIMEOUT_MS,
+    'hot-key-replicas': 0,
+    'hot-key-threshold': 20,
+  },
+  clock.options,
+);
 const client = await proxy.connect();
 t.teardown(async () => {
   await Promise.all([proxy, a, b, c].map((server) => server.dispose()));
@@ -131,8 +135,7 @@ for (const [name, kind] of [
   const relay = relays[name];
   const key = keyOn(name, 'late');
   const deliverLate = async () => {
-    relay.resume();
-    await sleep(100);
+    await relay.deliverStranded();
     return client.call('GET', key);
   };
 
@@ -195,7 +198,7 @@ await t.test('a copy answers for a backend that is down, up to the bound', async
     // Reads of another key open the breaker.
     await client.call('GET', keyOn('a', 'cold'));
     await client.call('GET', keyOn('a', 'cold'));
-    await sleep(delayMs);
+    if (delayMs > 0) await clock.advance(proxy, delayMs);
     const reply = await client.call('GET', key);
     await a.restart();
     await untilDown(client, 0);

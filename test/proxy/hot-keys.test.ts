@@ -1,18 +1,23 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { Sketch } from '../../src/proxy/hot/sketch.js';
 import { startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
+import { RunningClock } from '../support/stopped-clock.js';
 import { configure, placementOf, ringOf, serve, startProxy } from './serving/setup.js';
 
 const COLD_KEYS = 1000;
 
 const backends = await Promise.all([0, 1, 2].map(() => serve(t, startBackend())));
-const proxy = await startProxy(t, {
-  backends: ringOf(backends),
-  'near-cache': 'no',
-  'hot-key-threshold': 20,
-});
+const clock = new RunningClock();
+const proxy = await startProxy(
+  t,
+  {
+    backends: ringOf(backends),
+    'near-cache': 'no',
+    'hot-key-threshold': 20,
+  },
+  clock.options,
+);
 const { client } = proxy;
 const placeOf = placementOf(ringOf(backends));
 
@@ -98,7 +103,7 @@ await t.test("a direct write to a hot key's owner is read within max-staleness",
   await configure(client, { 'max-staleness': 300 });
   await heat(['GET', 'star']);
   await backends[placeOf('star')].client.call('SET', 'star', 'direct');
-  await sleep(305);
+  await clock.advance(proxy, 305);
   t.strictSame(await heat(['GET', 'star']), ['direct']);
 });
 

@@ -3,6 +3,7 @@ import t from 'tap';
 import { callsOf, NEEDS_CLIENT_PAUSE, NEEDS_TRACKING, startBackend } from '../support/backend.js';
 import { encode, toValue, until } from '../support/client.js';
 import { startWarmfront } from '../support/servers.js';
+import { RunningClock } from '../support/stopped-clock.js';
 import {
   configure,
   fieldsOf,
@@ -20,7 +21,8 @@ const USUAL = { 'max-staleness': 600_000, 'disk-cost': 0, 'hot-key-replicas': 0 
 
 const [redis, warmfront] = await Promise.all([serve(t, startBackend()), serve(t, startWarmfront())]);
 const ring = ringOf([redis, warmfront]);
-const proxy = await startProxy(t, { backends: ring, maxmemory: '1mb', ...USUAL });
+const clock = new RunningClock();
+const proxy = await startProxy(t, { backends: ring, maxmemory: '1mb', ...USUAL }, clock.options);
 const { client } = proxy;
 const [ON_REDIS, ON_WARMFRONT] = [0, 1].map((place) => nameOn(place, placementOf(ring), (n) => `{${n}}`));
 const OWNERS = [
@@ -249,7 +251,7 @@ await t.test('without tracking, max-staleness is the bound', async (t) => {
     return Number(await client.call('GET', ON_REDIS)) < value;
   });
   t.pass('copies are still used');
-  await sleep(boundMs + 5);
+  await clock.advance(proxy, boundMs + 5);
   t.equal(await client.call('GET', ON_REDIS), String(value));
   t.strictSame(
     await client.pipeline([

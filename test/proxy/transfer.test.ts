@@ -1,25 +1,34 @@
 // Collections and the lifetimes of fields, in moves and in copies. Redis 7.0 has no such lifetimes, and Warmfront has.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { fieldsOf, keysOf, meta, run } from '../commands/features/setup.js';
 import { countKeys, startBackend } from '../support/backend.js';
 import { Random, until } from '../support/client.js';
+import { startRelay } from '../support/pool.js';
 import { HARD_SCORES, scoredMembers } from '../support/scores.js';
 import { startRedis, startWarmfront } from '../support/servers.js';
+import { RunningClock } from '../support/stopped-clock.js';
+import { watchCommands } from '../support/taken-up.js';
 import { configure, plain, serve, startProxy } from './serving/setup.js';
 import { findKey, placement, ringOf } from './trial/rig.js';
 
 const FAR = 4_000_000_000_000;
-const BRIEF_MS = 700;
+/** The clocks jump past this lifetime. It is so long that real time does not end it first. */
+const BRIEF_MS = 60_000;
 
+const [proxyClock, ownerClock] = [new RunningClock(), new RunningClock()];
+const startOwner = () => startWarmfront({}, ownerClock.options);
 // `o` is always Redis 7.0.
 const [o, r, s, v, w] = await Promise.all(
-  [startRedis, startBackend, startBackend, startWarmfront, startWarmfront].map((start) => serve(t, start())),
+  [startRedis, startBackend, startBackend, startOwner, startWarmfront].map((start) => serve(t, start())),
 );
-const nodes = { o, r, s, v, w };
+const relay = await startRelay(v);
+t.teardown(() => relay.close());
+const nodes = { o, r, s, v: { address: relay.address, client: v.client }, w };
 const ring = (names) => ringOf(Object.fromEntries([...names].map((name) => [name, nodes[name]])));
-const { client } = await startProxy(t, { backends: ring('r'), 'max-staleness': 100, 'hot-key-replicas': 0 });
+const settings = { backends: ring('r'), 'max-staleness': 100, 'hot-key-replicas': 0 };
+const proxy = await startProxy(t, { ...settings, 'backend-timeout': 600_000 }, proxyClock.options);
+const { client } = proxy;
 t.beforeEach(() => client.call('FLUSHALL'));
 
 /** Changes the ring and moves the keys. Gives what the moves replied, and finishes only if `isFinal`. */
@@ -96,24 +105,20 @@ await t.test('the lifetimes of fields move, but not to a backend that would lose
   await moveTo('r');
 });
 
-/** Gives a field a short life, again and again until a copy is made within it. Returns once the field has expired. */
+/** Gives a field a lifetime, has its hash copied, and returns the replies to reads that are sent after it expires. */
 async function expireWhileCopied(key, makeCopy) {
-  let expiredBy;
-  await until(async () => {
-    const expiresAt = Date.now() + BRIEF_MS;
-    await run(client, [
-      ['HSET', key, 'brief', 1, 'lasting', 2],
-      ['HPEXPIREAT', key, expiresAt, 'FIELDS', 1, 'brief'],
-    ]);
-    expiredBy = expiresAt + 20;
-    return (await makeCopy()) && Date.now() < expiresAt - 100;
-  }, 30_000);
-  // A frozen owner reports no expiry, so the copy has to end by itself.
-  v.freeze();
-  await sleep(expiredBy - Date.now());
+  await run(client, [
+    ['HSET', key, 'brief', 1, 'lasting', 2],
+    ['HPEXPIRE', key, BRIEF_MS, 'FIELDS', 1, 'brief'],
+  ]);
+  await until(makeCopy, 30_000);
+  const untilClientRuns = await watchCommands(client, await proxy.connect());
+  // The owner's report of the expiry is held back, so the copy has to end by itself.
+  relay.stall();
+  await Promise.all([ownerClock.advance(v, BRIEF_MS + 20), proxyClock.advance(proxy, BRIEF_MS + 20)]);
   const replies = client.pipeline(Array(30).fill(['HGETALL', key]));
-  await sleep(50);
-  v.thaw();
+  await untilClientRuns('hgetall');
+  relay.resume();
   return replies;
 }
 

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { until } from './until.js';
 
 /** A loopback port, or a server, whose port may change when it restarts. */
 type Target = number | { readonly port: number };
@@ -19,6 +20,8 @@ export class Relay {
   onRequest: (chunk: Buffer) => void = () => undefined;
   readonly #listener = createServer({ allowHalfOpen: true, noDelay: true });
   readonly #sockets = new Set<Socket>();
+  /** For each socket, the one of its pair that leads to the target. */
+  readonly #targetSides = new WeakMap<Socket, Socket>();
   /** The deliveries that wait, in order, during a stall. */
   #held: Delivery[] | null = null;
   /** The same for single senders, after `strand`. */
@@ -38,6 +41,7 @@ export class Relay {
     this.#listener.on('connection', (client) => {
       const port = typeof target === 'number' ? target : target.port;
       const server = connect({ host: '127.0.0.1', port, allowHalfOpen: true, noDelay: true });
+      this.#targetSides.set(client, server).set(server, server);
       client.on('data', (chunk: Buffer) => {
         this.onRequest(chunk);
         if (this.#stallTrigger?.texts.some((text) => chunk.includes(text))) {
@@ -109,6 +113,13 @@ export class Relay {
     this.#held = null;
     this.#stranded.clear();
     for (const delivery of held) delivery.deliver();
+  }
+
+  /** Resumes, and waits until the target has closed each stranded connection. It can then run no more of their bytes. */
+  async deliverStranded(): Promise<void> {
+    const sockets = [...this.#stranded.keys()].flatMap((sender) => this.#targetSides.get(sender) ?? []);
+    this.resume();
+    await until(() => sockets.every((socket) => socket.readableEnded || socket.destroyed));
   }
 
   async close(): Promise<void> {
