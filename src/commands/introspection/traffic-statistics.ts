@@ -1,5 +1,6 @@
 const MAX_ERROR_CODES = 128;
 
+/** Where a call went wrong: `rejected` by the dispatcher's checks, or `failed` after it had passed them. */
 export type ErrorStage = 'rejected' | 'failed';
 
 /** The counters that `INFO` shows for clients and their commands. */
@@ -12,7 +13,7 @@ export class TrafficStatistics {
   outputBytes = 0;
   commandsPerSecond = 0;
   readonly errorsByCode = new Map<string, number>();
-  /** By a command's full name: calls `rejected` by the dispatcher's checks, and calls that passed them but `failed`. */
+  /** By a command's full name. */
   readonly errorsByCommand = new Map<string, Record<ErrorStage, number>>();
 
   countError(message: string): void {
