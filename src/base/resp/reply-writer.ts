@@ -26,7 +26,7 @@ const SHORT_TEXT_LENGTH = 24;
 const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
 
 /**
- * Thrown when a reply must wait for memory: see `isLimitSoft`. It is not a `ReplyError`, so that no command sends it to
+ * Thrown when a reply must wait for memory: see `softLimit`. It is not a `ReplyError`, so that no command sends it to
  * the client.
  */
 export const PAST_SOFT_LIMIT = new Error('The reply must wait for memory');
@@ -45,10 +45,10 @@ export class ReplyWriter {
   /** Writing a string that would take `length` past this limit throws an error. */
   limit = Infinity;
   /**
-   * True while `limit` is lowered because the clients' buffers are short of memory. A command that exceeds such a
-   * "soft" limit is retried later, and does not fail.
+   * A second limit on `length`, which is finite while the clients' buffers are short of memory. A command that exceeds
+   * it does not fail, but is retried later.
    */
-  isLimitSoft = false;
+  softLimit = Infinity;
 
   ok(): void {
     this.ascii('+OK\r\n');
@@ -176,9 +176,9 @@ export class ReplyWriter {
   }
 
   private checkRoom(length: number): void {
-    if (this.length + length <= this.limit) return;
-    if (this.isLimitSoft) throw PAST_SOFT_LIMIT;
-    throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
+    const end = this.length + length;
+    if (end > this.limit) throw new ReplyError('ERR reply exceeds maximum allowed size (client-reply-limit)');
+    if (end > this.softLimit) throw PAST_SOFT_LIMIT;
   }
 
   private beginString(type: number, length: number): void {

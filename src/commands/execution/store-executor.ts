@@ -66,11 +66,8 @@ export class StoreExecutor implements Executor {
   private runIfItFits(call: Call, retry: () => void): Outcome {
     const { reply, session } = call;
     const isWrite = false;
-    const { limit } = reply;
     const roomBytes = Math.max(session.connection.roomBytes, SMALL_BUFFER_BYTES);
-    if (reply.length + roomBytes >= limit) return this.runNow(call, isWrite);
-    reply.limit = reply.length + roomBytes;
-    reply.isLimitSoft = true;
+    reply.softLimit = reply.length + roomBytes;
     try {
       return this.runNow(call, isWrite);
     } catch (error) {
@@ -82,8 +79,7 @@ export class StoreExecutor implements Executor {
       session.connection.awaitMemory(2 * roomBytes, retry);
       return Outcome.Delayed;
     } finally {
-      reply.limit = limit;
-      reply.isLimitSoft = false;
+      reply.softLimit = Infinity;
     }
   }
 }
