@@ -151,6 +151,8 @@ const BUCKETS = 512;
 /** Finds commands by the bytes of their names, ignoring case, without allocating a string. */
 export class CommandTable<Entry extends Command = Command> {
   private readonly buckets: Entry[][] = Array.from({ length: BUCKETS }, () => []);
+  /** Most requests name the same command as the one before, so `find` tries that command first. */
+  private lastFound: Entry | null = null;
 
   constructor(readonly commands: readonly Entry[]) {
     for (const command of commands) {
@@ -166,8 +168,9 @@ export class CommandTable<Entry extends Command = Command> {
   }
 
   find(request: Request, index: number): Entry | null {
+    if (this.lastFound !== null && request.is(index, this.lastFound.name)) return this.lastFound;
     const bucket = this.buckets[bucketOf(request.region.bytes, request.start(index), request.end(index))];
-    for (const command of bucket) if (request.is(index, command.name)) return command;
+    for (const command of bucket) if (request.is(index, command.name)) return (this.lastFound = command);
     return null;
   }
 

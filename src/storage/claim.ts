@@ -127,6 +127,10 @@ export class Claim {
    * but its value cannot be read.
    */
   require(key: Key, needsValue = true): boolean {
+    // The usual case is answered with one read of the record's flags, where the checks below make three.
+    const { record } = key;
+    if (record !== NO_RECORD && !this.pinsResident && this.services.tiers.memory.records.isReady(record))
+      return true;
     return (
       this.requireRecord(key, needsValue) && (!this.services.dueFields.isDue(key) || this.expireFields(key))
     );

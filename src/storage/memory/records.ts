@@ -135,6 +135,14 @@ export class Records implements Entries {
     return form <= FORM_KIND_MASK && !isStamped(form as Kind);
   }
 
+  /**
+   * Whether the flags alone show that a command can use the record at once. False if the record is pinned, as it is
+   * while it loads or has only its header. Also false if it has a time attribute, which may be a field's deadline.
+   */
+  isReady(record: RecordId): boolean {
+    return !this.has(record, Flag.Pinned | (HAS_TIME << ATTRIBUTES_SHIFT));
+  }
+
   has(record: RecordId, flag: number): boolean {
     return (this.uint16(record, FLAGS) & flag) !== 0;
   }
