@@ -2,8 +2,13 @@
  * Talks to the backends of a proxy: the Redis, Valkey, Kvrocks or Warmfront servers that hold its keys.
  *
  * `Pool` is the whole set of backends. Its `Topology`, a hash ring or a Redis Cluster, says which `Backend` owns a key,
- * and a `Link` is one connection to a backend. The pool also keeps local copies of records (the near cache), spreads
- * hot keys, and moves keys when the ring changes. How each command is sent on is declared in commands/routing.
+ * and a `Link` is one connection to a backend. The pool also:
+ *
+ * - keeps copies of keys and their values in the proxy itself (the near cache);
+ * - copies the most-read ("hot") keys to other backends, which then share the reads with the key's owner;
+ * - moves keys when the ring changes.
+ *
+ * How each command is sent on is declared in commands/routing.
  */
 export { BackendError } from './backend/backend-error.js';
 export { Backend, MAX_DEDICATED_LINKS } from './backend/backend.js';

@@ -40,7 +40,7 @@ export function openLog(config: Config): { log: Logger; close: () => Promise<voi
   });
   const close = async (): Promise<void> => {
     if (settings.logfile === '') return;
-    // A table's function that finishes late may still try to log.
+    // A function from the user's tables module, such as `load`, may finish after this and cause a log line.
     log.level = 'silent';
     stream.destroy();
     // `once` rejects if the stream fails while it closes, and there is nowhere left to report that.

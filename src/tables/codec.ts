@@ -7,8 +7,9 @@ export const VALUE_TYPES = ['string', 'bytes', 'number', 'json', 'hash', 'vector
 export type ValueType = (typeof VALUE_TYPES)[number];
 
 /**
- * A value in its stored form, in its own copy of the bytes. For a hash, the bytes are the packed fields. For other
- * collections they are empty.
+ * A value in its stored form, in its own copy of the bytes. For a hash, the bytes are the packed fields. A table's
+ * functions cannot take any other collection, such as a list. If a key holds one, `bytes` is left empty, and `decode`
+ * throws an error that names the `kind`.
  */
 export interface Encoded {
   readonly kind: Kind;

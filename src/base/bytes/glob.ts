@@ -1,5 +1,6 @@
 /*
- * Glob patterns with the results of Redis 7.0 on x86-64.
+ * Glob patterns with the results of Redis 7.0 on x86-64. The processor matters because Redis compares C chars, which
+ * are signed there but unsigned on ARM Linux. So in a range such as `[a-z]`, bytes from 0x80 up sort before 0.
  *
  * Apart from stars, a pattern is a row of positions that each match one byte. The stars cut that row into
  * segments. The first segment must match at the start of the text and the last at its end. Each one between

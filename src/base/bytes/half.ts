@@ -13,7 +13,10 @@ const single = new Float32Array(1);
 const singleBits = new Int32Array(single.buffer);
 let values: Float32Array | null = null;
 
-/** The bits of the nearest half-precision float. `value` must be in range. Ties round to even, except in subnormals. */
+/**
+ * The bits of the nearest half-precision float. The magnitude of `value` must be at most 65,504, the largest finite
+ * half, and this is not checked. Ties round to even, except in subnormals, where they round away from zero.
+ */
 export function toHalf(value: number): number {
   single[0] = value;
   const sign = (singleBits[0] >>> 16) & SIGN;
@@ -21,6 +24,8 @@ export function toHalf(value: number): number {
   if (magnitude < SMALLEST_NORMAL) return sign | Math.round(magnitude / SUBNORMAL_STEP);
   const bits = (singleBits[0] & 0x7fffffff) - REBIAS;
   const nearlyHalfStep = (1 << (DROPPED_BITS - 1)) - 1;
+  // The shift rounds down. Adding just under half a step first makes it round to nearest. Adding the lowest kept bit
+  // too makes a tie round up only if that bit is 1, so a tie always ends on an even number.
   return sign | ((bits + nearlyHalfStep + ((bits >> DROPPED_BITS) & 1)) >> DROPPED_BITS);
 }
 

@@ -12,7 +12,10 @@ type Encoder = (reply: ReplyWriter) => void;
  * be half written.
  */
 export class Pushes {
-  /** The client whose command is running. It is maintained only while something may be pushed. */
+  /**
+   * The client whose command is running, or null between commands. It also stays null during a command if no client has
+   * `CLIENT TRACKING` on. A command that may itself cause a push then sets it, through `Tracking.beginCommand`.
+   */
   running: Session | null = null;
   private held: Encoder[] = [];
 

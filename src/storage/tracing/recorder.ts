@@ -17,7 +17,11 @@ export class Recorder {
   private openCount = 0;
   private allClosed = Promise.resolve();
 
-  /** `holdsCopies` is true in a proxy, whose records are copies of its backends' records. */
+  /**
+   * `holdsCopies` is true in a proxy, whose records are copies of its backends' records. A copy is stored before the
+   * read that asked for it runs, so on replay that read would always hit. With `holdsCopies`, the trace lists the write
+   * after the read instead (see access-tracer.ts).
+   */
   constructor(
     private readonly engine: Engine,
     private readonly config: Config,
@@ -64,6 +68,7 @@ export class Recorder {
     // Every recording uses the same path, so the new file is created only after the earlier ones have closed.
     const output = this.allClosed.then(async () => {
       const path = this.config.values['trace-file'];
+      // `tiers.files` is Node's file system API, passed in so that tests can replace it.
       const { file, earlierPath } = await createTraceFile(path, tiers.files);
       if (earlierPath !== undefined) this.log.info({ path: earlierPath }, 'Renamed the earlier trace');
       this.log.info({ path, sample: share }, 'Recording a trace');

@@ -2,7 +2,8 @@
  * "Steps" are generators that yield requests for hash fields, so that the same logic runs on local records and on a
  * proxy's backends. A "batch" is an import of past events that replaces a table's history up to an end time. Batches
  * are numbered by "generation", and the table's "batch key" says which one is current. A request with `mayLag` accepts
- * a batch key that is up to `max-staleness` old.
+ * a batch key that is up to `max-staleness` old. "Standby copies" of a batch key are kept on several backends, and are
+ * read when the key itself cannot be (see batch-copies.ts).
  */
 import { isWrongType, pairsOf, ReplyError, type Span } from '../../base/index.js';
 import type { Destination, Pool, Words } from '../../proxy/index.js';
@@ -42,6 +43,9 @@ export class PoolRunner {
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const change = await this.run(makeSteps());
       const key = Key.named(change.key);
+      // `commits` is the generation that this change makes current. First replace the standby copies with a mark that
+      // makes them unusable, so that none names the old batch after the swap, even if this proxy dies. A failed swap
+      // leaves the marks. Any proxy's `refresh` clears them once this batch is committed or a newer one has begun.
       if (change.commits !== undefined) await this.copies.markCommitting(change.key, change.commits);
       const commands = ({ backend }: Destination): Words[] => [backend.dialect.swap(key, change)];
       const [reply] = await this.pool.topology.exchange({
@@ -69,7 +73,7 @@ export class PoolRunner {
 
   /**
    * Call when a client's own command, such as `DEL`, is about to write a batch key. Waits for the write to end, and
-   * then updates the key's spare copies on other backends. `hash` is the hash code of the key's name.
+   * then updates the key's standby copies. `hash` is the hash code of the key's name.
    */
   async followWrite(key: string, hash: number): Promise<void> {
     this.recentBatchKeys.delete(key);
@@ -87,7 +91,9 @@ export class PoolRunner {
     const known = this.recentBatchKeys.get(key);
     if (mayLag && known !== undefined && now - known.askedAt < engine.tiers.settings['max-staleness'])
       return known.snapshot;
-    // An answer from a replica is already as old as the replica's lag.
+    // An answer from a replica is already as old as the replica's lag, so date it from `currentAt`, the time up to
+    // which the backend is known to have every write. That is Infinity for a primary, so the answer dates from `now`.
+    // It also dates from `now` if there is no settled owner: the key may be moving, or its slot's owner is unknown.
     const currentAt = this.pool.topology.settledOwnerOf(Key.named(key))?.currentAt ?? Infinity;
     const entry = { askedAt: Math.min(now, currentAt), snapshot: this.fetchBatch(request) };
     this.recentBatchKeys.set(key, entry);

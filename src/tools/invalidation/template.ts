@@ -50,8 +50,12 @@ export class Template {
   }
 
   /**
-   * An example key, by which to look up the template's table on the server. A table is the keys with one prefix,
-   * usually up to the first colon. Null if a column's value could change that prefix.
+   * An example key, by which to look up the template's table on the server. A key's table is named by the text before
+   * its first colon, and keys with no colon share the table `default`. Null if the template starts with a placeholder,
+   * or has one before its first colon, because its keys could then be in any table.
+   *
+   * This assumes that a column's value neither supplies the first colon nor completes a prefix that the user has
+   * declared for a table. Such a key may be in a different table from the example.
    */
   get sample(): string | null {
     const isInOneTable =

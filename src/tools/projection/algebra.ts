@@ -1,7 +1,12 @@
+/*
+ * Linear algebra for fitting a projection: a matrix that maps vectors to fewer dimensions, so that they take less space
+ * but keep nearly the same cosine similarities.
+ */
+
 /** A matrix, as its rows. */
 export type Vectors = readonly Float64Array[];
 
-/** How many rows `addProducts` handles in one pass. */
+/** How many rows `addProducts` handles in one pass. Its loop is unrolled for exactly four, so change both together. */
 export const BLOCK_ROWS = 4;
 
 export function zeros(rows: number, columns: number): Float64Array[] {

@@ -28,12 +28,17 @@ export interface Size {
   readonly hitRatio: number;
 }
 
-/** One table: the keys that share a prefix. */
+/** One table: the keys that share a prefix. A table is "declared" if the user's tables module defines it. */
 export interface TableReport {
   readonly name: string;
   /**
-   * Where the values come from. Clients write `raw` ones, and `recomputable` ones with a cost. `copies` are a proxy's
-   * cached records. Any other value is the name of a declared table's kind, such as `derived` or `window`.
+   * Where the values come from:
+   *
+   * - `raw`: clients write them, and eviction never loses them.
+   * - `recomputable`: clients write them, and have given at least one a `COST`, the milliseconds to make it again.
+   *   Eviction may drop such a value, and the client must then make it again.
+   * - `copies`: a proxy caches them from its backends.
+   * - Anything else is the kind of a declared table, such as `derived` or `window`.
    */
   readonly kind: string;
   /** Indexes into `Report.tables`, where a table comes after its inputs. */
@@ -94,8 +99,9 @@ export interface Report {
   readonly samples: readonly Sample[];
   /** Empty until there have been enough reads for an estimate. */
   readonly sizes: readonly Size[];
+  /** At most `MAX_SHOWN_TABLES` (see tables.ts): the declared tables first, then the others with the most keys. */
   readonly tables: readonly TableReport[];
-  /** Includes the tables that are left out of `tables`. */
+  /** The number of tables in use, including those that did not fit in `tables`. */
   readonly tableCount: number;
   readonly hotKeys: readonly HotKeyReport[];
   /** Null unless the server is a proxy. */

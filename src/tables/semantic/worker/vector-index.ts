@@ -3,14 +3,20 @@ import { equalCodes, GRAPH_BYTES_PER_ROW } from './graph.js';
 import { quantize } from './quantize.js';
 import { type Entry, MAX_DEAD_SHARE, Segment, type Shape } from './segment.js';
 
-/** Half of what a `Map` can hold, which leaves it room for its deleted entries. */
+/**
+ * A `Map` has at most 2 ** 24 slots, and a deleted entry keeps its slot until the map is compacted. V8 compacts a full
+ * map only if half its slots are deleted, and otherwise tries to grow it. So live entries must stay under half.
+ */
 const MAX_ENTRIES = 8_000_000;
 /** The size of an entry's object and its slot in the map, not counting its name. */
 const BYTES_PER_ENTRY = 176;
 const BLOCK_BYTES = 256 * 1024;
 /** Extra candidates per search, because int8 rounding can reorder entries with close similarities. */
 const SPARE_CANDIDATES = 16;
-/** usearch works out a cosine in float32, on some processors with an approximate square root. */
+/**
+ * The error allowed for in a cosine from usearch, the native library that does the nearest-neighbour searches. It works
+ * in float32, on some processors with an approximate square root.
+ */
 const ARITHMETIC_ERROR = 1e-3;
 
 function shapeOf(dim: number): Shape {
@@ -32,6 +38,10 @@ export class VectorIndex {
   /** The largest quantization error of any entry so far. */
   private error = 0;
 
+  /**
+   * `onGraphDropped` is called when a segment discards its graph. Only a garbage collection frees a graph's native
+   * memory, so the caller should arrange one.
+   */
   constructor(
     dim: number,
     private readonly onGraphDropped: () => void,
@@ -40,6 +50,7 @@ export class VectorIndex {
 
   /** The worst-case memory of the current entries: every row linked, and the largest allowed share of dead rows. */
   get chargedBytes(): number {
+    // A row is `dim` bytes, and is stored twice: in the segment and in the graph.
     const rowBytes = (this.shape.dim * 2 + GRAPH_BYTES_PER_ROW) / (1 - MAX_DEAD_SHARE);
     return this.nameBytes + this.entries.size * (BYTES_PER_ENTRY + rowBytes);
   }
@@ -82,6 +93,10 @@ export class VectorIndex {
     if (entry.segment.size === 0) this.segments = this.segments.filter(({ size }) => size > 0);
   }
 
+  /**
+   * Call when the table is invalidated. Keeps only the "raw" entries, whose records a client wrote without `COST` and
+   * so cannot be made again. The others came from the table's `load`, or were written with `COST`.
+   */
   removeRecomputable(): void {
     for (const { name, isRaw } of this.entries.values()) if (!isRaw) this.remove(name);
   }

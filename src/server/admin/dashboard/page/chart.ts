@@ -94,7 +94,8 @@ export class Chart {
 
   private showTooltip({ cursor: { idx, left = -1, top = -1 }, over }: uPlot): void {
     const { content, tooltip, frame } = this;
-    // The charts share one cursor, but only the chart under the pointer shows a tooltip.
+    // Charts with a time axis move their cursors together (`cursor.sync` in time-axis.ts), so this also runs when the
+    // pointer is over another chart. Only the chart under the pointer shows a tooltip.
     tooltip.hidden = content?.emptiness !== null || typeof idx !== 'number' || !over.matches(':hover');
     if (tooltip.hidden || content === null) return;
     const { title, entries } = content.tooltipAt(idx ?? 0, this.plot.posToVal(top, 'y'));
