@@ -17,7 +17,10 @@ export class Command<Call = never, Host = never> {
   // Fields with no comment come from the row's flags or its field of the same name, which row.ts explains.
   readonly isWrite: boolean;
   readonly isReadOnly: boolean;
-  /** A read that takes almost no time, unless it moves many bytes, has to wait, or calls a table's function. */
+  /**
+   * A read that takes almost no time, unless it moves many bytes, has to wait, or calls a table's function. The
+   * stopwatch times a run of such reads with one reading of the clock.
+   */
   readonly isFastRead: boolean;
   readonly mayAddData: boolean;
   readonly isAllowedBeforeAuth: boolean;

@@ -95,7 +95,7 @@ export interface AccessRules {
   readonly tableUse?: KeyUse;
   /** The first argument is a name, and the command may use any key that starts with `name:` in this way. */
   readonly nameUse?: KeyUse;
-  /** The arguments are channels to subscribe to. */
+  /** The arguments are channels to subscribe to. Each is checked against the user's ACL channel patterns. */
   readonly namesChannels?: boolean;
   readonly runsScript?: boolean;
   /** Whether the word at this position may be a password, which the slow log must not show. */
@@ -143,13 +143,22 @@ interface DataNeeds<Call> {
 export interface DeclaredTableRules<Call> {
   /** The command looks at records as they are stored, and triggers no table's function. */
   readonly inspectsKeys?: boolean;
-  /** The command loads records into memory without reading their contents. */
+  /** The command loads records into memory without reading their contents. It does not count as a read of its keys. */
   readonly warmsKeys?: boolean;
-  /** The client must be told of any later change to the keys' values, as for `WATCH`. */
+  /**
+   * The client must be told of any later change to the keys' values, as for `WATCH`. A change to an input of a derived
+   * key then counts as a change to the key.
+   */
   readonly watchesKeys?: boolean;
-  /** The command writes tiles: a window table's partial aggregates, one for each period of time. */
+  /**
+   * The command writes tiles: a window table's partial aggregates, one for each period of time. It is left out of dry
+   * runs, and a proxy refuses it in a transaction.
+   */
   readonly writesTiles?: boolean;
-  /** The command does nothing but delete its keys. */
+  /**
+   * The command does nothing but delete its keys. So it may remove a record that was stored before its table became
+   * derived, though other writes to that table are refused.
+   */
   readonly onlyDeletes?: boolean;
   /** Whether this request writes only if its key exists, or only if its key does not exist. */
   readonly dependsOnExistence?: (request: Request) => boolean;

@@ -38,7 +38,10 @@ export interface FeedListener {
  * in broadcast mode all keys.
  */
 export class Feed {
-  /** False if the backend does not offer tracking. */
+  /**
+   * False if the backend does not offer tracking. Near copies of that backend's records then expire within
+   * `max-staleness`.
+   */
   isTracked = false;
   /** Every change from before this moment, on the monotonic clock, has been reported. */
   confirmedAt = -Infinity;

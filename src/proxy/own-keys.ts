@@ -12,9 +12,9 @@ export const NOTES_KEY = `${OWN_PREFIX}notes`;
 /** A hash that lists the copies of hot keys on this backend, so that its key count can exclude them. */
 export const COPIES_KEY = `${OWN_PREFIX}copies`;
 /**
- * A hash of spare copies, kept on several backends. Every read of a window table (a table of aggregated events) first
+ * A hash of standby copies, kept on several backends. Every read of a window table (a table of aggregated events) first
  * reads one small key, which says which import of past events is current. If that key's backend is down, proxies read a
- * spare copy instead, so the table's keys on other backends still work. See standbys.ts.
+ * standby copy instead, so the table's keys on other backends still work. See standbys.ts.
  */
 export const STANDBY_KEY = `${OWN_PREFIX}standby`;
 /** The start of the name of each copy of a hot key: a key read so often that its reads are spread over backends. */

@@ -1,6 +1,6 @@
 /*
  * Some data is needed by every key of a table, such as the record of a window table's imported batch. If only one
- * backend had that data, losing the backend would affect all of those keys. So the proxies keep spare copies in a few
+ * backend had that data, losing the backend would affect all of those keys. So the proxies keep standby copies in a few
  * hashes on different backends. Each such hash is a standby.
  */
 import { type Reply, Span } from '../base/index.js';

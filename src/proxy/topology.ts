@@ -17,9 +17,15 @@ export interface Operation {
   readonly keys: readonly Span[];
   readonly isWrite: boolean;
   readonly protocol: Protocol;
-  /** Set if the only command is a client's script, which may change data and then return what looks like `MOVED`. */
+  /**
+   * Set if the only command is a client's script, which may change data and then return what looks like `MOVED`. A
+   * cluster then runs the script in a transaction, to tell its reply from a real redirection.
+   */
   readonly runsScript?: boolean;
-  /** Set if the only command is `DEL` or `UNLINK` of `keys`. */
+  /**
+   * Set if the only command is `DEL` or `UNLINK` of `keys`. A ring may then run it even if moving the keys to their
+   * owner has failed.
+   */
   readonly onlyDeletes?: boolean;
   /**
    * Called for each backend that is tried. If there are several commands and they are not a transaction, each must be
@@ -39,7 +45,10 @@ export interface Topology {
   readonly changed: Signal;
   /** Whether a backend may redirect a request. If so, every request for a key must go through `exchange`. */
   readonly redirects: boolean;
-  /** Whether some keys are waiting to be moved to their owner. */
+  /**
+   * Whether some keys are waiting to be moved to their owner. If so, even a read may move its keys, and a scan visits
+   * each backend twice.
+   */
   readonly isChanging: boolean;
   /**
    * Identifies how keys are assigned to backends, including any earlier assignments that keys have yet to move from. It

@@ -230,7 +230,10 @@ export class Residency {
     }
   }
 
-  /** Deletes a recomputable record. No journal entry is needed, because its write was journalled as a deletion. */
+  /**
+   * Deletes a recomputable record: one that can be made again. No journal entry is needed, because its write was
+   * journalled as a deletion.
+   */
   private drop(record: RecordId): void {
     const { memory, statistics, tables } = this.tiers;
     const { records } = memory;

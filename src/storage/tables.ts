@@ -42,7 +42,10 @@ export interface TableRules {
   readonly priority: number | null;
   /** Whether evicted results of the table's function are written to disk. `auto` decides by cost. */
   readonly spill: 'auto' | 'always' | 'never';
-  /** Whether a function computes or loads the table's records. */
+  /**
+   * Whether a function computes or loads the table's records. If not, results that an earlier function left in the
+   * table are invalid.
+   */
   readonly hasFunction: boolean;
   /** How the table's vectors are checked and stored, or null if it is not a table of vectors. */
   readonly vector: VectorSpace | null;
@@ -92,9 +95,9 @@ export class Tables {
    * `clear` replace this object rather than edit it, because the evictor detects a change by comparing references.
    */
   private tenants: Tenants | null = null;
-  /** Whether any table has a default lifetime. */
+  /** Whether any table has a default lifetime. If not, writes skip looking for one. */
   hasLifetimes = false;
-  /** Whether any table compresses its values or packs them as vectors. */
+  /** Whether any table compresses its values or packs them as vectors. If not, writes skip encoding. */
   hasCodings = false;
   memoryBytes = 0;
   recordsInMemory = 0;

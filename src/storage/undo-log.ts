@@ -23,7 +23,7 @@ export class UndoLog implements EntryBuffer {
   private readonly firstChunk = Region.allocate(CHUNK_BYTES);
   region = this.firstChunk;
   length = 0;
-  /** True from `begin` until `end`. */
+  /** True from `begin` until `end`. While it is true, the keyspace notes each edit here. */
   isOpen = false;
   private readonly fullChunks: Buffer[] = [];
   /** For each entry: the record's table, the edit's cause, and the value's size if only the header was in memory. */

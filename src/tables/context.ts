@@ -15,7 +15,7 @@ export interface SharedContext {
   readonly totals: TableStats;
   /** The tables that are declared now. A reload replaces the catalog, so read this property at each use. */
   catalog: Catalog;
-  /** False while no table is declared. */
+  /** False while no table is declared. Commands then skip the tables' rules and hooks. */
   isActive: boolean;
   /** Call with the error of work that no client waits for. It is logged unless it is an ordinary failure. */
   readonly reportFailure: (error: unknown) => void;

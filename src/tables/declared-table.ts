@@ -66,7 +66,8 @@ export class DeclaredTable {
   readonly isRenewed: boolean;
   /**
    * Whether the value read depends only on the current inputs. False if this table or one upstream renews its results,
-   * or may serve a stale value or a fallback.
+   * or may serve a stale value or a fallback. If false, clients that track or watch a key are also told when it is
+   * computed again.
    */
   readonly isSteady: boolean;
   /**

@@ -9,7 +9,7 @@ import type { DeclaredTable } from './declared-table.js';
 export interface TableHooks {
   /** The tables module has been loaded or reloaded. */
   declared?(catalog: Catalog, previous: Catalog): void;
-  /** A client has invalidated the table's recomputable records. */
+  /** A client has invalidated the table's recomputable records: those that can be computed or loaded again. */
   invalidated?(table: DeclaredTable): void;
   /**
    * A client has written or deleted a key of the table, even if the key did not exist. `key.hash` is set. Not called

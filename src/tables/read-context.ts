@@ -70,7 +70,10 @@ export interface ReadOptions {
   readonly acceptsStaleOrFallback: boolean;
   /** Set for a transaction that writes. It may change a fresh result's inputs, so they are needed anyway. */
   readonly needsInputs: boolean;
-  /** Set for a command of a running transaction. */
+  /**
+   * Set for a command of a running transaction. It cannot pause, so it recomputes a result that is on disk, and keeps
+   * the loads made before the transaction began.
+   */
   readonly cannotWait: boolean;
 }
 

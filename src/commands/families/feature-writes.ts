@@ -2,9 +2,9 @@
  * `FEATURE.SET`, which is `SET` with options for ML features:
  *
  * `COST` is the milliseconds that recomputing the value takes, and allows eviction to drop it. A record without one is
- * `RAW`. `TS` is the time of the event behind the value, and an older write is ignored. `LEASE` gives the token from
- * `FEATURE.GET ... LEASE`. `VECTOR` adds an embedding to search by. `PROJECTION` says that the client has already
- * reduced the vector's dimensions.
+ * `RAW`: it cannot be made again, so it is never dropped. `TS` is the time of the event behind the value, and an older
+ * write is ignored. `LEASE` gives the token from `FEATURE.GET ... LEASE`. `VECTOR` adds an embedding to search by.
+ * `PROJECTION` says that the client has already reduced the vector's dimensions.
  */
 import { ReplyError, type Span } from '../../base/index.js';
 import { checkKeepsEmbeddings, type Words } from '../../proxy/index.js';

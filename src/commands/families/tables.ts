@@ -45,6 +45,7 @@ function describe(call: Call): void {
   const windows = table?.windows;
   const space = table?.spec.vector;
   call.reply.value({
+    // A `raw` table has no function to make its values. Clients write them.
     kind: table?.spec.kind ?? 'raw',
     prefix: table?.spec.prefix ?? `${call.request.text(1, MAX_TABLE_NAME_BYTES)}:`,
     ...(table?.spec.save && { saves: 1 }),

@@ -39,7 +39,10 @@ export function checkTable({ features }: Call, key: Span): void {
   }
 }
 
-/** The lifetime and cost arguments of `FEATURE.SETCHAIN`. A lifetime of 0 means no expiry. */
+/**
+ * The lifetime and cost arguments of `FEATURE.SETCHAIN`. A lifetime of 0 means no expiry. A cost of `RAW` means that
+ * the blocks cannot be made again, so eviction must not drop them.
+ */
 export function blockAttributes(call: Call): { ttlMs: number; costMs: number } {
   return {
     ttlMs: call.integer(TTL) === 0 ? 0 : lifetimeArgument(call, TTL, PX),

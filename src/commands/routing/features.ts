@@ -24,7 +24,8 @@ export function translateMeta(call: Call, words: readonly Span[], { nearCache }:
       (reply, { backend }) =>
       (writer) => {
         const record = backend.dialect.readDescription(reply);
-        // `RAW` means that the record has no cost. The proxy's copy may still know one.
+        // `RAW` means that the backend has no cost (time to recompute) for the record. The proxy's copy may still know
+        // one.
         const costMs = record?.costMs === RAW ? (copy?.costMs ?? RAW) : record?.costMs;
         writeMeta(writer, table, record && { ...record, tier: copy?.tier ?? 'pool', costMs: costMs ?? RAW });
       },

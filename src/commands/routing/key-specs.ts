@@ -14,7 +14,10 @@ export interface KeySpec {
   /** The positions of the first and last key. For a malformed request they may be out of range. */
   extent(request: Request, begin: number): [first: number, last: number];
   readonly step: number;
-  /** Whether the sequence is just the first argument. */
+  /**
+   * Whether the sequence is just the first argument. If so, ACL checks can require different rights for that key than
+   * for the rest.
+   */
   readonly isFirstArgument: boolean;
 }
 

@@ -60,7 +60,7 @@ export class Session<Queued extends Command = Command> {
    * replies with totals computed from them. This client sees the stored hash instead.
    */
   seesTiles = false;
-  /** False after `CLIENT NO-EVICT ON`. */
+  /** False after `CLIENT NO-EVICT ON`. The client's buffers then do not count towards `maxmemory-clients`. */
   isEvictable = true;
   /** How many further replies `CLIENT REPLY` suppresses. */
   mutedReplies = 0;

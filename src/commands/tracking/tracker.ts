@@ -22,7 +22,7 @@ export type TrackingMode = 'default' | 'optin' | 'optout' | 'bcast';
 export interface TrackingOptions {
   readonly mode: TrackingMode;
   readonly redirect: Recipient | null;
-  /** `NOLOOP` */
+  /** `NOLOOP`: the client gets no invalidations for its own writes. */
   readonly skipsOwnWrites: boolean;
   readonly prefixes: readonly string[];
 }
@@ -32,7 +32,10 @@ export class Tracker {
   mode: TrackingMode = 'default';
   /** The client that receives the invalidations instead of this one. */
   redirect: Recipient | null = null;
-  /** Set when an invalidation finds that the `redirect` client has disconnected. */
+  /**
+   * Set when an invalidation finds that the `redirect` client has disconnected. It is only reported, in the client's
+   * flags.
+   */
   isRedirectBroken = false;
   skipsOwnWrites = false;
   readonly prefixes = new Set<string>();

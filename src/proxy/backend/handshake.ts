@@ -19,7 +19,10 @@ export interface ConnectionId {
 export interface HandshakeResult {
   readonly dialect: Dialect;
   readonly speaksProtocol: boolean;
-  /** Whether hash fields can have lifetimes. False only if the backend reports that it lacks `HPTTL`. */
+  /**
+   * Whether hash fields can have lifetimes. False only if the backend reports that it lacks `HPTTL`. If false, the
+   * proxy does not ask for fields' lifetimes when it copies a hash.
+   */
   readonly expiresFields: boolean;
   /** Null if the backend does not give enough information to identify the connection. */
   readonly connection: ConnectionId | null;

@@ -30,10 +30,13 @@ export interface LinkEnd {
   readonly reason: string;
   /**
    * True if the handshake failed or the backend went silent. Both are better evidence of an unhealthy backend than a
-   * closed socket is.
+   * closed socket is. If true, the backend's circuit breaker trips.
    */
   readonly isBackendFault: boolean;
-  /** Some requests were sent but not answered, so they may still run. */
+  /**
+   * Some requests were sent but not answered, so they may still run. The proxy then kills the connection on the backend
+   * before other links send more, so that a late write cannot overwrite a newer one.
+   */
   readonly leftRequests: boolean;
 }
 

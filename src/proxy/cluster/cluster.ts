@@ -1,6 +1,7 @@
 /*
  * `Topology` describes most of the public members. The proxies keep two kinds of keys of their own on the nodes: a
- * "notes" hash in each slot, with the costs and event times of its keys, and a few "standby" hashes of spare copies.
+ * "notes" hash in each slot, with the costs and event times of its keys, and a few hashes of standby copies (see
+ * standbys.ts).
  */
 import type * as Ioredis from 'ioredis';
 import { type Address, type Reply, ReplyError, Signal, type Span } from '../../base/index.js';

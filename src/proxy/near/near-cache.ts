@@ -1,6 +1,6 @@
 /*
- * The near cache: local copies of the pool's records. They are stored in the proxy's own tiers as recomputable records,
- * whose cost is one round trip.
+ * The near cache: local copies of the pool's records. They are stored in the proxy's own tiers as "recomputable"
+ * records, which eviction may drop. The cost of getting one again is one round trip.
  *
  * A "feed" is the connection on which one backend reports changed keys, by `CLIENT TRACKING`. It is "confirmed" each
  * time the backend answers a heartbeat. A "claim" fetches the records that a command needs, and runs the command again

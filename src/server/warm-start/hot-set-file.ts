@@ -104,7 +104,7 @@ export class HotSetWriter {
 export class HotSetFile {
   /** How many entries it had when it was written. */
   readonly size: number;
-  /** Whether the file has bytes after its last valid block. */
+  /** Whether the file has bytes after its last valid block. A warm start then warns, and uses the valid blocks. */
   readonly isDamaged: boolean;
   private readonly region: Region;
   private readonly blocks: [start: number, end: number][] = [];

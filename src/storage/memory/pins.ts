@@ -15,7 +15,10 @@ export class Pin {
   count = 0;
   /** If the record is being evicted, the bytes that will be freed when the pin is released. Otherwise 0. */
   leavingBytes = 0;
-  /** The record came from disk and no command has used it yet. */
+  /**
+   * The record came from disk and no command has used it yet. The first read then counts as a miss of memory, for its
+   * table's prefetcher and learned cost.
+   */
   fromDisk = false;
   /** If not 0, only the record's header was read, and this is the size of the value that was left on disk. */
   omittedBytes = 0;

@@ -180,6 +180,7 @@ export class Records implements Entries {
     return Math.min(expiresAt === NO_EXPIRY ? NO_DEADLINE : expiresAt, this.fieldsDueAt(record));
   }
 
+  /** The time to recompute the value. `RAW` means that it cannot be made again, so it must not be dropped. */
   costMs(record: RecordId): number {
     const mask = this.attributeMask(record);
     return mask & HAS_COST ? this.attribute(record, mask, attributeBytes(mask & HAS_EXPIRY)) : RAW;

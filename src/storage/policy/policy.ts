@@ -15,7 +15,10 @@ export interface Surroundings {
 
 /** What a policy knows about the traffic, apart from the uses of its entries. */
 export interface Conditions extends Surroundings {
-  /** True if most recent admissions were writes that no miss had asked for, as in a bulk load. */
+  /**
+   * True if most recent admissions were writes that no miss had asked for, as in a bulk load. TinyLFU then lets new
+   * entries replace those that were never read.
+   */
   isLoading: boolean;
 }
 

@@ -23,7 +23,10 @@ export class Node {
   signature = 0;
   /** The hashes of the written or loaded keys that this key depends on, at any depth. */
   leaves: readonly number[] = [];
-  /** Whether the same result has probably been computed before, and was then evicted. */
+  /**
+   * Whether the same result has probably been computed before, and was then evicted. Such misses make writing the
+   * table's results to disk count as more worthwhile.
+   */
   wasDropped = false;
   /** The stale value or fallback that dependent nodes use if this node fails. */
   resultOnError: Result | null = null;

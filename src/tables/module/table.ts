@@ -48,6 +48,7 @@ const ALL_READERS = KINDS.reduce<values.Readers>((all, { readers }) => ({ ...all
 type Options = values.Parsed<typeof READERS>;
 
 const ORIGIN_OPTIONS = ['save', 'entities'] as const;
+/** Options that need a function to make the records again. A "raw" table has none: clients write its records. */
 const RECOMPUTABLE_OPTIONS = [
   'cost',
   'maxAge',

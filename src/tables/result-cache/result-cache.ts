@@ -207,7 +207,7 @@ export class ResultCache {
 
   /**
    * Call after each attempt to run a command, before `Engine.finishCommand`. A temporary value that the command has
-   * modified is now a raw record, and stays.
+   * modified is now a raw record (one that cannot be made again), and stays.
    */
   removeTemporaryValues(): void {
     const { keyspace, temporaryKeys } = this;

@@ -12,7 +12,10 @@ export interface IndexedEntry {
   readonly vector: Float32Array;
   /** Infinity for never. */
   readonly expiresAt: number;
-  /** Whether a client wrote the record without `COST`, so that it cannot be made again. */
+  /**
+   * Whether a client wrote the record without `COST`, so that it cannot be made again. Such an entry is "raw", and
+   * stays when its table is invalidated.
+   */
   readonly isRaw: boolean;
 }
 

@@ -13,7 +13,10 @@ import type { Search } from './protocol.js';
 export interface Finding {
   readonly search: Search;
   readonly matches: readonly Match[];
-  /** Whether the one match is what `load` has just given. */
+  /**
+   * Whether the one match is what `load` has just given. If so, the look-up counts as a miss, and the match is not
+   * checked for changes.
+   */
   readonly isLoaded: boolean;
 }
 

@@ -44,7 +44,10 @@ export interface Readout {
   readonly values: readonly (Value | null)[];
   /** The new cache entry, or null if the old one needs no update. */
   readonly merged: Merged | null;
-  /** Whether the cached cores could be used. Null if there is nothing to merge. */
+  /**
+   * Whether the cached cores could be used. Null if there is nothing to merge. It only decides whether the read counts
+   * in `mergedHits` or `mergedMisses`.
+   */
   readonly isHit: boolean | null;
   readonly tilesRead: number;
 }

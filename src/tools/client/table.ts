@@ -12,9 +12,12 @@ export interface Table {
   readonly prefix: string;
   /** The number of components in a written vector, or null if this is not a vector table. */
   readonly dimensions: number | null;
-  /** Whether the table shortens its vectors before storing them. */
+  /**
+   * Whether the table shortens its vectors before storing them. If so, no projection can be fitted from the stored
+   * vectors.
+   */
   readonly isProjected: boolean;
-  /** Whether a write is also saved to the database behind the table. */
+  /** Whether a write is also saved to the database behind the table. If so, copying keys into the table is refused. */
   readonly saves: boolean;
   /** For a window table: the length of a tile, which is the period by which the table sums up events. */
   readonly tileMs: number;

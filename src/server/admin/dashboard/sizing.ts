@@ -28,7 +28,7 @@ export class Sizing {
   private hits = 0;
   private misses = CURVE_FACTORS.map(() => 0);
 
-  /** `holdsCopies` is true in a proxy. */
+  /** `holdsCopies` is true in a proxy, where storing a copy of a backend's record does not count as a use of it. */
   constructor(
     private readonly engine: Engine,
     holdsCopies: boolean,

@@ -72,6 +72,7 @@ export class IndexSet {
         index?.remove(order.name);
         break;
       case 'invalidate':
+        // Keeps only the entries that cannot be made again: those that a client wrote without `COST`.
         index?.removeRecomputable();
     }
   }

@@ -23,6 +23,7 @@ export interface Shape {
 export interface Entry {
   readonly name: string;
   expiresAt: number;
+  /** Whether a client wrote the record without `COST`. If so, the entry stays when its table is invalidated. */
   isRaw: boolean;
   segment: Segment;
   row: number;

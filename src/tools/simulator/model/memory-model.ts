@@ -54,7 +54,8 @@ export class MemoryModel {
 
   sizeOf(records: ModelRecords, key: number): number {
     if (this.capacity.unit === 'entries') return 1;
-    // A record stores its recompute cost and its expiry only if it has them. `RAW` means that it has no cost.
+    // A record stores its recompute cost and its expiry only if it has them. `RAW` means that it has no cost, because
+    // it cannot be recomputed.
     const mask =
       (records.costsMs[key] === RAW ? 0 : HAS_COST) | (records.expiries[key] === NO_EXPIRY ? 0 : HAS_EXPIRY);
     const length = RECORD_HEADER_BYTES + records.contentBytes(key) + attributeBytes(mask);
