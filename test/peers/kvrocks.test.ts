@@ -85,6 +85,16 @@ await t.test('an import misses no key while another is deleted', async (t) => {
   );
 });
 
+await t.test('an import between proxies over two different Kvrocks servers is allowed', async (t) => {
+  const other = await serve(t, startPeer('kvrocks'));
+  const [from, to] = await Promise.all(
+    [kvrocks, other].map(({ address }) => startProxy(t, { backends: address })),
+  );
+  await run(from.client, [fill]);
+  t.match(await startSubcommand(copyRedis, [urlOf(from), '--url', urlOf(to)]).ended, { code: 0 });
+  t.strictSame((await other.client.call('KEYS', '*')).sort(), keys, 'the target has the keys, and no others');
+});
+
 await t.test('keys move to it and from it, and it cannot return with old ones', async (t) => {
   const proxy = await startProxy(t, { backends: ringOf({ redis }) });
   const { client } = proxy;

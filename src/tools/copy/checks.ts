@@ -1,9 +1,13 @@
-/* Checks on the source and the target of a copy between servers. They run before any key is written. */
+/* Checks on the source and the target of a copy between servers. They run before any key is copied. */
 import { SYSTEM } from '../../base/index.js';
 import { hasClientNamed, reachSameServer, readInfo, uniqueName } from '../../proxy/index.js';
 import type { Server } from '../client/server.js';
 
 const MAX_SKEW_MS = 2000;
+/** Enough that some key goes to a shared backend in both proxies, even if each has a dozen backends. */
+const PROBE_KEYS = 2000;
+/** Probe keys expire by themselves, in case the import is killed before it deletes them. */
+const PROBE_TTL_MS = 60_000;
 
 /** Throws if a write to the target could reach the source, directly or through a proxy. */
 export async function checkDistinct(sources: readonly Server[], target: Server): Promise<void> {
@@ -11,6 +15,7 @@ export async function checkDistinct(sources: readonly Server[], target: Server):
   let isSame = (await identitiesOf(target)).some((identity) => ofSources.has(identity));
   for (const source of sources)
     isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
+  isSame ||= await shareKvrocks(sources[0], target);
   if (isSame)
     throw new Error(
       `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
@@ -40,6 +45,24 @@ async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> 
   return proxyName === undefined
     ? reachSameServer(other.link, server.link, uniqueName('warmfront', SYSTEM.random))
     : hasClientNamed(server.link, proxyName);
+}
+
+/**
+ * Whether both servers are proxies, and have a Kvrocks backend in common. Neither proxy can show that backend's list of
+ * clients, so this writes probe keys through the target and looks for them through the source.
+ */
+async function shareKvrocks(source: Server, target: Server): Promise<boolean> {
+  for (const { link } of [source, target]) {
+    const pool = [...((await readInfo(link, 'pool'))?.values() ?? [])];
+    // A backend's line ends with its run id, which is empty for Kvrocks.
+    if (!pool.some((line) => line.endsWith('run_id='))) return false;
+  }
+  const prefix = uniqueName('warmfront-probe', SYSTEM.random);
+  const keys = Array.from({ length: PROBE_KEYS }, (_, index) => `${prefix}-${index}`);
+  await target.link.exchange(keys.map((key) => ['SET', key, '', 'PX', PROBE_TTL_MS]));
+  const counts = await source.link.exchange(keys.map((key) => ['EXISTS', key]));
+  await target.link.exchange(keys.map((key) => ['DEL', key]));
+  return counts.some((count) => !count.isError && count.number() === 1);
 }
 
 /** The addresses and run ids of a server and, if it is a proxy, of its backends. */

@@ -232,6 +232,8 @@ await t.test('a target that is the source, and other mistakes', async (t) => {
     const aliased = await startProxy(t, { backends: alias });
     t.match(await copy(redis, aliased), { code: 1, text: /is the source/ });
     t.match(await copy(aliased, redis), { code: 1, text: /is the source/ });
+    t.match(await copy(proxy, aliased), { code: 1, text: /is the source/ }, 'both are proxies');
+    t.strictSame(await redis.client.call('KEYS', '*probe*'), [], 'the check leaves no key');
   });
   await run(redis.client, [['SET', 'k', 1]]);
   // Not every source has users.
