@@ -119,7 +119,7 @@ await t.test('rebalance fails while keys wait, and when they were abandoned with
 await t.test(
   'a promoted replica replaces a primary that does not serve at once, and nothing is lost',
   async (t) => {
-    const { old, next, client } = await startPool(t);
+    const { old, next, proxy, client } = await startPool(t);
     await configure(old.client, { 'repl-diskless-sync-delay': 0 });
     await run(next.client, [['REPLICAOF', '127.0.0.1', old.port]]);
     await until(async () => (await next.client.info('replication')).master_link_status === 'up');
@@ -128,6 +128,9 @@ await t.test(
     await configure(client, { backends: ringOf({ old: next }) });
     t.equal(await countIntact(client), keys.length);
     t.strictSame(fieldsOf(await client.call('POOL', 'STATUS')).lost, []);
+    await configure(client, { 'slowlog-max-len': 77 });
+    await until(() => proxy.output().includes('slowlog-max-len'));
+    t.notMatch(proxy.output(), /keys cannot be moved/, 'the log reports no loss');
   },
 );
 
