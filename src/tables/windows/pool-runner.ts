@@ -93,9 +93,12 @@ export class PoolRunner {
       return known.snapshot;
     // An answer from a replica is already as old as the replica's lag, so date it from `currentAt`, the time up to
     // which the backend is known to have every write. That is Infinity for a primary, so the answer dates from `now`.
-    // It also dates from `now` if there is no settled owner: the key may be moving, or its slot's owner is unknown.
-    const currentAt = this.pool.topology.settledOwnerOf(Key.named(key))?.currentAt ?? Infinity;
-    const entry = { askedAt: Math.min(now, currentAt), snapshot: this.fetchBatch(request) };
+    // While the key has no settled owner, as when it is moving, any backend may give the answer.
+    const owner = this.pool.topology.settledOwnerOf(Key.named(key));
+    const currentAts = (owner === null ? this.pool.topology.backends : [owner]).map(
+      ({ currentAt }) => currentAt,
+    );
+    const entry = { askedAt: Math.min(now, ...currentAts), snapshot: this.fetchBatch(request) };
     this.recentBatchKeys.set(key, entry);
     // A failed read must not be reused.
     entry.snapshot.catch(() => (entry.askedAt = -Infinity));
