@@ -32,7 +32,7 @@ export class Output {
   private readonly drained = new Signal();
   private isSendScheduled = false;
   /** Three numbers for each write with an unsent reply: the reply's start and end, and the journal version it needs. */
-  private readonly writes: number[] = [];
+  private writes: number[] = [];
 
   constructor(
     private readonly socket: Socket,
@@ -94,7 +94,8 @@ export class Output {
         }
         this.retract(journal.failure);
       }
-      writes.length = 0;
+      // A new array costs less than setting `length`, which is a call into V8's runtime.
+      this.writes = [];
       this.stopwatch.acknowledge();
     }
     if (this.rest === null && reply.length > 0) this.write();

@@ -57,8 +57,8 @@ export class Stopwatch {
   private excerpts: Excerpts | null = null;
   private deferredCount = 0;
   /** The writes whose replies wait for the journal. */
-  private readonly writeHistograms: Histogram[] = [];
-  private readonly writeStarts: number[] = [];
+  private writeHistograms: Histogram[] = [];
+  private writeStarts: number[] = [];
 
   constructor(
     private readonly client: SlowLogClient,
@@ -163,7 +163,9 @@ export class Stopwatch {
     const now = this.clock.monotonicMs();
     for (let index = 0; index < writeStarts.length; index++)
       writeHistograms[index].record(now - writeStarts[index]);
-    writeHistograms.length = writeStarts.length = 0;
+    // New arrays cost less than setting `length`, which is a call into V8's runtime.
+    this.writeHistograms = [];
+    this.writeStarts = [];
   }
 
   /** Takes a new mark. The time since the old one is split between the run, if any, and the command that just ended. */
