@@ -103,8 +103,8 @@ class WarmRun {
     const source = await RedisSource.open(from, database, () => {
       throw new Error(`${from.address} is in a cluster, which warmfront import copies`);
     });
-    const target = await CopyTarget.open(server, source, this.output.tell);
-    const options = { match: '*', isDryRun: false };
+    const options = { match: '*', isDryRun: false, warn: this.output.tell };
+    const target = await CopyTarget.open(server, source, options);
     const copier = new Copier(target, options, this.stop, this.failureReporter('Not copied'));
     const line = (): string => `Copied ${formatQuantity(copier.copied, 'key')}`;
     await this.progress.during(line, () => copier.copyKeys(source.nodes[0], lackingKeys(server, keys)));

@@ -91,7 +91,15 @@ await t.test('an import between proxies over two different Kvrocks servers is al
     [kvrocks, other].map(({ address }) => startProxy(t, { backends: address })),
   );
   await run(from.client, [fill]);
-  t.match(await startSubcommand(copyRedis, [urlOf(from), '--url', urlOf(to)]).ended, { code: 0 });
+  const copy = (url, ...flags) => startSubcommand(copyRedis, [urlOf(from), '--url', url, ...flags]).ended;
+  t.match(await copy(urlOf(to), '--dry-run'), { code: 0, text: /A dry run cannot check whether/ });
+  t.notMatch(await to.client.call('INFO', 'commandstats'), /cmdstat_set:/, 'a dry run writes no probe');
+
+  await run(to.client, [['ACL', 'SETUSER', 'narrow', 'on', '>secret', '~key:*', '+@all']]);
+  t.match(await copy(`redis://narrow:secret@${to.address}`), { code: 0, text: /could not check whether/ });
+  const { code, text } = await copy(urlOf(to));
+  t.strictSame([code, text.includes('check whether')], [0, false]);
+  t.match(await to.client.call('INFO', 'commandstats'), /cmdstat_set:/, 'a real run does');
   t.strictSame((await other.client.call('KEYS', '*')).sort(), keys, 'the target has the keys, and no others');
 });
 

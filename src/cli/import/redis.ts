@@ -43,7 +43,10 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
       remotes.connect(Object.assign(new URL(options.source), { host }).href),
     );
     const warnings = [...source.notes];
-    const target = await CopyTarget.open(server, source, (line) => warnings.push(line));
+    const target = await CopyTarget.open(server, source, {
+      isDryRun: options.isDryRun,
+      warn: (line) => warnings.push(line),
+    });
     for (const warning of warnings) output.tell(warning);
     const copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();

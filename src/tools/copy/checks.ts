@@ -8,14 +8,30 @@ const MAX_SKEW_MS = 2000;
 const PROBE_KEYS = 2000;
 /** Probe keys expire by themselves, in case the import is killed before it deletes them. */
 const PROBE_TTL_MS = 60_000;
+const UNCHECKED =
+  'check whether the two proxies share a Kvrocks backend. If they do, a copy can lose parts of large collections.';
+
+export interface CheckOptions {
+  /** A dry run writes nothing, so it skips the one check that has to write. */
+  readonly isDryRun: boolean;
+  readonly warn: (line: string) => void;
+}
 
 /** Throws if a write to the target could reach the source, directly or through a proxy. */
-export async function checkDistinct(sources: readonly Server[], target: Server): Promise<void> {
+export async function checkDistinct(
+  sources: readonly Server[],
+  target: Server,
+  { isDryRun, warn }: CheckOptions,
+): Promise<void> {
   const ofSources = new Set((await Promise.all(sources.map(identitiesOf))).flat());
   let isSame = (await identitiesOf(target)).some((identity) => ofSources.has(identity));
   for (const source of sources)
     isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
-  isSame ||= await shareKvrocks(sources[0], target);
+  if (!isSame && (await proxiesKvrocks(sources[0])) && (await proxiesKvrocks(target))) {
+    const isShared = isDryRun ? null : await probeForSharedBackend(sources[0], target);
+    if (isShared === null) warn(`${isDryRun ? 'A dry run cannot' : 'The import could not'} ${UNCHECKED}`);
+    isSame = isShared === true;
+  }
   if (isSame)
     throw new Error(
       `the target ${target.address} is the source, or one is a proxy over the other; give another with --url`,
@@ -47,22 +63,24 @@ async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> 
     : hasClientNamed(server.link, proxyName);
 }
 
+/** Whether the server is a proxy with a Kvrocks among its backends. */
+async function proxiesKvrocks({ link }: Server): Promise<boolean> {
+  // A backend's line ends with its run id, which is empty for Kvrocks.
+  return [...((await readInfo(link, 'pool'))?.values() ?? [])].some((line) => line.endsWith('run_id='));
+}
+
 /**
- * Whether both servers are proxies, and have a Kvrocks backend in common. Neither proxy can show that backend's list of
- * clients, so this writes probe keys through the target and looks for them through the source.
+ * Whether two proxies have a backend in common, or null if refused commands leave that unknown. Neither proxy can show
+ * a backend's list of clients, so this writes probe keys through the target and looks for them through the source.
  */
-async function shareKvrocks(source: Server, target: Server): Promise<boolean> {
-  for (const { link } of [source, target]) {
-    const pool = [...((await readInfo(link, 'pool'))?.values() ?? [])];
-    // A backend's line ends with its run id, which is empty for Kvrocks.
-    if (!pool.some((line) => line.endsWith('run_id='))) return false;
-  }
+async function probeForSharedBackend(source: Server, target: Server): Promise<boolean | null> {
   const prefix = uniqueName('warmfront-probe', SYSTEM.random);
   const keys = Array.from({ length: PROBE_KEYS }, (_, index) => `${prefix}-${index}`);
-  await target.link.exchange(keys.map((key) => ['SET', key, '', 'PX', PROBE_TTL_MS]));
+  const writes = await target.link.exchange(keys.map((key) => ['SET', key, '', 'PX', PROBE_TTL_MS]));
   const counts = await source.link.exchange(keys.map((key) => ['EXISTS', key]));
   await target.link.exchange(keys.map((key) => ['DEL', key]));
-  return counts.some((count) => !count.isError && count.number() === 1);
+  if (counts.some((count) => !count.isError && count.number() === 1)) return true;
+  return [...writes, ...counts].some(({ isError }) => isError) ? null : false;
 }
 
 /** The addresses and run ids of a server and, if it is a proxy, of its backends. */

@@ -10,7 +10,7 @@ import {
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
-import { checkDistinct, clockWarnings } from './checks.js';
+import { checkDistinct, type CheckOptions, clockWarnings } from './checks.js';
 import type { RedisSource } from './redis-source.js';
 
 /** The latest expiry time of a hash field that is accepted by every server that supports field lifetimes. */
@@ -28,10 +28,10 @@ export class CopyTarget {
     private readonly maxValueBytes: number,
   ) {}
 
-  /** Throws if the target is the source. Calls `warn` if the clocks of the two differ. */
-  static async open(server: Server, source: RedisSource, warn: (line: string) => void): Promise<CopyTarget> {
-    await checkDistinct([source.seed, ...source.nodes], server);
-    for (const warning of await clockWarnings(source.seed, server)) warn(warning);
+  /** Throws if the target is the source. Warns if that cannot be checked, or if the clocks of the two differ. */
+  static async open(server: Server, source: RedisSource, options: CheckOptions): Promise<CopyTarget> {
+    await checkDistinct([source.seed, ...source.nodes], server, options);
+    for (const warning of await clockWarnings(source.seed, server)) options.warn(warning);
     const [tables, maxValue, meta] = await server.link.exchange([
       ['CONFIG', 'GET', 'tables'],
       ['CONFIG', 'GET', 'proto-max-bulk-len'],
