@@ -93,13 +93,16 @@ export class RingManager {
   /** Switches to a new layout. Keys stay on their former owners until they are written or a rebalance moves them. */
   change(layout: Layout): Promise<void> {
     return this.serially(async () => {
-      const { former, lost } = this.ring.state;
+      const { former, abandoned } = this.ring.state;
       const known = this.ring.backends;
       const state = await this.plan(layout, { mayAbandon: true });
       await this.commit(state);
       for (const backend of this.ring.backends) if (!known.includes(backend)) this.added.add(backend);
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
-      const backends = state.lost.filter((name) => !lost.includes(name));
+      // A backend that a promoted replica has replaced is abandoned too, but its keys are not lost.
+      const backends = state.abandoned.filter(
+        (name) => !abandoned.includes(name) && state.lost.includes(name),
+      );
       if (backends.length > 0)
         this.registry.context.log.warn(
           { backends },
