@@ -62,10 +62,11 @@ export async function* readEntries(
   if (intactBytes > 0 && (intactBytes === size || (mayBeTorn && !(await reader.hasLaterFrame())))) return;
   // If the first group is damaged, truncating would leave an empty file, and RocksDB may need this segment to exist. So
   // the advice spells out a new first group. Its version can be 0, since recovery also finds the versions in RocksDB.
+  const quotedPath = `'${path.replaceAll("'", "'\\''")}'`;
   const repair =
     intactBytes > 0
       ? `truncate that file to ${intactBytes} bytes`
-      : `overwrite that file with \`echo ${newSegmentBytes(reader.seed, 0).toString('base64')} | base64 -d > FILE\``;
+      : `overwrite that file with \`echo ${newSegmentBytes(reader.seed, 0).toString('base64')} | base64 -d > ${quotedPath}\``;
   throw new StoreOpenError(
     `The journal is damaged at byte ${position} of ${path}, before its tail, so acknowledged writes would be lost. ` +
       `Restore the data folder from a copy. To start without the later writes instead, copy the folder, ` +

@@ -118,8 +118,8 @@ await t.test('damage to the start of a segment stops the start, and the advice w
   writeFileSync(path, '');
   t.match((await refusalOf(server.restart()))?.output, 'damaged at byte 0', 'an emptied file is damage too');
 
-  const [, command] = /`(.+) > FILE`/.exec(output);
-  writeFileSync(path, execSync(command));
+  const [, command] = /`(.+)`/.exec(output);
+  execSync(command);
   const client = await crashAndRestart(server);
   t.strictSame(await client.call('MGET', 'saved', 'later'), ['1', null]);
   await run(client, [['SET', 'saved', '2']]);
