@@ -54,6 +54,7 @@ function append({ reply, connection, isClosing }: Recipient, encode: Encoder): v
   if (isClosing) return;
   const { length, limit } = reply;
   // `reply.limit` applies to one command's reply. The connection has a separate limit for pushes.
+  // `reply.softLimit` needs no lifting, since it is set only while this client's command runs, and pushes then wait.
   reply.limit = Infinity;
   encode(reply);
   const bytes = reply.length - length;
