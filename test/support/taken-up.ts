@@ -11,3 +11,11 @@ export async function watchCommands(sender: Client, observer: Client) {
   return (command: string) =>
     until(async () => String(await observer.call('CLIENT', 'LIST', 'ID', id)).includes(` cmd=${command} `));
 }
+
+/** Waits until the server has taken up this command on so many connections. */
+export function untilTakenUp(client: Client, command: string, count: number): Promise<void> {
+  return until(async () => {
+    const list = (await client.call('CLIENT', 'LIST')) as string;
+    return list.split(` cmd=${command} `).length > count;
+  }, 30_000);
+}

@@ -2,10 +2,10 @@ import t, { type Test } from 'tap';
 import { until } from '../support/client.js';
 import { type Settings, startWarmfront } from '../support/servers.js';
 import { StoppedClock } from '../support/stopped-clock.js';
-import { watchCommands } from '../support/taken-up.js';
+import { untilTakenUp, watchCommands } from '../support/taken-up.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
-import { errorOf, range, untilTakenUp } from './origin/probes.js';
+import { errorOf, range } from './origin/probes.js';
 
 const TTL_MS = 1600;
 /** A read this close to the end of a lifetime always starts a renewal. */

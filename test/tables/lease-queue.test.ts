@@ -2,9 +2,10 @@
 import t from 'tap';
 import { type Client, encode, toValue, until, type Value } from '../support/client.js';
 import { type Server, startRedis, startWarmfront } from '../support/servers.js';
+import { untilTakenUp } from '../support/taken-up.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
-import { range, untilTakenUp } from './origin/probes.js';
+import { range } from './origin/probes.js';
 
 const HOUR_MS = 3_600_000;
 

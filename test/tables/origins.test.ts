@@ -2,9 +2,10 @@ import t, { type Test } from 'tap';
 import { Random, until } from '../support/client.js';
 import { type Settings, startWarmfront } from '../support/servers.js';
 import { StoppedClock } from '../support/stopped-clock.js';
+import { untilTakenUp } from '../support/taken-up.js';
 import { bothWays } from './both-ways.js';
 import { startOrigin } from './origin/mock.js';
-import { errorOf, range, statOf, untilTakenUp } from './origin/probes.js';
+import { errorOf, range, statOf } from './origin/probes.js';
 
 const TABLES = `
   user: { ...origin('user', 'load'), timeout: '1m' },

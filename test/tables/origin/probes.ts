@@ -1,5 +1,5 @@
 // What tests of origins ask of a server.
-import { type Client, ReplyError, until, type Value } from '../../support/client.js';
+import { type Client, ReplyError, type Value } from '../../support/client.js';
 
 export function range(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index);
@@ -12,12 +12,4 @@ export function errorOf(reply: Value): string {
 export async function statOf(client: Client, table: string, name: string): Promise<Value> {
   const fields = (await client.call('FEATURE.STATS', table)) as Value[];
   return fields[fields.indexOf(name) + 1];
-}
-
-/** Waits until the server has taken up this command on so many connections. */
-export function untilTakenUp(client: Client, command: string, count: number): Promise<void> {
-  return until(async () => {
-    const list = (await client.call('CLIENT', 'LIST')) as string;
-    return list.split(` cmd=${command} `).length > count;
-  }, 30_000);
 }
