@@ -61,8 +61,7 @@ export async function shakeHands(
 
   const dialect = dialectOf(info.text());
   if (database !== 0) await selectDatabase(link, database, dialect);
-  // The backend may declare the same window tables. The proxy needs their stored tiles, not computed windows.
-  if (dialect === WARMFRONT) await link.exchangeInHandshake([['CLIENT', 'TILES', 'ON']]);
+  if (dialect === WARMFRONT) await prepareWarmfront(link, clientName);
   return {
     dialect,
     speaksProtocol: protocol === 2 || !hello.isError,
@@ -75,6 +74,16 @@ function dialectOf(info: string): Dialect {
   if (/^warmfront_version:/m.test(info)) return WARMFRONT;
   if (/^kvrocks_version:/m.test(info)) return KVROCKS;
   return /^redis_version:[0-6]\./m.test(info) ? REDIS_6 : REDIS;
+}
+
+async function prepareWarmfront(link: Link, clientName: string): Promise<void> {
+  const [pool] = await link.exchangeInHandshake([
+    ['INFO', 'pool'],
+    // The backend may declare the same window tables. The proxy needs their stored tiles, not computed windows.
+    ['CLIENT', 'TILES', 'ON'],
+  ]);
+  // A proxy that sent requests to itself would wait for its own replies until they timed out.
+  if (pool.text().includes(clientName)) throw new Error('it is this proxy itself');
 }
 
 async function selectDatabase(link: Link, database: number, dialect: Dialect): Promise<void> {
