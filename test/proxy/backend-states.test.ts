@@ -134,6 +134,21 @@ await t.test(
   },
 );
 
+await t.test(
+  'a proxy that is named as its own backend refuses that, and removing it loses nothing',
+  async (t) => {
+    const { old, proxy, client } = await startPool(t);
+    await configure(client, { backends: ringOf({ old, proxy }) });
+    const ownerOf = placement('old', 'proxy');
+    const key = findKey('new', (name) => ownerOf(name) === 'proxy');
+    t.match(errorOf(await client.call('GET', key)), /^UNAVAILABLE .* it is this proxy itself/);
+
+    await configure(client, { backends: ringOf({ old }) });
+    t.equal(await countIntact(client), keys.length);
+    t.match(await rebalance([urlOf(proxy)]), { code: 0 }, 'a backend that never served had no keys to lose');
+  },
+);
+
 await t.test('a replica takes over from a demoted primary that the proxy no longer reads', async (t) => {
   const { old, next, client } = await startPool(t);
   await run(next.client, [['SET', keys[0], 'newer']]);

@@ -16,9 +16,10 @@ import type { Layout } from './ring-state.js';
  *
  * - `to move`: they are read on that backend until a rebalance moves them.
  * - `replaced`: a new backend, such as a promoted replica, already serves them.
+ * - `none`: it has no keys, because it never answered.
  * - `lost`: they are abandoned.
  */
-export type Fate = 'to move' | 'replaced' | 'lost';
+export type Fate = 'to move' | 'replaced' | 'none' | 'lost';
 
 /** A `replica` is connected to its primary, and a `cut-off replica` has lost that connection. */
 type Condition = 'primary' | 'replica' | 'cut-off replica' | 'gone' | 'unknown';
@@ -57,7 +58,7 @@ export async function fateOf(
   if (condition === 'primary') return 'to move';
   for (const replacement of replacements)
     if (await hasTakenOver(replacement, condition).catch(fallBackTo(false))) return 'replaced';
-  if (isNew && !removed.hasEverConnected) return 'lost';
+  if (isNew && !removed.hasEverConnected) return 'none';
   return condition === 'gone' || condition === 'replica' ? 'lost' : 'to move';
 }
 

@@ -99,7 +99,7 @@ export class RingManager {
       await this.commit(state);
       for (const backend of this.ring.backends) if (!known.includes(backend)) this.added.add(backend);
       if (former.some((other) => isSameLayout(other, layout))) this.reversals++;
-      // A backend that a promoted replica has replaced is abandoned too, but its keys are not lost.
+      // A backend that a promoted replica has replaced, or that never answered, is abandoned with no loss of keys.
       const backends = state.abandoned.filter(
         (name) => !abandoned.includes(name) && state.lost.includes(name),
       );
@@ -219,6 +219,7 @@ export class RingManager {
       abandoned: [
         ...state.abandoned.filter((name) => !names.includes(name)),
         ...removedWithFate('replaced'),
+        ...removedWithFate('none'),
         ...removedWithFate('lost'),
       ],
       lost: [...new Set([...state.lost, ...removedWithFate('lost')])],
