@@ -31,7 +31,8 @@ await t.test('backends on Unix sockets have the same keys as under nutcracker', 
   t.strictSame(await proxy.client.call('MGET', ...keys), keys);
   t.strictSame(await proxy.client.call('CONFIG', 'GET', 'backends'), ['backends', backends]);
 
-  await configure(proxy.client, { backends: `${paths[3]},${nodes[0].address}` });
+  // Without names, the random folder and port would place the keys, and one node would sometimes get them all.
+  await configure(proxy.client, { backends: `${paths[3]}=socket,${nodes[0].address}=tcp` });
   await proxy.restart();
   const client = await proxy.connect();
   t.strictSame(await moveKeys(client), []);
