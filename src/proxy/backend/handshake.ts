@@ -82,6 +82,7 @@ async function prepareWarmfront(link: Link, clientName: string): Promise<void> {
     // The backend may declare the same window tables. The proxy needs their stored tiles, not computed windows.
     ['CLIENT', 'TILES', 'ON'],
   ]);
+  // `clientName` is unique to this proxy and appears in its `INFO pool`, so a backend that shows it is this proxy.
   // A proxy that sent requests to itself would wait for its own replies until they timed out.
   if (pool.text().includes(clientName)) throw new Error('it is this proxy itself');
 }

@@ -60,9 +60,10 @@ export async function* readEntries(
   // frame after `position`, where reading stopped, also means damage, because only the last write can be torn.
   const { size, position, intactBytes } = reader;
   if (intactBytes > 0 && (intactBytes === size || (mayBeTorn && !(await reader.hasLaterFrame())))) return;
+  // The path is quoted for a shell, because the operator pastes the repair command into one.
+  const quotedPath = `'${path.replaceAll("'", "'\\''")}'`;
   // If the first group is damaged, truncating would leave an empty file, and RocksDB may need this segment to exist. So
   // the advice spells out a new first group. Its version can be 0, since recovery also finds the versions in RocksDB.
-  const quotedPath = `'${path.replaceAll("'", "'\\''")}'`;
   const repair =
     intactBytes > 0
       ? `truncate that file to ${intactBytes} bytes`

@@ -4,12 +4,13 @@ import { hasClientNamed, reachSameServer, readInfo, uniqueName } from '../../pro
 import type { Server } from '../client/server.js';
 
 const MAX_SKEW_MS = 2000;
-/** Enough that some key goes to a shared backend in both proxies, even if each has a dozen backends. */
+/**
+ * How many keys `probeForSharedBackend` writes. A key reveals a shared backend only if both proxies send it there,
+ * which is about one key in 144 if each proxy has a dozen backends.
+ */
 const PROBE_KEYS = 2000;
 /** Probe keys expire by themselves, in case the import is killed before it deletes them. */
 const PROBE_TTL_MS = 60_000;
-const UNCHECKED =
-  'check whether the two proxies share a Kvrocks backend. If they do, a copy can lose parts of large collections.';
 
 export interface CheckOptions {
   /** A dry run writes nothing, so it skips the one check that has to write. */
@@ -27,9 +28,13 @@ export async function checkDistinct(
   let isSame = (await identitiesOf(target)).some((identity) => ofSources.has(identity));
   for (const source of sources)
     isSame ||= (await isKvrocksBehind(source, target)) || (await isKvrocksBehind(target, source));
-  if (!isSame && (await proxiesKvrocks(sources[0])) && (await proxiesKvrocks(target))) {
+  if (!isSame && (await hasKvrocksBackend(sources[0])) && (await hasKvrocksBackend(target))) {
     const isShared = isDryRun ? null : await probeForSharedBackend(sources[0], target);
-    if (isShared === null) warn(`${isDryRun ? 'A dry run cannot' : 'The import could not'} ${UNCHECKED}`);
+    if (isShared === null)
+      warn(
+        `${isDryRun ? 'A dry run cannot' : 'The import could not'} check whether the two proxies share a Kvrocks ` +
+          'backend. If they do, a copy can lose parts of large collections.',
+      );
     isSame = isShared === true;
   }
   if (isSame)
@@ -64,7 +69,7 @@ async function isKvrocksBehind(server: Server, other: Server): Promise<boolean> 
 }
 
 /** Whether the server is a proxy with a Kvrocks among its backends. */
-async function proxiesKvrocks({ link }: Server): Promise<boolean> {
+async function hasKvrocksBackend({ link }: Server): Promise<boolean> {
   // A backend's line ends with its run id, which is empty for Kvrocks.
   return [...((await readInfo(link, 'pool'))?.values() ?? [])].some((line) => line.endsWith('run_id='));
 }
