@@ -11,7 +11,7 @@ export { assert } from './assert.js';
 export { bitAt, byteOf, combineInto, countOnes, findBit, maskOf } from './bytes/bits.js';
 export { ByteBuilder } from './bytes/byte-builder.js';
 export { collectGarbage } from './bytes/collect-garbage.js';
-export { formatDouble, parseDouble, parseLenientDouble } from './bytes/double.js';
+export { formatDouble, parseDouble, parseLenientDouble, parsePlainDecimal } from './bytes/double.js';
 export { parseGlob } from './bytes/glob-parser.js';
 export { compileGlob, escapeGlob, type GlobMatcher, MAX_GLOB_BYTES } from './bytes/glob.js';
 export { halfValues, toHalf } from './bytes/half.js';

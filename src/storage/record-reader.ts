@@ -98,6 +98,11 @@ export class RecordReader {
     return key.record === NO_RECORD ? NO_DEADLINE : this.records.fieldsDueAt(key.record);
   }
 
+  /** The version of the key's last change. A change to a part of a large collection also changes its head. */
+  versionOf(key: Key): number {
+    return this.records.version(key.record);
+  }
+
   tableId(key: Key): number {
     return this.records.tableId(key.record);
   }

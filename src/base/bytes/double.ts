@@ -45,7 +45,7 @@ export function formatDouble(value: number): string {
 }
 
 /** The fast path, for short numbers such as `-12.5`. Null means only that the text needs the general parser. */
-function parsePlainDecimal({ region: { bytes }, start, end }: Span): number | null {
+export function parsePlainDecimal({ region: { bytes }, start, end }: Span): number | null {
   const isNegative = bytes[start] === MINUS;
   let digits = 0;
   let magnitude = 0;
