@@ -35,6 +35,7 @@ import type { ErrorReporter } from './dispatch/error-reporter.js';
 import { notAnInteger } from './errors.js';
 import { KeyMemo } from './execution/key-memo.js';
 import type { PendingPops } from './execution/pending-pops.js';
+import type { Views } from './execution/views.js';
 import type { Host } from './host.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
 import type { Session } from './session/session.js';
@@ -76,7 +77,7 @@ export class Call {
    * such key that the command reads to the JSON of its totals, which handlers use instead of the record. Null if the
    * command reads no such key.
    */
-  views: Map<string, Span> | null = null;
+  views: Views | null = null;
   /**
    * What earlier pops in the pipeline or transaction will remove. Null except during a dry run: a trial of commands on
    * temporary copies of records, which finds out which parts of large collections to fetch from disk.

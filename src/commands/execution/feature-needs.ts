@@ -10,7 +10,7 @@
  * Each `require...` function asks the claim (which fetches a command's records and keeps them in memory) for something,
  * and returns whether that is available now. If not, the command is prepared again when it arrives.
  */
-import { EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
+import { EMPTY_SPAN, ReplyError } from '../../base/index.js';
 import { type Key, Kind, NOT_RESIDENT, TableError } from '../../storage/index.js';
 import {
   type DeclaredTable,
@@ -24,6 +24,7 @@ import {
 } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { checkVectorWrite } from '../helpers/vectors.js';
+import { Views } from './views.js';
 
 const IN_RUNNING_TRANSACTION = { ...PLAIN_READ, cannotWait: true };
 
@@ -157,7 +158,9 @@ function requireWindows(call: Call, readContext: ReadContext, index: number, tab
   call.keyspace.locate(call.key(index));
   if (found === WAITING) return false;
   if (found instanceof ReplyError) throw found;
-  (call.views ??= new Map<string, Span>()).set(name, found.value?.bytes ?? EMPTY_SPAN);
+  const json = found.value?.bytes ?? EMPTY_SPAN;
+  if (call.views === null) call.views = new Views(call.key(index), json);
+  else call.views.add(call.key(index), json);
   return true;
 }
 

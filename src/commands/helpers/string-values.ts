@@ -9,7 +9,7 @@ import { wrongType } from '../errors.js';
  * JSON if the key is of such a table, and otherwise undefined.
  */
 export function viewOf({ views }: Call, key: Key): Span | undefined {
-  return views?.get(key.latin1());
+  return views?.get(key);
 }
 
 /** The key's string, or null if the key is absent. `kind` is what `read` or `peek` returned for the key. */
