@@ -3,6 +3,8 @@ import { RecordHeader } from './record-header.js';
 
 /** A value for `Edit.removed` that means the whole old value is replaced, whatever its length. */
 export const WHOLE_VALUE = -1;
+/** A value for `Edit.removed` that means `inserted` is a patch of scattered words: see patch.ts. */
+export const PATCHED = -2;
 
 /**
  * Describes any change to a record. The record gets a new header, and `removed` bytes of its value, starting at `at`,
@@ -26,6 +28,12 @@ export class Edit {
 
   replace(value: Span): this {
     return this.splice(0, WHOLE_VALUE, value);
+  }
+
+  /** The header must stay as it is, except for the version. */
+  patch(patch: Span): this {
+    this.splice(0, PATCHED, patch).isOverwrite = true;
+    return this;
   }
 }
 

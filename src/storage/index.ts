@@ -69,7 +69,7 @@ export {
 } from './disk/layout.js';
 export { type ReadResult, Rocks, type StoredEntry } from './disk/rocks.js';
 export { ALL_HASHES, otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
-export { Edit, isReplayed, WHOLE_VALUE } from './edit.js';
+export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
 export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
 export { readMapFile, syncFolder, writeFileDurably } from './files.js';
@@ -108,6 +108,7 @@ export {
 } from './memory/cpu-prefetcher.js';
 export { Pages } from './memory/pages.js';
 export { Flag, RECORD_HEADER_BYTES } from './memory/records.js';
+export { applyPatch, patchFits } from './patch.js';
 export { PendingFetch } from './pending-fetch.js';
 export { POLICY_NAMES, type PolicyName } from './policy/arrangement.js';
 export { COMPUTE_OVERHEAD_MS } from './policy/disk-cost.js';

@@ -5,6 +5,7 @@ import { Edit } from './edit.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { hashKey, type HashRange, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { Flag } from './memory/records.js';
+import { applyPatch } from './patch.js';
 import {
   hasExpired,
   isSplit,
@@ -320,6 +321,20 @@ export class Keyspace extends RecordReader {
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);
     this.commit(key, edit, cause);
+  }
+
+  /** Overwrites scattered words of a value (see patch.ts), as one edit. In other ways it is like `splice`. */
+  patch(key: Key, patch: Span, cause: ChangeCause = ChangeCause.Client): void {
+    const { edit, records } = this;
+    const header = records.readHeader(key.record, edit.header);
+    if (header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0 || isStamped(header.kind)) {
+      // Replay can patch only plain bytes that were themselves journalled.
+      const value = this.value(key).copy();
+      applyPatch(patch, value.region, value.start);
+      this.splice(key, 0, value.length, value, undefined, cause);
+    } else {
+      this.commit(key, edit.patch(patch), cause);
+    }
   }
 
   /** Converts a collection between its packed and split forms, keeping its attributes. Creates it if it is absent. */

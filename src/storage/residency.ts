@@ -56,7 +56,7 @@ export class Residency {
     const old = key.record;
     // Fast path. Most edits of a large collection only overwrite member counts in place, and need no accounting.
     if (edit.isOverwrite && memory.evictor.tracks(old)) {
-      records.overwrite(old, edit.at, edit.inserted, edit.header.version);
+      records.overwrite(old, edit);
       records.mark(old, Flag.Dirty, true);
       this.announce(key, cause);
       return;

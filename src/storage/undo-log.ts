@@ -7,10 +7,11 @@
  * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
  */
 import { EMPTY_SPAN, Region, Span } from '../base/index.js';
-import { Edit, WHOLE_VALUE } from './edit.js';
+import { Edit, PATCHED, WHOLE_VALUE } from './edit.js';
 import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './journal/entries.js';
 import type { ChangeCause } from './key-observer.js';
 import { type Key, NO_RECORD } from './key.js';
+import { PatchBuilder } from './patch.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -30,6 +31,7 @@ export class UndoLog implements EntryBuffer {
   private readonly details: number[] = [];
   private detailCount = 0;
   private readonly inverse = new Edit();
+  private readonly inversePatch = new PatchBuilder();
   private readonly oldValue = new Span();
 
   constructor(
@@ -54,6 +56,8 @@ export class UndoLog implements EntryBuffer {
       const old = records.value(record, this.oldValue);
       if (edit.removed === WHOLE_VALUE) {
         inverse.replace(old);
+      } else if (edit.removed === PATCHED) {
+        inverse.patch(this.inversePatch.inverseOf(edit.inserted, old));
       } else {
         const start = old.start + edit.at;
         inverse.splice(edit.at, edit.inserted.length, old.point(old.region, start, start + edit.removed));

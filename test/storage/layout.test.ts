@@ -17,6 +17,7 @@ import { decodeEntries, encodeEdit, encodeMarker } from '../../src/storage/journ
 import { FrameBuffer, readFrameHeader } from '../../src/storage/journal/frames.js';
 import { hashKey, Key } from '../../src/storage/key.js';
 import { MemoryTier } from '../../src/storage/memory/memory-tier.js';
+import { PatchBuilder } from '../../src/storage/patch.js';
 import { Kind, RecordHeader } from '../../src/storage/record-header.js';
 
 const SEED = { low: 0x03020100, high: 0x07060504 };
@@ -125,6 +126,7 @@ await t.test("the journal's entries and their frame", async (t) => {
   encodeEdit(frames, KEY, editOf({ kind: Kind.Absent }));
   encodeMarker(frames, 'flush', VERSION);
   encodeMarker(frames, 'mark', VERSION);
+  encodeEdit(frames, KEY, editOf(EXPIRING).patch(new PatchBuilder().setUint32(7, 0x7a).span()));
   const [{ region, length }] = frames.take();
   const payload = region.bytes.subarray(12, length);
   const entries = [
@@ -133,6 +135,7 @@ await t.test("the journal's entries and their frame", async (t) => {
     '01 44332211 0200 6162 00 00 010203040506 00000000',
     '03 010203040506',
     '04 010203040506',
+    `05 44332211 0200 6162 ${HEADER} 08000000 07000000 7a000000`,
   ];
   pin(t, payload, entries.join(''), 'the entries');
   t.strictSame(
@@ -151,6 +154,7 @@ await t.test("the journal's entries and their frame", async (t) => {
       ['ab', KEY.hash, 0, -1, ''],
       ['flush', VERSION],
       ['mark', VERSION],
+      ['ab', KEY.hash, 0, -2, '\x07\0\0\0z\0\0\0'],
     ],
   );
   t.equal(readFrameHeader({ ...SEED, low: 0 }, region, 0), null, "another folder's frame is none");

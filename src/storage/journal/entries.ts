@@ -6,19 +6,21 @@
  *     splice   | 2 | hash:u32 | key length:u16 | key | header | at:u32 | removed:u32 | length:u32 | inserted bytes |
  *     flush    | 3 | version:u48 |    FLUSHALL: everything before it is gone
  *     mark     | 4 | version:u48 |    versions up to this one are used; no earlier entry has a higher one
+ *     patch    | 5 | hash:u32 | key length:u16 | key | header | length:u32 | patch, as in patch.ts |
  *
  * A version is the number that each change takes from the store's one rising counter. A deletion is a replacement whose
  * header has the kind `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any
  * entry is safe to replay twice.
  */
 import { type HashSeed, Region, Span } from '../../base/index.js';
-import { Edit, WHOLE_VALUE } from '../edit.js';
+import { Edit, PATCHED, WHOLE_VALUE } from '../edit.js';
 import { Key } from '../key.js';
 import { MAX_HEADER_BYTES, readUint48, writeUint48 } from '../record-header.js';
 import { FrameBuffer } from './frames.js';
 
 const REPLACE = 1;
 const SPLICE = 2;
+const PATCH = 5;
 /** The type bytes of the entries that hold only a version. */
 const MARKERS = { flush: 3, mark: 4 } as const;
 const MARKER_BYTES = 7;
@@ -43,11 +45,12 @@ export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
   const start = frames.reserve(maxEditBytes(key, edit));
   const { region } = frames;
   const { view } = region;
-  view.setUint8(start, edit.removed === WHOLE_VALUE ? REPLACE : SPLICE);
+  const type = edit.removed === WHOLE_VALUE ? REPLACE : edit.removed === PATCHED ? PATCH : SPLICE;
+  view.setUint8(start, type);
   view.setInt32(start + 1, key.hash, true);
   view.setUint16(start + 5, key.length, true);
   let at = edit.header.encode(region, key.copyTo(region, start + KEY_START));
-  if (edit.removed !== WHOLE_VALUE) {
+  if (type === SPLICE) {
     view.setUint32(at, edit.at, true);
     view.setUint32(at + 4, edit.removed, true);
     at += 8;
@@ -83,7 +86,8 @@ export function decodeEntries(payload: Buffer): Entry[] {
       at += MARKER_BYTES;
       continue;
     }
-    if (type !== REPLACE && type !== SPLICE) throw new Error(`an entry has the unknown type ${type}`);
+    if (type !== REPLACE && type !== SPLICE && type !== PATCH)
+      throw new Error(`an entry has the unknown type ${type}`);
 
     const key = new Key().point(region, at + KEY_START, at + KEY_START + view.getUint16(at + 5, true));
     key.hash = view.getInt32(at + 1, true);
@@ -95,6 +99,7 @@ export function decodeEntries(payload: Buffer): Entry[] {
       at += 8;
     }
     edit.inserted = new Span().point(region, at + 4, at + 4 + view.getUint32(at, true));
+    if (type === PATCH) edit.patch(edit.inserted);
     at = edit.inserted.end;
     if (at > payload.length) throw new Error('an entry is longer than its frame');
     entries.push({ type: 'edit', version: edit.header.version, key, edit });

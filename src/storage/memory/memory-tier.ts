@@ -1,5 +1,5 @@
 import { assert, copyBytes, type HashSeed, type Platform, Span } from '../../base/index.js';
-import { type Edit, WHOLE_VALUE } from '../edit.js';
+import { type Edit, PATCHED, WHOLE_VALUE } from '../edit.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
 import { type EvictionSettings, TunedEvictor } from '../policy/tuned-evictor.js';
@@ -72,6 +72,10 @@ export class MemoryTier {
   /** Creates or changes the key's record. The inserted bytes may lie in another record, but not in this one. */
   write(key: Key, edit: Edit): RecordId {
     const { records, arena } = this;
+    if (edit.removed === PATCHED) {
+      records.overwrite(key.record, edit);
+      return key.record;
+    }
     const { at, inserted, header } = edit;
     const layout = layoutOf(header);
     const old = key.record;

@@ -19,7 +19,9 @@
  *     | kind:4 | traits:4 |
  */
 import { equalBytes, type HashSeed, Span } from '../../base/index.js';
+import { type Edit, PATCHED } from '../edit.js';
 import { hashKey, type RecordId } from '../key.js';
+import { applyPatch } from '../patch.js';
 import { type Entries, POLICY_STATE_BITS } from '../policy/entries.js';
 import {
   attributeBytes,
@@ -210,12 +212,14 @@ export class Records implements Entries {
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
   }
 
-  /** Overwrites part of the value in place, starting at offset `from`, and sets the version. */
-  overwrite(record: RecordId, from: number, bytes: Span, version: number): void {
+  /** Applies an edit that keeps the record's length and, except for the version, its header. */
+  overwrite(record: RecordId, edit: Edit): void {
     const region = this.pages.region(record);
     const at = this.pages.offset(record);
-    bytes.copyTo(region, valueStartAt(region.view, at) + from);
-    writeUint48(region, at + VERSION, version);
+    const valueStart = valueStartAt(region.view, at);
+    if (edit.removed === PATCHED) applyPatch(edit.inserted, region, valueStart);
+    else edit.inserted.copyTo(region, valueStart + edit.at);
+    writeUint48(region, at + VERSION, edit.header.version);
   }
 
   key(record: RecordId, span: Span): Span {

@@ -1,6 +1,7 @@
 import { ByteBuilder, type Span } from '../../base/index.js';
 import {
   ALL_HASHES,
+  applyPatch,
   Batch,
   decodeRecord,
   type Edit,
@@ -11,6 +12,8 @@ import {
   KEYSPACE_END,
   KEYSPACE_START,
   Kind,
+  PATCHED,
+  patchFits,
   type ReadResult,
   type RecordHeader,
   type Rocks,
@@ -118,7 +121,7 @@ export class ReplayedStore {
       yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
   }
 
-  /** An edit replaces the whole value, or replaces `removed` bytes at the offset `at` with `inserted`. */
+  /** An edit replaces the whole value, patches it, or replaces `removed` bytes at the offset `at` with `inserted`. */
   private apply(id: string, key: Key, old: StoredRecord | null, edit: Edit): void {
     const { header, at, removed, inserted } = edit;
     // The key is copied, or it would keep alive the whole buffer that it was read from.
@@ -127,14 +130,20 @@ export class ReplayedStore {
       inserted.length + (this.buffered.has(id) ? 0 : BUFFERED_OVERHEAD_BYTES + key.length * 2);
     if (old === null || removed === WHOLE_VALUE) {
       [record.value, record.builder] = [inserted.copy(), null];
-    } else if (at + removed > old.value.length) {
+    } else if (
+      removed === PATCHED ? !patchFits(inserted, old.value.length) : at + removed > old.value.length
+    ) {
       this.findings.faultOf(key, 'the journal changes bytes that it does not have');
       return;
     } else {
       if (record.builder === null) this.bufferedBytes += old.value.length;
       const builder = (record.builder ??= new ByteBuilder(old.value.length).append(old.value));
-      builder.resizeRange(at, removed, inserted.length);
-      inserted.copyTo(builder.region, at);
+      if (removed === PATCHED) {
+        applyPatch(inserted, builder.region, 0);
+      } else {
+        builder.resizeRange(at, removed, inserted.length);
+        inserted.copyTo(builder.region, at);
+      }
       record.value = builder.span();
     }
     record.header = header;
