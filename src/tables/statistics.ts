@@ -15,7 +15,7 @@ export class Statistics {
     return this.memoryUsers.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
-  /** Changes whenever a table's function is called for a read, or an entity's windows are read. */
+  /** Changes whenever a table's function is called for a read, or an entity's windows are made from its tiles. */
   get workCount(): number {
     const { isActive, totals } = this.context;
     return isActive ? totals.computes + totals.loads + this.windows.reads : 0;

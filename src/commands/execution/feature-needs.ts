@@ -10,7 +10,7 @@
  * Each `require...` function asks the claim (which fetches a command's records and keeps them in memory) for something,
  * and returns whether that is available now. If not, the command is prepared again when it arrives.
  */
-import { EMPTY_SPAN, ReplyError } from '../../base/index.js';
+import { ReplyError } from '../../base/index.js';
 import { type Key, Kind, NOT_RESIDENT, TableError } from '../../storage/index.js';
 import {
   type DeclaredTable,
@@ -19,7 +19,6 @@ import {
   ReadContext,
   type ReadOptions,
   tableError,
-  WAITING,
   type WindowTable,
 } from '../../tables/index.js';
 import type { Call } from '../call.js';
@@ -144,23 +143,19 @@ function waitsForSemanticIndex({ claim, features }: Call): boolean {
 /** Merges the key's tiles into its windows, and leaves their JSON in `call.views` for the handler. */
 function requireWindows(call: Call, readContext: ReadContext, index: number, table: DeclaredTable): boolean {
   const { command, features } = call;
-  const name = call.key(index).latin1();
-  const found = features.windows.find(
+  const key = call.key(index);
+  const json = features.windows.findJson(
     readContext,
     table.windows as WindowTable,
-    name,
+    key,
     command.row.at?.(call) ?? null,
     // In a transaction, fetch all the tiles. Even a read may replace the merged tiles, and so change what a later read
     // needs.
     call.isInTransaction && !readContext.options.cannotWait,
   );
-  // Locate the key again, since its record may have expired during `find`.
-  call.keyspace.locate(call.key(index));
-  if (found === WAITING) return false;
-  if (found instanceof ReplyError) throw found;
-  const json = found.value?.bytes ?? EMPTY_SPAN;
-  if (call.views === null) call.views = new Views(call.key(index), json);
-  else call.views.add(call.key(index), json);
+  if (json === null) return false;
+  if (call.views === null) call.views = new Views(key, json);
+  else call.views.add(key, json);
   return true;
 }
 

@@ -53,7 +53,7 @@ function describe(call: Call): void {
     ...(space?.projection && { 'projected-dim': space.readDimensions }),
     ...(windows && {
       'tile-ms': windows.spec.tileMs,
-      fields: [...windows.fields],
+      fields: windows.fields.map(({ name }) => name),
       'numeric-fields': [...windows.spec.numericFields],
     }),
   });

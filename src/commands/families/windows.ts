@@ -4,22 +4,15 @@
  *
  * `FEATURE.ADD` adds a live event. A batch replaces the history up to some time: `FEATURE.BATCH BEGIN` returns a token,
  * `FEATURE.STAGE` adds events under that token, and `COMMIT` makes them visible.
- *
- * A change is described as `Steps`: a generator that asks for the records it reads, and returns the edits. The same
- * steps can then find what to fetch, run on the local store, or run on a proxy's backends.
  */
 import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
-import { Key, Kind } from '../../storage/index.js';
 import {
-  batchKey,
+  type BatchChange,
+  type Batches,
   begin,
-  type Change,
   commit,
-  MAX_VALUE_BYTES,
   parseToken,
-  type StagedBatch,
-  type Steps,
   tableError,
   tokenOf,
   type Value,
@@ -35,38 +28,37 @@ import { windowTimeArgument } from '../helpers/feature-arguments.js';
 import { type Answer, answering, OK } from '../routing/route.js';
 
 const MAX_TOKEN_LENGTH = 64;
-const MAX_FIELD_BYTES = 256;
+
+/** The window table of the command's key. Throws if the arguments do not pair up, or if the table has no windows. */
+function tableOf(call: Call, timeIndex: number): WindowTable {
+  const { request, keyspace } = call;
+  if ((request.count - timeIndex) % 2 === 0) throw wrongArity(call.command.fullName);
+  const table = call.table(1)?.windows;
+  if (table) return table;
+  throw tableError(keyspace.tables.nameFor(call.argument(1)), request.text(1), 'the table', 'has no windows');
+}
 
 /** The event of `FEATURE.ADD`, or of `FEATURE.STAGE`, which has a token before its time. */
-function eventOf(call: Call, timeIndex: number): { table: WindowTable; key: string; event: WindowEvent } {
+function eventOf(call: Call, table: WindowTable, timeIndex: number): WindowEvent {
   const { request } = call;
-  if ((request.count - timeIndex) % 2 === 0) throw wrongArity(call.command.fullName);
-  const key = request.text(1);
-  const table = call.table(1)?.windows;
-  if (!table)
-    throw tableError(call.keyspace.tables.nameFor(call.argument(1)), key, 'the table', 'has no windows');
   const timeMs = windowTimeArgument(call, timeIndex);
   const staged = timeIndex === 2 ? null : parseToken(request.text(2, MAX_TOKEN_LENGTH));
   if (staged !== null && timeMs >= staged.endMs)
     throw new ReplyError("ERR the event is not before the batch's end");
 
-  const values = new Map<string, Value>();
+  const values = new Array<Value | undefined>(table.fields.length);
   for (let index = timeIndex + 1; index < request.count; index += 2) {
-    const field = request.text(index, MAX_FIELD_BYTES + 1);
-    if (request.length(index + 1) > 0 && table.fields.includes(field))
-      values.set(field, valueOf(table, key, field, request.text(index + 1, MAX_VALUE_BYTES + 1)));
+    const field = table.indexOfField(call.argument(index));
+    if (field !== -1 && request.length(index + 1) > 0)
+      values[field] = valueOf(table, call.argument(1), table.fields[field], call.otherArgument(index + 1));
   }
-  return { table, key, event: { timeMs, values, staged } };
+  return { timeMs, values, staged };
 }
 
 /** The declaration that `FEATURE.ADD` and `FEATURE.STAGE` share. `timeIndex` is the position of the event's time. */
 function adder(
   timeIndex: number,
 ): Pick<CommandRow, 'arity' | 'flags' | 'keys' | 'keyUse' | 'writesTiles' | 'needs' | 'run' | 'route'> {
-  const stepsOf = (call: Call): Steps<Change> => {
-    const { table, key, event } = eventOf(call, timeIndex);
-    return call.features.windows.adding(table, key, event);
-  };
   return {
     arity: -1 - timeIndex,
     flags: ['write', 'denyoom', 'fast'],
@@ -74,23 +66,25 @@ function adder(
     keyUse: 'RW update',
     writesTiles: true,
     needs: (call): boolean => {
-      const { keyspace, isInTransaction } = call;
+      const { claim, isInTransaction } = call;
+      // A command that can run now finds out what it lacks by running, which saves folding its event twice.
+      if (claim === call.session.claim && !isInTransaction) return true;
       const table = call.table(1)?.windows;
       if (!table) return true;
-      // A small hash holds all its tiles in one record, so there is no need to work out which tiles the event will
-      // change. Only the record that says which batch is current remains to be fetched.
-      if (keyspace.peek(call.key(1)) !== Kind.SplitHash)
-        return call.claim.require(keyspace.locate(Key.named(batchKey(table.name))));
-      return call.features.windows.require(call.claim, stepsOf(call), isInTransaction);
+      const event = (): WindowEvent => eventOf(call, tableOf(call, timeIndex), timeIndex);
+      return call.features.windows.requireForAdd(claim, table, call.key(1), event, isInTransaction);
     },
     run: (call): void => {
-      call.features.windows.change(call.claim, stepsOf(call));
-      (call.table(1)?.windows as WindowTable).counts.events++;
+      const table = tableOf(call, timeIndex);
+      call.features.windows.add(call.claim, table, call.key(1), eventOf(call, table, timeIndex));
+      table.counts.events++;
       call.reply.ok();
     },
     route: {
       write: (call): (() => Promise<Answer>) => {
-        const { table, key, event } = eventOf(call, timeIndex);
+        const table = tableOf(call, timeIndex);
+        const event = eventOf(call, table, timeIndex);
+        const key = call.request.text(1);
         const { windows } = call.features;
         return async () => {
           await windows.addInPool(table, key, event);
@@ -102,15 +96,15 @@ function adder(
   };
 }
 
-/** Returns a factory for the steps of `FEATURE.BATCH`, since the steps may have to run more than once. */
-function batchSteps(call: Call): () => Steps<Change & { staged?: StagedBatch }> {
+/** The table of `FEATURE.BATCH`, and how the command changes that table's record of its batches. */
+function parseBatchCommand(call: Call): { table: WindowTable; changeOf: (batches: Batches) => BatchChange } {
   const { request } = call;
   const name = tableNameArgument(call);
   const table = call.features.catalog.named(name)?.windows;
   if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
     const staged = parseToken(request.text(3, MAX_TOKEN_LENGTH));
-    return () => commit(table.name, staged);
+    return { table, changeOf: (batches) => commit(batches, staged) };
   }
   if (!request.is(2, 'begin')) throw syntaxError();
   const endMs = windowTimeArgument(call, 3);
@@ -119,17 +113,17 @@ function batchSteps(call: Call): () => Steps<Change & { staged?: StagedBatch }> 
     throw new ReplyError(
       `ERR a batch must end on a tile boundary, such as ${new Date(boundaryMs).toISOString()}`,
     );
-  return () => begin(table.name, endMs, call.clock.epochMs());
+  return { table, changeOf: (batches) => begin(batches, endMs, call.clock.epochMs()) };
 }
 
-function batchReply({ staged }: { staged?: StagedBatch }): ReplyValue {
+function batchReply({ staged }: BatchChange): ReplyValue {
   return staged === undefined ? new Status('OK') : tokenOf(staged);
 }
 
 async function batchInPool(call: Call, { gate }: Pool): Promise<Answer> {
   const { windows } = call.features;
-  const steps = batchSteps(call);
-  const change = await gate.shared(() => windows.changeInPool(steps));
+  const { table, changeOf } = parseBatchCommand(call);
+  const change = await gate.shared(() => windows.changeBatchesInPool(table, changeOf));
   return answering(batchReply(change));
 }
 
@@ -157,9 +151,10 @@ export const windows: CommandFamily = {
       syntax: 'table (BEGIN end-ms | COMMIT token)',
       summary:
         "Begins a batch of a window table's history and returns its token, or puts it in the place of the last.",
-      needs: (call) => call.features.windows.require(call.claim, batchSteps(call)(), call.isInTransaction),
+      needs: (call) => call.features.windows.requireBatches(call.claim, parseBatchCommand(call).table),
       run: (call): void => {
-        call.reply.value(batchReply(call.features.windows.change(call.claim, batchSteps(call)())));
+        const { table, changeOf } = parseBatchCommand(call);
+        call.reply.value(batchReply(call.features.windows.changeBatches(call.claim, table, changeOf)));
       },
       route: { run: batchInPool },
     },

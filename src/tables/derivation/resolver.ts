@@ -184,7 +184,7 @@ export class Resolver {
   private gatherWindows(readContext: ReadContext, node: Node, table: WindowTable): boolean {
     const { needsInputs } = readContext.options;
     const atMs = null; // The present.
-    const found = this.parts.windows.find(readContext, table, node.name, atMs, needsInputs);
+    const found = this.parts.windows.find(readContext, table, node.key, atMs, needsInputs);
     if (found === WAITING) return false;
     const { keyspace } = this;
     const key = keyspace.locate(node.key);

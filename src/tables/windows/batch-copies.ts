@@ -30,7 +30,7 @@ import { causeOf, ReplyError, Span } from '../../base/index.js';
 import { type Pool, type Standby, standbysOf } from '../../proxy/index.js';
 import type { Context } from '../context.js';
 import { BATCH_FIELD, mayYetCommit } from './batches.js';
-import type { Snapshot } from './steps.js';
+import type { Snapshot } from './fetched-hash.js';
 
 /** The field that a compare-and-swap on a standby checks. Every write changes it. No batch key has this name. */
 const GUARD = 'revision';

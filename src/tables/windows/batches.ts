@@ -11,17 +11,18 @@
  *
  *     <the current generation> <its end time in ms> <the latest generation to have begun>
  *
- * The generator functions yield a request to read that key. `begin` and `commit` return a compare-and-swap to apply.
+ * `begin` and `commit` are given that key's content, and return a compare-and-swap to apply.
  */
 import { ReplyError, Span } from '../../base/index.js';
 import { TableError } from '../../storage/index.js';
 import { tableError } from '../result.js';
-import type { Change, Snapshot, Steps } from './steps.js';
-import type { WindowTable } from './window-table.js';
+import type { Snapshot } from './fetched-hash.js';
+import type { Change } from './hash-reader.js';
+import type { WindowsSpec } from './spec.js';
 
 export const BATCH_FIELD = 'batch';
+export const BATCH_FIELD_BYTES: Span = Span.of(BATCH_FIELD);
 const KEY_PREFIX = '__warmfront__batch/';
-const FIELDS = [BATCH_FIELD];
 
 /** History before `endMs` comes from this generation, and the rest from the stream of live events. */
 export interface Batch {
@@ -36,10 +37,18 @@ export interface StagedBatch extends Batch {
 }
 
 /** The batch key's content: the current batch, the latest generation begun, and the field as it was stored. */
-interface Batches extends Batch {
+export interface Batches extends Batch {
   readonly begun: number;
   readonly stored: Span | null;
 }
+
+/** A write to the batch key. If it begins a batch, `staged` is that batch. */
+export interface BatchChange extends Change {
+  readonly staged?: StagedBatch;
+}
+
+/** The content for a table that never had a batch. */
+export const NO_BATCHES: Batches = { generation: 0, endMs: -Infinity, begun: 0, stored: null };
 
 export function batchKey(table: string): string {
   return KEY_PREFIX + table;
@@ -55,40 +64,38 @@ export function mayYetCommit({ fields }: Snapshot, generation: number): boolean 
   return begun === generation && committed !== generation;
 }
 
-/**
- * Reads the batch key. A table that never had a batch gets generation 0 and an end time of -Infinity. With `mayLag`, a
- * proxy may answer from a copy that is up to `max-staleness` old.
- */
-export function* readBatch(table: string, { mayLag }: { mayLag: boolean }): Steps<Batches> {
-  const stored = (yield { key: batchKey(table), fields: FIELDS, mayLag }).fields.get(BATCH_FIELD) ?? null;
-  if (stored === null) return { generation: 0, endMs: -Infinity, begun: 0, stored };
+/** `stored` is the field of the table's batch key, or null if there is none. */
+export function parseBatches(table: string, stored: Span | null): Batches {
+  if (stored === null) return NO_BATCHES;
   const [generation, endMs, begun] = stored.latin1().split(' ').map(Number);
   if (!Number.isSafeInteger(begun)) throw new TableError(`ERR the key '${batchKey(table)}' is damaged`);
   return { generation, endMs, begun, stored: stored.copy() };
 }
 
-export function* begin(table: string, endMs: number, now: number): Steps<Change & { staged: StagedBatch }> {
-  const batches = yield* readBatch(table, { mayLag: false });
+export function begin(batches: Batches, endMs: number, now: number): BatchChange {
   // Based on the clock, so that no generation is reused if the batch key is lost.
   const generation = Math.max(batches.begun + 1, Math.floor(now / 1000));
   const staged = { generation, endMs, replaces: batches.generation };
-  return { ...changeTo(table, batches, batches, generation), staged };
+  return { ...changeTo(batches, batches, generation), staged };
 }
 
-export function* commit(table: string, staged: StagedBatch): Steps<Change> {
-  const batches = yield* readBatch(table, { mayLag: false });
+export function commit(batches: Batches, staged: StagedBatch): BatchChange {
   if (batches.begun !== staged.generation) throw superseded();
-  return { ...changeTo(table, batches, staged, batches.begun), commits: staged.generation };
+  return { ...changeTo(batches, staged, batches.begun), commits: staged.generation };
 }
 
 /**
  * Throws unless the batch ends on a tile boundary. The batch key can outlive the entities' keys, so it may date from
  * before the table's `tile` option changed.
  */
-export function checkBoundary({ name, spec }: WindowTable, key: string, { endMs }: Batch): void {
+export function checkBoundary(
+  { name, spec }: { name: string; spec: WindowsSpec },
+  key: Span,
+  { endMs }: Batch,
+): void {
   if (endMs === -Infinity || endMs % spec.tileMs === 0) return;
   const why = `ends inside a tile; import another batch, or delete the key '${batchKey(name)}'`;
-  throw tableError(name, key, 'the batch', why);
+  throw tableError(name, key.latin1(), 'the batch', why);
 }
 
 export function superseded(): ReplyError {
@@ -106,7 +113,7 @@ export function parseToken(token: string): StagedBatch {
   return { generation: Number(match[1]), replaces: Number(match[2]), endMs: Number(match[3]) };
 }
 
-function changeTo(table: string, { stored }: Batches, { generation, endMs }: Batch, begun: number): Change {
-  const set = [[BATCH_FIELD, Span.of(`${generation} ${endMs} ${begun}`)] as const];
-  return { key: batchKey(table), guard: BATCH_FIELD, expected: stored, set, remove: [], ttlMs: Infinity };
+function changeTo({ stored }: Batches, { generation, endMs }: Batch, begun: number): Change {
+  const set = [[BATCH_FIELD_BYTES, Span.of(`${generation} ${endMs} ${begun}`)] as const];
+  return { guard: BATCH_FIELD_BYTES, expected: stored, set, remove: [], ttlMs: Infinity };
 }

@@ -10,47 +10,109 @@
  * the events' own tiles. Occasionally it "sweeps": it reads all the tiles, to remove those that are no longer needed.
  */
 import type { Random, Span } from '../../base/index.js';
-import { readBatch, type StagedBatch, superseded } from './batches.js';
-import type { WindowEvent } from './event.js';
-import { HEAD, Head, parseTileName, RETIRED, type Series, STREAM, tileName } from './head.js';
-import type { Change, Snapshot, Steps } from './steps.js';
+import { type StagedBatch, superseded } from './batches.js';
+import { addEvent, type WindowEvent } from './event.js';
+import type { Change, HashReader } from './hash-reader.js';
+import { HEAD, Head, RETIRED, type Series, STREAM } from './head.js';
+import { tileName, TileNameParser } from './tile-name.js';
 import { Tile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
 /** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
 const SWEEP_SHARE = 1 / 8;
 
-/**
- * Yields requests for the entity's fields, and returns the write to make. The write applies only if the head is still
- * unchanged. The events must all be of the stream, or all of one batch.
- */
-export function* fold(
-  table: WindowTable,
-  key: string,
-  events: readonly WindowEvent[],
-  now: number,
-  random: Random,
-): Steps<Change> {
-  const [{ staged }] = events;
-  const generation = staged?.generation ?? STREAM;
-  const names = events.map(({ timeMs }) => tileName(generation, table.tileOf(timeMs)));
-  const current = staged?.replaces ?? (yield* readBatch(table.name, { mayLag: true })).generation;
+/** Events to add to one entity. They must all be of the stream, or all of one batch. */
+export interface Addition {
+  readonly events: readonly WindowEvent[];
+  /** The generation of the table's current batch. */
+  readonly current: number;
+  readonly now: number;
+  readonly random: Random;
+}
 
-  // The first round reads only the fields that it needs. If a sweep is due, a second round reads all (null).
-  for (let fields: string[] | null = [HEAD, ...new Set(names)]; ; fields = null) {
-    const snapshot: Snapshot = yield { key, fields };
-    const head = table.headOf(key, snapshot) ?? Head.create(table.spec, random.float());
-    const hasPurged = purgeBatches(head, current, staged);
-    const series = advanceSeries(table, head, events, now);
-    const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
-    if (fields !== null && snapshot.exists && (hasPurged || isSweepDue)) continue;
+/** The write that adds some events. It applies only if the head is still unchanged. */
+export interface Fold extends Change {
+  /** The entity's head after the write. */
+  readonly head: Head;
+  /** The tiles that the write sets. An event that is too old for `retain` is in none of them. */
+  readonly tiles: readonly FoldedTile[];
+}
 
-    const set = foldInto(table, head, series, events, snapshot);
-    const remove = fields === null ? sweep(head, snapshot) : [];
-    set.push([HEAD, head.pack()]);
-    const expected = snapshot.fields.get(HEAD)?.copy() ?? null;
-    return { key, guard: HEAD, expected, set, remove, ttlMs: table.ttlMs };
+export interface FoldedTile {
+  readonly number: number;
+  readonly events: readonly WindowEvent[];
+  /** The packed tile, with these events and all earlier ones. */
+  readonly bytes: Span;
+}
+
+/** The new events of one tile, and what the tile holds so far. */
+interface EventGroup {
+  readonly number: number;
+  readonly name: Span;
+  readonly stored: Span | undefined;
+  readonly events: WindowEvent[];
+}
+
+/** Returns null if `hash` lacks some fields. Throws a `ReplyError` if it holds something other than tiles. */
+export function fold(table: WindowTable, hash: HashReader, addition: Addition): Fold | null {
+  try {
+    return foldEvents(table, hash, addition);
+  } catch (error) {
+    throw table.explain(hash.key, error);
   }
+}
+
+function foldEvents(
+  table: WindowTable,
+  hash: HashReader,
+  { events, current, now, random }: Addition,
+): Fold | null {
+  const expected = hash.get(HEAD)?.copy() ?? null;
+  const groups = groupByTile(table, hash, events);
+  if (!hash.isComplete) return null;
+  const head = table.headOf(hash, expected) ?? Head.create(table.spec, random.float());
+  const hasPurged = purgeBatches(head, current, events[0].staged);
+  const series = advanceSeries(table, head, events, now);
+  const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
+  for (const column of head.columns) if (!table.fieldOfColumn.has(column.id)) column.id = RETIRED;
+  for (const { timeMs } of events) head.noteWrite(table.tileOf(timeMs));
+
+  const tiles: FoldedTile[] = [];
+  const set: [Span, Span][] = [];
+  for (const group of groups) {
+    if (group.number < series.retainedFrom) continue;
+    series.sweptTo = Math.min(series.sweptTo, group.number);
+    const bytes = foldTile(table, head, group);
+    tiles.push({ number: group.number, events: group.events, bytes });
+    set.push([group.name, bytes]);
+  }
+  const remove = hash.exists && (hasPurged || isSweepDue) ? sweep(head, hash) : [];
+  if (remove === null) return null;
+  set.push([HEAD, head.pack()]);
+  return { guard: HEAD, expected, set, remove, ttlMs: table.ttlMs, head, tiles };
+}
+
+function groupByTile(table: WindowTable, hash: HashReader, events: readonly WindowEvent[]): EventGroup[] {
+  const groups: EventGroup[] = [];
+  for (const event of events) {
+    const number = table.tileOf(event.timeMs);
+    // Events mostly come in order of time, so a tile's group is usually the last.
+    let index = groups.length - 1;
+    while (index >= 0 && groups[index].number !== number) index--;
+    if (index >= 0) {
+      groups[index].events.push(event);
+    } else {
+      const name = tileName(event.staged?.generation ?? STREAM, number).copy();
+      groups.push({ number, name, stored: hash.get(name)?.slice(0), events: [event] });
+    }
+  }
+  return groups;
+}
+
+function foldTile(table: WindowTable, head: Head, { events, stored }: EventGroup): Span {
+  const tile = new Tile(head.columns);
+  for (const event of events) addEvent(table, head, tile, event);
+  return (stored === undefined ? tile : tile.merge(stored)).pack();
 }
 
 /** Removes replaced and abandoned batches from the head. Returns whether there were any. */
@@ -96,43 +158,15 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
   return series;
 }
 
-/** Adds the events to their tiles, and returns the fields to write. */
-function foldInto(
-  table: WindowTable,
-  head: Head,
-  series: Series,
-  events: readonly WindowEvent[],
-  { fields }: Snapshot,
-): [string, Span][] {
-  const columns = head.columns.map((stored) => table.spec.columns.find(({ id }) => id === stored.id));
-  for (const [index, column] of columns.entries()) head.columns[index].id = column?.id ?? RETIRED;
-  const tiles = new Map<string, Tile>();
-  for (const { timeMs, values } of events) {
-    const number = table.tileOf(timeMs);
-    head.noteWrite(number);
-    if (number < series.retainedFrom) continue;
-    series.sweptTo = Math.min(series.sweptTo, number);
-    const name = tileName(series.generation, number);
-    const tile = tiles.get(name) ?? new Tile(head.columns);
-    tiles.set(name, tile);
-    tile.events++;
-    for (const [index, column] of columns.entries()) {
-      const value = column && values.get(column.field);
-      if (value !== undefined) tile.states[index].add(value, timeMs);
-    }
-  }
-  return Array.from(tiles, ([name, tile]) => {
-    const stored = fields.get(name);
-    return [name, (stored === undefined ? tile : tile.merge(stored)).pack()];
-  });
-}
-
-/** Returns the names of the tiles that no read will need again. The snapshot must contain all the entity's tiles. */
-function sweep(head: Head, { fields }: Snapshot): string[] {
+/** Returns the names of the tiles that no read will need again, or null if `hash` lacks some fields. */
+function sweep(head: Head, hash: HashReader): Span[] | null {
   for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.retainedFrom);
-  return [...fields.keys()].filter((name) => {
-    if (name === HEAD) return false;
-    const { generation, tile } = parseTileName(name);
-    return tile < (head.series.find((series) => series.generation === generation)?.retainedFrom ?? Infinity);
+  const name = new TileNameParser();
+  const unneeded: Span[] = [];
+  hash.forEach((field) => {
+    if (!name.parse(field)) return;
+    const series = head.series.find(({ generation }) => generation === name.generation);
+    if (name.tile < (series?.retainedFrom ?? Infinity)) unneeded.push(field.copy());
   });
+  return hash.isComplete ? unneeded : null;
 }

@@ -15,11 +15,11 @@
  *                                            retainedFrom:f64 | sweptTo:f64
  *     number of writes:var, then for each    writeCount:var | tile:f64
  */
-import type { Span } from '../../base/index.js';
+import { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
 
-export const HEAD = 'head';
+export const HEAD: Span = Span.of('head');
 export const STREAM = 0;
 /** The id given to a column that has missed events, because the table's definition left it out for a while. */
 export const RETIRED = 0;
@@ -38,15 +38,6 @@ export interface Series {
   sweptTo: number;
   /** What `retain` was when `retainedFrom` last moved. */
   retainMs: number;
-}
-
-export function tileName(generation: number, tile: number): string {
-  return `${generation}/${tile}`;
-}
-
-export function parseTileName(name: string): { generation: number; tile: number } {
-  const slash = name.indexOf('/');
-  return { generation: Number(name.slice(0, slash)), tile: Number(name.slice(slash + 1)) };
 }
 
 export class Head {
@@ -113,6 +104,11 @@ export class Head {
     packer.count(this.writes.length);
     for (const { writeCount, tile } of this.writes) packer.count(writeCount).double(tile);
     return packer.finish();
+  }
+
+  /** The position in each tile of the column with this id, or -1. */
+  indexOfColumn(id: number): number {
+    return this.columns.findIndex((column) => column.id === id);
   }
 
   /** Counts an event for this tile. When `writes` is full, its two oldest entries are merged. */

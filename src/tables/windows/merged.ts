@@ -1,21 +1,20 @@
 /*
- * What the cache of merged tiles holds for one entity. A "tile" holds the aggregates of an entity's events in one
- * period, such as an hour. A "core" is a run of complete tiles, merged so that each read need not merge them again.
- * There is one core for each window length.
+ * An entity's merged tiles, as they are cached. A "tile" holds the aggregates of an entity's events in one period, such
+ * as an hour. A "core" is a run of complete tiles, merged so that each read need not merge them again. There is one
+ * core for each window length.
  *
- * In the layout, `var` is a varint, and `tile` is a varint length followed by that many bytes:
+ * In the layout, `var` is a varint, and `bytes` is a varint length followed by that many bytes. Empty bytes mean that
+ * there are no sums, or no core.
  *
- *     id:f64 | writeCount:var | generation:var
- *     then for each core   window length:var | from:f64 | to:f64 | tile
+ *     id:f64 | writeCount:var | generation:var | endMs:f64 | patches:var | sums:bytes
+ *     then for each window length   tile:bytes | and if there is a core   from:f64 | to:f64
  */
-import { Span } from '../../base/index.js';
-import { Packer, Unpacker } from './packing.js';
-
-/** The tiles from `from` up to but not including `to`. */
-export interface Range {
-  readonly from: number;
-  readonly to: number;
-}
+import { EMPTY_SPAN, Span } from '../../base/index.js';
+import type { Batch } from './batches.js';
+import type { Head } from './head.js';
+import type { Packer, Unpacker } from './packing.js';
+import { TileSums } from './tile-sums.js';
+import type { Range } from './tile.js';
 
 /** The complete tiles in the middle of a window, merged. */
 export interface Core extends Range {
@@ -25,26 +24,48 @@ export interface Core extends Range {
 export interface Merged {
   /**
    * The entity's state when the cores were last known to be correct: the random id of its hash, its count of events,
-   * and the number of the table's current batch (import of past events).
+   * and the table's current batch (import of past events).
    */
   readonly id: number;
   readonly writeCount: number;
-  readonly generation: number;
-  /** Keyed by window length, in tiles. */
-  readonly cores: ReadonlyMap<number, Core>;
+  readonly batch: Batch;
+  /** How many times late events were patched into the cores since they were last read (see late-events.ts). */
+  readonly patches: number;
+  /** One for each of the table's window lengths. Null if the window has no complete tiles to merge. */
+  readonly cores: readonly (Core | null)[];
+  readonly sums: TileSums | null;
 }
 
-export function packMerged({ id, writeCount, generation, cores }: Merged): Span {
-  const packer = new Packer().double(id).count(writeCount).count(generation);
-  for (const [length, { from, to, tile }] of cores) packer.count(length).double(from).double(to).span(tile);
-  return packer.finish();
+/** Whether the cores were merged from this entity. Its count of writes goes back if a copy or a backup replaces it. */
+export function isMergeOf({ id, writeCount }: Merged, head: Head): boolean {
+  return head.id === id && head.writeCount >= writeCount;
 }
 
-export function unpackMerged(bytes: Span): Merged {
-  const packed = new Unpacker().open(bytes);
-  const cores = new Map<number, Core>();
-  const merged = { id: packed.double(), writeCount: packed.count(), generation: packed.count(), cores };
-  while (!packed.isAtEnd)
-    cores.set(packed.count(), { from: packed.double(), to: packed.double(), tile: packed.span(new Span()) });
-  return merged;
+/** The end of the newest core, or -Infinity if there is none. */
+export function mergedTo({ cores }: Merged): number {
+  return cores.reduce((to, core) => Math.max(to, core?.to ?? -Infinity), -Infinity);
+}
+
+export function packMerged(packer: Packer, { id, writeCount, batch, patches, cores, sums }: Merged): void {
+  packer.double(id).count(writeCount).count(batch.generation).double(batch.endMs).count(patches);
+  packer.span(sums?.bytes ?? EMPTY_SPAN);
+  for (const core of cores) {
+    if (core === null) packer.span(EMPTY_SPAN);
+    else packer.span(core.tile).double(core.from).double(core.to);
+  }
+}
+
+/** The result points into the packed bytes. */
+export function unpackMerged(packed: Unpacker): Merged {
+  const id = packed.double();
+  const writeCount = packed.count();
+  const batch = { generation: packed.count(), endMs: packed.double() };
+  const patches = packed.count();
+  const sums = packed.span(new Span());
+  const cores: (Core | null)[] = [];
+  while (!packed.isAtEnd) {
+    const tile = packed.span(new Span());
+    cores.push(tile.length === 0 ? null : { from: packed.double(), to: packed.double(), tile });
+  }
+  return { id, writeCount, batch, patches, cores, sums: sums.length === 0 ? null : new TileSums(sums) };
 }

@@ -6,14 +6,20 @@ import { ByteBuilder, EMPTY_REGION, type Span } from '../../base/index.js';
 
 /** Set in each byte of a varint but the last. */
 const MORE = 0x80;
-const scratch = new ByteBuilder(8192);
+const SCRATCH_BYTES = 8 * 1024;
+const MAX_KEPT_SCRATCH_BYTES = 512 * 1024;
+const scratch = new ByteBuilder(SCRATCH_BYTES, MAX_KEPT_SCRATCH_BYTES);
+
+/** A range of bytes, such as a `Span`. */
+export type Bytes = Readonly<Pick<Span, 'region' | 'start' | 'end'>>;
 
 /** All packers share one scratch buffer, so only one may be in use at a time. */
 export class Packer {
   private readonly bytes = scratch.clear();
 
   count(count: number): this {
-    for (; count >= MORE; count = Math.floor(count / MORE)) this.byte((count % MORE) | MORE);
+    // `&` keeps the low bits of any safe integer, where `%` on a double would be a library call.
+    for (; count >= MORE; count = Math.floor(count / MORE)) this.byte((count & (MORE - 1)) | MORE);
     return this.byte(count);
   }
 
@@ -47,8 +53,13 @@ export class Packer {
     return this;
   }
 
+  /** The packed bytes, valid only until the next packer is made. */
+  get packed(): Span {
+    return this.bytes.span();
+  }
+
   finish(): Span {
-    return this.bytes.span().copy();
+    return this.packed.copy();
   }
 }
 
@@ -64,7 +75,7 @@ export class Unpacker {
     return this.at === this.end;
   }
 
-  open({ region, start, end }: Span): this {
+  open({ region, start, end }: Bytes): this {
     this.region = region;
     this.at = start;
     this.end = end;
@@ -72,9 +83,9 @@ export class Unpacker {
   }
 
   count(): number {
-    let count = 0;
-    for (let weight = 1, byte = MORE; byte >= MORE; weight *= MORE)
-      count += ((byte = this.byte()) % MORE) * weight;
+    let byte = this.byte();
+    let count = byte & ~MORE;
+    for (let weight = MORE; byte >= MORE; weight *= MORE) count += ((byte = this.byte()) & ~MORE) * weight;
     return count;
   }
 
@@ -98,6 +109,11 @@ export class Unpacker {
   span(into: Span): Span {
     const start = this.take(this.count());
     return into.point(this.region, start, this.at);
+  }
+
+  skip(bytes: number): this {
+    this.take(bytes);
+    return this;
   }
 
   private take(bytes: number): number {

@@ -4,23 +4,26 @@
  * "batch key" says which one is current. The pool's "gate" is a reader-writer lock that keeps the ring from changing
  * during an operation.
  */
+import { EMPTY_SPAN, ReplyError, type Span } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
-import type { Key } from '../../storage/index.js';
+import { Key } from '../../storage/index.js';
 import type { TableHooks } from '../hooks.js';
 import { NO_SIGNATURE, type ReadContext } from '../read-context.js';
-import { failureOf, type ResultOrError, type WAITING } from '../result.js';
+import { failureOf, type Result, type ResultOrError, WAITING } from '../result.js';
 import { AddQueues } from './add-queues.js';
-import { isBatchKey } from './batches.js';
+import { type BatchChange, type Batches, batchKey, isBatchKey } from './batches.js';
 import type { WindowEvent } from './event.js';
-import { fold } from './fold.js';
+import { type Fold, fold } from './fold.js';
 import { PoolRunner } from './pool-runner.js';
 import { read } from './read.js';
-import type { Change, Steps } from './steps.js';
 import type { WindowTable } from './window-table.js';
 import { Windows, type WindowsContext } from './windows.js';
 
-/** What a proxy's routes call. `changeInPool` and `addInPool` must be called from inside the pool's gate. */
-export type PoolWrites = Pick<PoolWindows, 'changeInPool' | 'addInPool' | 'written'>;
+/** How often one read starts again because its batch was replaced meanwhile. */
+const MAX_RESTARTS = 2;
+
+/** What a proxy's routes call. `changeBatchesInPool` and `addInPool` must be called from inside the pool's gate. */
+export type PoolWrites = Pick<PoolWindows, 'changeBatchesInPool' | 'addInPool' | 'written'>;
 
 /** Window tables in a proxy. The tiles are on the backends, and only the cache of merged tiles is here. */
 export class PoolWindows extends Windows {
@@ -40,36 +43,79 @@ export class PoolWindows extends Windows {
   override find(
     readContext: ReadContext,
     table: WindowTable,
-    key: string,
+    key: Key,
     atMs: number | null,
   ): ResultOrError | typeof WAITING {
-    const name = `windows ${atMs ?? 'now'} ${key}`;
+    const entity = key.latin1();
+    const name = `windows ${atMs ?? 'now'} ${entity}`;
     const earlier = readContext.recall(name);
     if (earlier !== undefined) return earlier;
-    const query = this.startRead(table, key, atMs);
-    const work = this.pool.gate.shared(async () => {
-      const readout = await this.poolRunner.run(table.withErrorReplies(key, read(table, key, query)));
-      this.cacheAndCount(table, key, query, readout);
-      this.context.engine.finishCommand();
-      return this.resultOf(table, query, readout);
-    });
+    this.reads++;
+    const { now } = this.context.keyspace;
+    const work = this.pool.gate.shared(() => this.readInPool(table, Key.named(entity), now, atMs));
     return readContext.await(name, NO_SIGNATURE, work.catch(failureOf), { isQuick: true });
   }
 
-  changeInPool<Returned extends Change>(makeSteps: () => Steps<Returned>): Promise<Returned> {
-    return this.poolRunner.change(makeSteps);
+  override findJson(
+    readContext: ReadContext,
+    table: WindowTable,
+    key: Key,
+    atMs: number | null,
+  ): Span | null {
+    const found = this.find(readContext, table, key, atMs);
+    if (found instanceof ReplyError) throw found;
+    return found === WAITING ? null : (found.value?.bytes ?? EMPTY_SPAN);
+  }
+
+  changeBatchesInPool(table: WindowTable, changeOf: (batches: Batches) => BatchChange): Promise<BatchChange> {
+    const { poolRunner } = this;
+    return poolRunner.change(batchKey(table.name), async () =>
+      changeOf(await poolRunner.readBatches(table.name, { mayLag: false })),
+    );
   }
 
   /** Adds an event to the entity's tiles, together with any others that are queued for the entity. */
-  addInPool(table: WindowTable, key: string, event: WindowEvent): Promise<void> {
-    const { clock, random } = this.context;
-    return this.queues.add(table, key, event, (events) =>
-      this.changeInPool(() => table.withErrorReplies(key, fold(table, key, events, clock.epochMs(), random))),
-    );
+  addInPool(table: WindowTable, name: string, event: WindowEvent): Promise<void> {
+    return this.queues.add(table, name, event, async (events) => {
+      const key = Key.named(name);
+      const folded = await this.poolRunner.change(name, () => this.foldInPool(table, key, events));
+      if (this.patchCache(table, key, events, folded, this.context.clock.epochMs()))
+        this.context.engine.finishCommand();
+    });
   }
 
   /** Call for a key that the proxy is about to write, with its `hash` set. Keeps copies of batch keys up to date. */
   written(key: Key): void {
     if (isBatchKey(key)) void this.poolRunner.followWrite(key.latin1(), key.hash);
+  }
+
+  private async foldInPool(table: WindowTable, key: Key, events: readonly WindowEvent[]): Promise<Fold> {
+    const { poolRunner } = this;
+    const { clock, random } = this.context;
+    const now = clock.epochMs();
+    const current =
+      events[0].staged?.replaces ?? (await poolRunner.readBatches(table.name, { mayLag: true })).generation;
+    return poolRunner.run(key, (hash) => fold(table, hash, { events, current, now, random }));
+  }
+
+  private async readInPool(table: WindowTable, key: Key, now: number, atMs: number | null): Promise<Result> {
+    const { poolRunner, cache } = this;
+    const isPast = atMs !== null;
+    const record = cache.find(table, key, isPast);
+    // The store may change while the backend answers.
+    const cached = record && cache.mergedIn(record.copy());
+    for (let restarts = 0; ; restarts++) {
+      const batch = await poolRunner.readBatches(table.name, { mayLag: restarts === 0 });
+      const query = table.queryOf(now, atMs, batch);
+      const readout = await poolRunner.run(key, (hash) => read(table, hash, query, cached));
+      // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
+      if (readout.purgedBelow > batch.generation && restarts < MAX_RESTARTS) continue;
+      // A proxy does not see every write of the entity, so it caches no answer.
+      if (readout.merged !== null && readout.merged !== cached)
+        cache.put(table, key, isPast, readout.merged, null);
+      table.counts.noteRead(readout.isHit, readout.tilesRead);
+      this.context.engine.finishCommand();
+      return this.resultOf(table, now, table.json.write(readout.values));
+    }
   }
 }

@@ -12,216 +12,156 @@
  * The edge is the window's oldest few tiles. The core starts after them, so it stays usable until the sliding window's
  * start passes it. The core grows at its newer end as tiles become complete.
  *
- * The first fetch guesses that the cached cores are still valid, and asks only for the head, the edges and the tails.
- * If the head shows that more tiles are needed, a second fetch gets them.
+ * Floating-point sums depend on the order of merging. That order is always the core, the edge and then the tail, each
+ * from its oldest tile to its newest.
  *
- * A "batch" is an import of past events that replaces a table's history up to an end time. Batches are numbered by
- * "generation", and the table's "batch key" says which one is current. Tiles before the end time are read from the
- * batch's "series" of tiles, and later ones from the series of live events (the stream).
+ * If the head is not at hand, a read guesses that the cached cores are still valid, and asks for the edges and tails
+ * together with the head. So one fetch is usually enough.
  */
-import type { Span } from '../../base/index.js';
-import { type Batch, checkBoundary, readBatch } from './batches.js';
-import { HEAD, type Head, parseTileName, type Series, STREAM, tileName } from './head.js';
-import type { Core, Merged, Range } from './merged.js';
+import { checkBoundary } from './batches.js';
+import { gatherTiles, indexOfTile } from './gather.js';
+import type { HashReader } from './hash-reader.js';
+import { HEAD, type Head } from './head.js';
+import { type Core, isMergeOf, type Merged, mergedTo } from './merged.js';
+import { gapsOf, type Plan, plansFor, visibleSeries } from './plan.js';
 import type { Value } from './states/state.js';
-import type { Snapshot, Steps } from './steps.js';
-import { Tile } from './tile.js';
-import type { WindowTable } from './window-table.js';
-
-/** With more tiles than this, the whole entity is fetched. */
-const MAX_NAMED_TILES = 1024;
-const NO_CORES: ReadonlyMap<number, Core> = new Map();
-
-export interface Query {
-  readonly now: number;
-  /** Null for the windows as they are now. */
-  readonly atMs: number | null;
-  readonly cached: Merged | null;
-}
+import { TileSums } from './tile-sums.js';
+import { type StoredTile, Tile } from './tile.js';
+import type { Query, WindowTable } from './window-table.js';
 
 export interface Readout {
   /** One for each of the table's windows. */
   readonly values: readonly (Value | null)[];
-  /** The new cache entry, or null if the old one needs no update. */
+  /** What to cache. It is the object that the read was given if that needs no update, and null for an unknown entity. */
   readonly merged: Merged | null;
-  /**
-   * Whether the cached cores could be used. Null if there is nothing to merge. It only decides whether the read counts
-   * in `mergedHits` or `mergedMisses`.
-   */
+  /** Whether the cached cores could be used. Null if no window has a core. It is only counted. */
   readonly isHit: boolean | null;
   readonly tilesRead: number;
+  /** The entity no longer has the batches before this generation. */
+  readonly purgedBelow: number;
 }
 
-/** How to assemble the windows of one length from a cached core and single tiles. */
-interface Plan extends Range {
-  readonly length: number;
-  /** Where its core would start if it were merged now. */
-  readonly coreFrom: number;
-  readonly core: Core | undefined;
-}
-
-/** Yields requests for the entity's fields. After two rounds that fell short, it asks for all the fields. */
-export function* read(table: WindowTable, key: string, query: Query): Steps<Readout> {
-  let batch: Batch = yield* readBatch(table.name, { mayLag: true });
-  checkBoundary(table, key, batch);
-  let plans = plansFor(table, query, batch, null);
-  for (let round = 0; ; round++) {
-    const names = round < 2 ? namesOf(table, plans, batch) : null;
-    const snapshot = yield { key, fields: names && [HEAD, ...names] };
-    const head = table.headOf(key, snapshot);
-    if (head === null)
-      return { values: answersOf(table, null, () => null), merged: null, isHit: null, tilesRead: 0 };
-    // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
-    const isOutdated = head.purgedBelow > batch.generation && round < 2;
-    if (isOutdated) batch = yield* readBatch(table.name, { mayLag: false });
-    const needed = plansFor(table, query, batch, head);
-    if (!isOutdated && (names === null || needed.every((plan, index) => covers(plans[index], plan))))
-      return merge(table, query, batch, head, needed, snapshot);
-    plans = needed;
+/** Returns null if `hash` lacks some fields. Throws a `ReplyError` if it holds something other than tiles. */
+export function read(
+  table: WindowTable,
+  hash: HashReader,
+  query: Query,
+  cached: Merged | null,
+): Readout | null {
+  try {
+    return readTiles(table, hash, query, cached);
+  } catch (error) {
+    throw table.explain(hash.key, error);
   }
 }
 
-/** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
-function plansFor(table: WindowTable, { now, atMs, cached }: Query, batch: Batch, head: Head | null): Plan[] {
-  const series = visibleSeries(table, head, batch);
-  const present = table.tileOf(atMs ?? now);
-  const to =
-    atMs !== null ? present : Math.max(present, ...series.map(({ newestMs }) => table.tileOf(newestMs))) + 1;
-  const retainedFrom = Math.max(...series.map((each) => each.retainedFrom));
-  // The count of writes can go backwards, if a copy or a backup replaces the key.
-  const isCurrent =
-    cached?.generation === batch.generation &&
-    (head === null || (head.id === cached.id && head.writeCount >= cached.writeCount));
-  const cores = isCurrent ? cached.cores : NO_CORES;
-  const unchangedTo = isCurrent && head !== null ? Math.min(head.unchangedBefore(cached.writeCount), to) : to;
+function readTiles(
+  table: WindowTable,
+  hash: HashReader,
+  query: Query,
+  cached: Merged | null,
+): Readout | null {
+  checkBoundary(table, hash.key, query.batch);
+  const storedHead = hash.get(HEAD);
+  const head = hash.isComplete ? table.headOf(hash, storedHead) : null;
+  if (hash.isComplete && head === null) {
+    const values = table.spec.windows.map(({ op }) => (op === 'count' ? 0 : null));
+    return { values, merged: null, isHit: null, tilesRead: 0, purgedBelow: 0 };
+  }
+  const plans = plansFor(table, query, cached, head);
+  const tiles = gatherTiles(table, query.batch, hash, gapsOf(plans));
+  if (head === null || !hash.isComplete) return null;
 
-  return table.lengths.map((length) => {
-    const from = Math.max(present - length, retainedFrom);
-    // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
-    const edge = Math.floor(Math.sqrt(length) / 2);
-    const core = cores.get(length);
-    const isUsable =
-      core !== undefined && core.from >= from && core.from <= from + edge && core.to <= unchangedTo;
-    return { length, from, to, coreFrom: from + edge, core: isUsable ? core : undefined };
-  });
+  const merger = new Merger(head, tiles);
+  const wholes = plans.map((plan) => merger.mergeWindow(plan, query.completeTo));
+  const { cores, tilesRead } = merger;
+  const isUnchanged = cached?.patches === 0 && cores.every((core, index) => core === plans[index].core);
+  const hasCores = cores.some((core) => core !== null);
+  return {
+    values: answersOf(table, query, head, wholes),
+    merged: isUnchanged ? cached : renewed(table, query, cached, head, plans, merger),
+    isHit: hasCores ? plans.every(({ core }, index) => core !== null || cores[index] === null) : null,
+    tilesRead,
+    purgedBelow: head.purgedBelow,
+  };
 }
 
-/** The series that a read uses: the stream, and the current batch. */
-function visibleSeries(table: WindowTable, head: Head | null, batch: Batch): Series[] {
-  const { retainMs } = table.spec;
-  return (head?.series ?? []).flatMap((series) => {
-    if (series.generation !== STREAM) return series.generation === batch.generation ? series : [];
-    if (series.retainMs >= retainMs || series.retainedFrom > table.tileOf(batch.endMs)) return series;
-    // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
-    const retainedFrom = series.retainedFrom + table.tileOf(series.retainMs - retainMs);
-    return { ...series, retainMs, retainedFrom };
-  });
+/** Merges the gathered tiles of one entity into windows. */
+class Merger {
+  /** For each window merged so far, its core, or null if it has no complete tiles for one. */
+  readonly cores: (Core | null)[] = [];
+  tilesRead = 0;
+
+  constructor(
+    private readonly head: Head,
+    readonly tiles: readonly StoredTile[],
+  ) {}
+
+  /** Returns all of the window's tiles merged into one. Builds or extends its core on the way. */
+  mergeWindow({ from, to, coreFrom, core }: Plan, completeTo: number): Tile {
+    const whole = new Tile(this.head.columns);
+    const start = core?.from ?? Math.min(coreFrom, to);
+    const cachedTo = core?.to ?? start;
+    const coreTo = Math.max(Math.min(completeTo, to), cachedTo);
+    if (core !== null) whole.merge(core.tile);
+    this.mergeRange(whole, cachedTo, coreTo);
+    this.cores.push(coreTo === cachedTo ? core : { from: start, to: coreTo, tile: whole.pack() });
+    this.mergeRange(whole, from, start);
+    this.mergeRange(whole, coreTo, to);
+    return whole;
+  }
+
+  private mergeRange(whole: Tile, from: number, to: number): void {
+    const { tiles } = this;
+    for (let index = indexOfTile(tiles, from); index < tiles.length && tiles[index].tile < to; index++) {
+      whole.merge(tiles[index]);
+      this.tilesRead++;
+    }
+  }
 }
 
-/** Whether the tiles fetched for one plan include all that another needs. */
-function covers(fetched: Plan, needed: Plan): boolean {
+/** The cache entry for cores that have changed, or that were patched and have now been read. */
+function renewed(
+  table: WindowTable,
+  query: Query,
+  cached: Merged | null,
+  head: Head,
+  plans: readonly Plan[],
+  { cores, tiles }: Merger,
+): Merged {
+  let sums: TileSums | null = null;
+  if (cached !== null && plans.some(({ core }) => core !== null)) {
+    if (cores.every((core, index) => core === cached.cores[index])) sums = cached.sums;
+  } else if (cached !== null && !query.isPast && hadLateEvent(cached, head)) {
+    // Where one event came late, more are likely. These sums let them be patched in (see late-events.ts).
+    sums = TileSums.of(table, head, cores, tiles);
+  }
+  return { id: head.id, writeCount: head.writeCount, batch: query.batch, patches: 0, cores, sums };
+}
+
+function hadLateEvent(cached: Merged, head: Head): boolean {
   return (
-    fetched.to >= needed.to && fetched.from <= needed.from && (!fetched.core || fetched.core === needed.core)
+    isMergeOf(cached, head) &&
+    (cached.patches > 0 || head.unchangedBefore(cached.writeCount) < mergedTo(cached))
   );
 }
 
-/** The tiles that must be read one by one, because no cached core covers them. */
-function gapsOf({ from, to, core }: Plan): Range[] {
-  if (core === undefined) return [{ from, to }];
-  const edge = { from, to: core.from };
-  const tail = { from: core.to, to };
-  return [edge, tail];
-}
-
-/** The series that a tile is read from. */
-function generationOf(table: WindowTable, batch: Batch, tile: number): number {
-  return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
-}
-
-/** The fields to fetch for these plans, or null for all the fields. */
-function namesOf(table: WindowTable, plans: readonly Plan[], batch: Batch): string[] | null {
-  const tiles = new Set<number>();
-  for (const { from, to } of plans.flatMap(gapsOf)) {
-    if (to - from > MAX_NAMED_TILES) return null;
-    for (let tile = from; tile < to; tile++) tiles.add(tile);
-  }
-  return Array.from(tiles, (tile) => tileName(generationOf(table, batch, tile), tile));
-}
-
-/** The snapshot's tiles that are visible under this batch, sorted by time so that sums always round the same way. */
-function tilesOf(table: WindowTable, batch: Batch, { fields }: Snapshot): { tile: number; bytes: Span }[] {
-  const tiles: { tile: number; bytes: Span }[] = [];
-  for (const [name, bytes] of fields) {
-    if (name === HEAD) continue;
-    const { generation, tile } = parseTileName(name);
-    if (generation === generationOf(table, batch, tile)) tiles.push({ tile, bytes });
-  }
-  return tiles.sort((one, other) => one.tile - other.tile);
-}
-
-/** Combines the cached cores and the fetched tiles into the windows' values, and extends the cores. */
-function merge(
-  table: WindowTable,
-  query: Query,
-  batch: Batch,
-  head: Head,
-  plans: Plan[],
-  snapshot: Snapshot,
-): Readout {
-  const tiles = tilesOf(table, batch, snapshot);
-  const completeTo = table.spec.cacheBytes > 0 ? table.tileOf(query.now - table.spec.latenessMs) : -Infinity;
-  const cores = new Map<number, Core>();
-  let tilesRead = 0;
-  const take = (combined: Tile, from: number, to: number): void => {
-    for (const { tile, bytes } of tiles) {
-      if (tile < from || tile >= to) continue;
-      combined.merge(bytes);
-      tilesRead++;
-    }
-  };
-
-  const combinedTiles = plans.map(({ length, from, to, coreFrom, core }) => {
-    const combined = new Tile(head.columns);
-    const start = core?.from ?? Math.min(coreFrom, to);
-    const mergedTo = core?.to ?? start;
-    const coreTo = Math.max(Math.min(completeTo, to), mergedTo);
-    if (core !== undefined) combined.merge(core.tile);
-    take(combined, mergedTo, coreTo);
-    if (coreTo > start)
-      cores.set(length, coreTo === core?.to ? core : { from: start, to: coreTo, tile: combined.pack() });
-    take(combined, from, start);
-    take(combined, coreTo, to);
-    return combined;
-  });
-
-  const series = visibleSeries(table, head, batch);
-  const values = answersOf(table, head, (length) => {
-    const from = table.tileOf(query.atMs ?? query.now) - length;
-    // A window that was lengthened may reach back to tiles dropped under the old `retain`. Its value is then unknown.
-    const lacksHistory = series.some(
-      ({ first, retainedFrom, retainMs }) =>
-        Math.max(first, from) < retainedFrom && length * table.spec.tileMs > retainMs,
-    );
-    return lacksHistory ? undefined : combinedTiles[table.lengths.indexOf(length)];
-  });
-  const hasChanged = plans.some(({ length, core }) => cores.get(length) !== core);
-  const merged = { id: head.id, writeCount: head.writeCount, generation: batch.generation, cores };
-  const isHit = plans.every(({ length, core }) => core !== undefined || !cores.has(length));
-  return { values, merged: hasChanged ? merged : null, isHit: cores.size === 0 ? null : isHit, tilesRead };
-}
-
-/** `mergedOf` returns a window's merged tile: null if there are no events, and undefined if the value is unknown. */
+/** `wholes` has the merged tiles for each of the table's window lengths. */
 function answersOf(
-  { spec }: WindowTable,
-  head: Head | null,
-  mergedOf: (length: number) => Tile | null | undefined,
+  table: WindowTable,
+  { present, batch }: Query,
+  head: Head,
+  wholes: Tile[],
 ): (Value | null)[] {
+  const { spec, lengths } = table;
+  const series = visibleSeries(table, head, batch);
   return spec.windows.map((window) => {
-    const combined = mergedOf(window.overTiles);
-    if (combined === undefined) return null;
-    if (combined === null || head === null) return window.op === 'count' ? 0 : null;
-    if (window.column === null) return combined.events;
-    const { id } = spec.columns[window.column];
-    return combined.states[head.columns.findIndex((column) => column.id === id)].answer(window);
+    const length = window.overTiles;
+    // A window that was lengthened may reach back to tiles dropped under the old `retain`. Its value is then unknown.
+    for (const { first, retainedFrom, retainMs } of series)
+      if (Math.max(first, present - length) < retainedFrom && length * spec.tileMs > retainMs) return null;
+    const whole = wholes[lengths.indexOf(length)];
+    if (window.column === null) return whole.events;
+    return whole.states[head.indexOfColumn(spec.columns[window.column].id)].answer(window);
   });
 }

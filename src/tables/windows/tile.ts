@@ -3,7 +3,7 @@
  * aggregate of one field of the events. The list of columns is stored once for the entity, not in each tile.
  */
 import type { Span } from '../../base/index.js';
-import { DamagedTiles, Packer, Unpacker } from './packing.js';
+import { type Bytes, DamagedTiles, Packer, Unpacker } from './packing.js';
 import type { ColumnKind } from './spec.js';
 import { Distinct } from './states/distinct.js';
 import { Percentile } from './states/percentile.js';
@@ -17,6 +17,17 @@ const STATES: Record<ColumnKind, new () => State> = {
 };
 const unpacker = new Unpacker();
 
+/** The tiles numbered from `from` up to but not including `to`. */
+export interface Range {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** A packed tile and its number. */
+export interface StoredTile extends Bytes {
+  readonly tile: number;
+}
+
 /** The aggregated events of one time bucket, or of several buckets merged. */
 export class Tile {
   events = 0;
@@ -26,7 +37,7 @@ export class Tile {
     this.states = columns.map(({ kind }) => new STATES[kind]());
   }
 
-  merge(packed: Span): this {
+  merge(packed: Bytes): this {
     this.events += unpacker.open(packed).count();
     for (const state of this.states) state.merge(unpacker);
     if (!unpacker.isAtEnd) throw new DamagedTiles();

@@ -2,11 +2,44 @@
  * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
  * with a field for each tile, and a "head" field that describes the tiles.
  */
+import { crc32 } from 'node:zlib';
+import type { Span } from '../../base/index.js';
+import { Key } from '../../storage/index.js';
 import { tableError } from '../result.js';
-import { HEAD, Head } from './head.js';
+import type { Batch } from './batches.js';
+import type { HashReader } from './hash-reader.js';
+import { Head } from './head.js';
 import { DamagedTiles } from './packing.js';
 import { mismatchOf, MISMATCH_ADVICE, type WindowsSpec } from './spec.js';
-import type { Snapshot, Steps } from './steps.js';
+import { JsonWriter } from './view.js';
+
+/** Everything that a read's result depends on, apart from the entity and the table's definition. */
+export interface Query {
+  /** The tile that contains the time of the read: the time in `AT`, or else now. */
+  readonly present: number;
+  /** Whether the read has `AT`. Its windows then end before `present`, and otherwise with the newest event. */
+  readonly isPast: boolean;
+  /** Tiles before this one are taken to be complete, and so may be cached in merged form. */
+  readonly completeTo: number;
+  /** The table's current import of past events. */
+  readonly batch: Batch;
+}
+
+/** A field of the events that the windows use. */
+export interface EventField {
+  /** Byte text (one character per byte). */
+  readonly name: string;
+  readonly nameBytes: Span;
+  /** Whether its values must be numbers. */
+  readonly isNumeric: boolean;
+}
+
+/** A column whose sum some window uses. */
+export interface SummedColumn {
+  readonly id: number;
+  /** Whether a window also needs its variance. */
+  readonly hasVariance: boolean;
+}
 
 export class WindowCounts {
   events = 0;
@@ -14,14 +47,26 @@ export class WindowCounts {
   /** Reads that could use the cache of merged tiles, and reads that could not. */
   mergedHits = 0;
   mergedMisses = 0;
+
+  /** `isHit` is null if the read had nothing to merge and cache. */
+  noteRead(isHit: boolean | null, tilesRead: number): void {
+    this.tilesRead += tilesRead;
+    if (isHit === true) this.mergedHits++;
+    else if (isHit === false) this.mergedMisses++;
+  }
 }
 
 /** A window table's definition and its counters. */
 export class WindowTable {
   /** The distinct lengths of the table's windows, in tiles. */
   readonly lengths: readonly number[];
-  /** The fields of events that the windows use. */
-  readonly fields: readonly string[];
+  readonly fields: readonly EventField[];
+  /** For each column's id, the index in `fields` of the field that it aggregates. */
+  readonly fieldOfColumn: ReadonlyMap<number, number>;
+  readonly summedColumns: readonly SummedColumn[];
+  /** A checksum of the definition. What was cached under another definition is not used. */
+  readonly checksum: number;
+  readonly json: JsonWriter;
   counts = new WindowCounts();
 
   constructor(
@@ -30,7 +75,20 @@ export class WindowTable {
     readonly ttlMs: number,
   ) {
     this.lengths = [...new Set(spec.windows.map(({ overTiles }) => overTiles))];
-    this.fields = [...new Set(spec.columns.map(({ field }) => field))];
+    const names = [...new Set(spec.columns.map(({ field }) => field))];
+    this.fieldOfColumn = new Map(spec.columns.map(({ id, field }) => [id, names.indexOf(field)]));
+    this.fields = names.map((field) => ({
+      name: field,
+      nameBytes: Key.named(field).slice(0),
+      isNumeric: spec.numericFields.includes(field),
+    }));
+    this.summedColumns = spec.columns.flatMap(({ id }, index) => {
+      const ops = spec.windows.filter(({ column }) => column === index).map(({ op }) => op);
+      const hasVariance = ops.includes('variance');
+      return hasVariance || ops.includes('sum') || ops.includes('avg') ? { id, hasVariance } : [];
+    });
+    this.checksum = crc32(JSON.stringify(spec));
+    this.json = new JsonWriter(spec.windows);
   }
 
   /** The number of the tile that covers this time, counted from the Unix epoch. */
@@ -38,25 +96,43 @@ export class WindowTable {
     return Math.floor(timeMs / this.spec.tileMs);
   }
 
-  /** Null for an entity with no events. Throws unless the entity's tiles can answer the table's windows. */
-  headOf(key: string, { exists, fields }: Snapshot): Head | null {
-    if (!exists) return null;
-    const bytes = fields.get(HEAD);
-    if (bytes === undefined) throw new DamagedTiles();
-    const head = Head.unpack(bytes);
-    const mismatch = mismatchOf(head, this.spec);
-    if (mismatch !== null) throw tableError(this.name, key, 'its tiles', `${mismatch}. ${MISMATCH_ADVICE}`);
-    return head;
+  /** The first tile that is not yet complete. Without a cache, no tile counts as complete. */
+  completeTo(now: number): number {
+    return this.spec.cacheBytes > 0 ? this.tileOf(now - this.spec.latenessMs) : -Infinity;
   }
 
-  /** Wraps `steps` to turn `DamagedTiles` into an error reply for the client. */
-  *withErrorReplies<Result>(key: string, steps: Steps<Result>): Steps<Result> {
-    try {
-      return yield* steps;
-    } catch (error) {
-      if (!(error instanceof DamagedTiles)) throw error;
-      const why = 'holds something other than tiles; delete it to add events';
-      throw tableError(this.name, key, 'the key', why);
-    }
+  /** `atMs` is null for the windows as they are now. */
+  queryOf(now: number, atMs: number | null, batch: Batch): Query {
+    return {
+      present: this.tileOf(atMs ?? now),
+      isPast: atMs !== null,
+      completeTo: this.completeTo(now),
+      batch,
+    };
+  }
+
+  /** The index in `fields` of the field with this name, or -1 if no window uses it. */
+  indexOfField(name: Span): number {
+    return this.fields.findIndex(({ nameBytes }) => nameBytes.equals(name));
+  }
+
+  /**
+   * Unpacks the hash's head field, which is `stored`. Returns null for an entity with no events. Throws unless the
+   * entity's tiles can answer the table's windows.
+   */
+  headOf({ key, exists }: HashReader, stored: Span | null): Head | null {
+    if (!exists) return null;
+    if (stored === null) throw new DamagedTiles();
+    const head = Head.unpack(stored);
+    const mismatch = mismatchOf(head, this.spec);
+    if (mismatch === null) return head;
+    throw tableError(this.name, key.latin1(), 'its tiles', `${mismatch}. ${MISMATCH_ADVICE}`);
+  }
+
+  /** Turns `DamagedTiles` into an error reply for the client. Returns any other error as it is. */
+  explain(key: Span, error: unknown): unknown {
+    if (!(error instanceof DamagedTiles)) return error;
+    const why = 'holds something other than tiles; delete it to add events';
+    return tableError(this.name, key.latin1(), 'the key', why);
   }
 }

@@ -1,96 +1,184 @@
 /*
  * A window aggregates an entity's recent events, such as their count over seven days. A "tile" holds the aggregates of
- * an entity's events in one period, such as an hour. "Steps" are generators that yield requests for hash fields, so
- * that the same logic runs on local records and on a proxy's backends. A "claim" fetches the records that a command
- * needs, and runs the command again when they have arrived.
+ * an entity's events in one period, such as an hour. A "batch" is an import of past events.
+ *
+ * A "claim" fetches the records that a command needs, and runs the command again when they have arrived. While a
+ * request waits, the claim "looks ahead": it only fetches records for the pipeline's later requests.
  */
-import { type Claim, Kind } from '../../storage/index.js';
+import type { Span } from '../../base/index.js';
+import { type Claim, type Key, Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import type { ReadContext } from '../read-context.js';
 import { digestOf, type Result, type ResultOrError, WAITING } from '../result.js';
+import type { BatchChange, Batches } from './batches.js';
 import type { WindowEvent } from './event.js';
-import { fold } from './fold.js';
+import { type Fold, fold } from './fold.js';
+import { patched } from './late-events.js';
 import { MergedCache } from './merged-cache.js';
-import { type Query, read, type Readout } from './read.js';
-import type { Change, Steps } from './steps.js';
-import { StoreRunner } from './store-runner.js';
-import { jsonOf } from './view.js';
-import type { WindowTable } from './window-table.js';
+import type { Merged } from './merged.js';
+import { read } from './read.js';
+import { StoredBatches } from './stored-batches.js';
+import { StoredHash } from './stored-hash.js';
+import type { Query, WindowTable } from './window-table.js';
 
 export type WindowsContext = Context<'engine' | 'keyspace' | 'clock' | 'random'>;
 
 /**
  * The entry point to window tables, for tiles in this server's own records. A proxy uses the subclass `PoolWindows`.
- * head.ts explains how events are stored. Keys are byte text (one character per byte).
+ * head.ts explains how events are stored. Each `key` must be located: hashed, and looked up in memory.
+ *
+ * A transaction sets `needsAll` to fetch all of an entity's tiles, because its earlier commands may change which ones
+ * are needed.
  */
 export class Windows {
+  /** How many reads had to look at tiles, because no answer was cached. */
   reads = 0;
   readonly cache: MergedCache;
-  private readonly runner: StoreRunner;
+  private readonly batches: StoredBatches;
+  private readonly hash: StoredHash;
 
   constructor(protected readonly context: WindowsContext) {
     this.cache = new MergedCache(context.engine);
-    this.runner = new StoreRunner(context.keyspace);
+    this.batches = new StoredBatches(context.keyspace);
+    this.hash = new StoredHash(context.keyspace);
   }
 
   /**
-   * An entity's windows as a JSON object, as of `atMs`, or of now if that is null. A transaction sets `needsAll` to
-   * fetch all the entity's tiles, because its earlier commands may change which ones are needed.
+   * An entity's windows as a JSON object, as of `atMs`, or of now if that is null. Returns null if the reader must wait.
+   * The bytes are valid only until the next call, or until the store changes.
    */
-  find(
+  findJson(
     { claim }: ReadContext,
     table: WindowTable,
-    key: string,
+    key: Key,
+    atMs: number | null,
+    needsAll: boolean,
+  ): Span | null {
+    const { keyspace } = this.context;
+    const { cache } = this;
+    const batch = this.batches.read(claim, table);
+    if (!claim.require(key) || batch === null) return null;
+    if (needsAll && !this.hash.open(key, claim).requireAll()) return null;
+    const query = table.queryOf(keyspace.now, atMs, batch);
+    if (keyspace.peek(key) === Kind.Absent) return this.mergeTiles(claim, table, key, query, null);
+
+    const version = keyspace.versionOf(key);
+    const record = cache.find(table, key, query.isPast);
+    const json = record && cache.answerIn(record, version, query);
+    if (record === null || json === null)
+      return this.mergeTiles(claim, table, key, query, record && cache.mergedIn(record));
+    if (!claim.isLookingAhead && cache.hasCores(record)) table.counts.mergedHits++;
+    return json;
+  }
+
+  /** Like `findJson`, as the input of a derived table. */
+  find(
+    readContext: ReadContext,
+    table: WindowTable,
+    key: Key,
     atMs: number | null,
     needsAll: boolean,
   ): ResultOrError | typeof WAITING {
-    const query = this.startRead(table, key, atMs);
-    const readout = this.runner.run(claim, table.withErrorReplies(key, read(table, key, query)), needsAll);
-    if (readout === WAITING) return readout;
-    // While a request waits, the claim "looks ahead": it only fetches records for the pipeline's later requests. Such a
-    // read runs again in its turn, so it is not counted or cached now.
-    if (!claim.isLookingAhead) this.cacheAndCount(table, key, query, readout);
-    return this.resultOf(table, query, readout);
+    const json = this.findJson(readContext, table, key, atMs, needsAll);
+    return json === null ? WAITING : this.resultOf(table, this.context.keyspace.now, json);
   }
 
-  /** The steps that add one event. */
-  adding(table: WindowTable, key: string, event: WindowEvent): Steps<Change> {
-    const { keyspace, random } = this.context;
-    return table.withErrorReplies(key, fold(table, key, [event], keyspace.now, random));
+  /** Adds an event to a resident key. Throws `NOT_RESIDENT`, with nothing changed, if the claim must fetch more. */
+  add(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): void {
+    const events = [event];
+    const folded = this.foldStored(claim, table, key, events);
+    if (folded === null) throw NOT_RESIDENT;
+    this.hash.apply(folded);
+    this.patchCache(table, key, events, folded, this.context.keyspace.now);
   }
 
-  /** Claims the local records that the steps read. Returns whether they are all resident. */
-  require(claim: Claim, steps: Steps<Change>, needsAll: boolean): boolean {
-    return this.runner.run(claim, steps, needsAll) !== WAITING;
+  /** Claims the other records that adding an event to a resident key needs. Returns whether they are all resident. */
+  requireForAdd(
+    claim: Claim,
+    table: WindowTable,
+    key: Key,
+    eventOf: () => WindowEvent,
+    needsAll: boolean,
+  ): boolean {
+    const hasBatches = this.requireBatches(claim, table);
+    // A small hash holds all its tiles in one record, so there is no need to work out which the event will change.
+    if (this.context.keyspace.peek(key) !== Kind.SplitHash) return hasBatches;
+    if (needsAll && !this.hash.open(key, claim).requireAll()) return false;
+    return this.foldStored(claim, table, key, [eventOf()]) !== null && hasBatches;
   }
 
-  /** Runs the steps and applies their change. `require` must have returned true for them first. */
-  change<Returned extends Change>(claim: Claim, steps: Steps<Returned>): Returned {
-    const change = this.runner.run(claim, steps);
-    if (change === WAITING) throw new Error('Tiles were used before they were resident');
-    this.runner.apply(change);
+  requireBatches(claim: Claim, table: WindowTable): boolean {
+    return this.batches.read(claim, table) !== null;
+  }
+
+  /** Begins or commits a batch. Throws `NOT_RESIDENT` if the claim must first fetch the table's batch key. */
+  changeBatches(claim: Claim, table: WindowTable, changeOf: (batches: Batches) => BatchChange): BatchChange {
+    const batches = this.batches.read(claim, table);
+    if (batches === null) throw NOT_RESIDENT;
+    const change = changeOf(batches);
+    this.batches.apply(claim, table, change);
     return change;
   }
 
-  protected startRead(table: WindowTable, key: string, atMs: number | null): Query {
-    this.reads++;
-    const cached = table.spec.cacheBytes === 0 ? null : this.cache.get(key, atMs !== null);
-    return { now: this.context.keyspace.now, atMs, cached };
+  /** Call when a fold has been applied. Patches any late events into the cache, and returns whether it did. */
+  protected patchCache(
+    table: WindowTable,
+    key: Key,
+    events: readonly WindowEvent[],
+    folded: Fold,
+    now: number,
+  ): boolean {
+    const { cache } = this;
+    const completeTo = table.completeTo(now);
+    if (!events.some(({ timeMs, staged }) => staged === null && table.tileOf(timeMs) < completeTo))
+      return false;
+    const isPast = false;
+    const record = cache.find(table, key, isPast);
+    const merged = record && patched(table, cache.mergedIn(record), folded);
+    if (merged !== null) cache.put(table, key, isPast, merged, null);
+    return merged !== null;
   }
 
-  protected cacheAndCount(table: WindowTable, key: string, query: Query, readout: Readout): void {
-    const { merged, isHit, tilesRead } = readout;
-    if (merged !== null) this.cache.put(table.name, key, query.atMs !== null, merged);
-    table.counts.tilesRead += tilesRead;
-    if (isHit !== null) table.counts[isHit ? 'mergedHits' : 'mergedMisses']++;
-  }
-
-  protected resultOf(table: WindowTable, query: Query, { values }: Readout): Result {
-    const bytes = jsonOf(table.spec.windows, values);
+  protected resultOf(table: WindowTable, now: number, json: Span): Result {
+    const bytes = json.copy();
     // Windows slide at each tile boundary without any write, so the result is valid only until the next boundary.
-    const validUntil = (table.tileOf(query.now) + 1) * table.spec.tileMs - 1;
+    const validUntil = (table.tileOf(now) + 1) * table.spec.tileMs - 1;
     // Tables that derive from this one compare signatures to detect a change. 0 is reserved for an absent key.
     const signature = digestOf(this.context.keyspace.seed, bytes) + 1;
     return { value: { kind: Kind.String, bytes }, signature, validUntil };
+  }
+
+  /** Makes the answer from the entity's tiles, and caches it. */
+  private mergeTiles(
+    claim: Claim,
+    table: WindowTable,
+    key: Key,
+    query: Query,
+    cached: Merged | null,
+  ): Span | null {
+    this.reads++;
+    const readout = read(table, this.hash.open(key, claim), query, cached);
+    if (readout === null) return null;
+    const json = table.json.write(readout.values);
+    // A read that was looked ahead at runs again in its turn, so it is not counted or cached now.
+    if (claim.isLookingAhead) return json;
+    table.counts.noteRead(readout.isHit, readout.tilesRead);
+    if (readout.merged !== null) {
+      const version = this.context.keyspace.versionOf(key);
+      this.cache.put(table, key, query.isPast, readout.merged, { version, query, json });
+    }
+    return json;
+  }
+
+  private foldStored(
+    claim: Claim,
+    table: WindowTable,
+    key: Key,
+    events: readonly WindowEvent[],
+  ): Fold | null {
+    const { keyspace, random } = this.context;
+    const current = events[0].staged?.replaces ?? this.batches.read(claim, table)?.generation;
+    if (current === undefined) return null;
+    return fold(table, this.hash.open(key, claim), { events, current, now: keyspace.now, random });
   }
 }

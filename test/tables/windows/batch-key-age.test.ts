@@ -8,10 +8,6 @@ import { ManualClock } from '../../support/manual-clock.js';
 const MAX_STALENESS_MS = 1000;
 const LAG_MS = 600;
 
-function* readBatchKey() {
-  yield { key: 'batch', fields: ['field'], mayLag: true };
-}
-
 for (const isMoving of [false, true]) {
   await t.test(`a batch key on a replica, which ${isMoving ? 'is' : 'is not'} moving`, async (t) => {
     const clock = new ManualClock();
@@ -30,12 +26,12 @@ for (const isMoving of [false, true]) {
     // This gate never runs the background refresh of the standby copies.
     const runner = new PoolRunner({ clock, engine }, { topology, gate: { shared: () => undefined } });
 
-    await runner.run(readBatchKey());
+    await runner.readBatches('table', { mayLag: true });
     await clock.advance(MAX_STALENESS_MS - LAG_MS - 1);
-    await runner.run(readBatchKey());
+    await runner.readBatches('table', { mayLag: true });
     t.equal(fetches, 1, 'the read is reused within the bound');
     await clock.advance(1);
-    await runner.run(readBatchKey());
+    await runner.readBatches('table', { mayLag: true });
     t.equal(fetches, 2, 'and not beyond it');
   });
 }

@@ -46,7 +46,7 @@ t.test('events that queue across a reload are folded by their own table', async 
   const queues = new AddQueues();
   const [before, after] = [{ name: 'before' }, { name: 'after' }];
   const folds: string[] = [];
-  const event = { timeMs: 0, values: new Map(), staged: null };
+  const event = { timeMs: 0, values: [], staged: null };
   await Promise.all(
     [before, before, after, after].map((table) =>
       queues.add(table as WindowTable, 'key', event, async ({ length }) =>

@@ -13,7 +13,7 @@ export function numberOf(value: Value): number {
   return typeof value === 'number' || DECIMAL.test(value) ? Number(value) : NaN;
 }
 
-/** The aggregate of one field over some events. The order of adding and merging does not affect the result. */
+/** The aggregate of one field over some events. The order of adding and merging affects only the rounding of sums. */
 export interface State {
   add(value: Value, timeMs: number): void;
   /** Merges in a packed state of the same kind. */

@@ -23,14 +23,14 @@ export class Summary implements State {
   private firstMs = Infinity;
   private last: Value = 0;
   private lastMs = -Infinity;
-  private numbers = 0;
-  private sum = 0;
+  numbers = 0;
+  sum = 0;
   private min = Infinity;
   private max = -Infinity;
   /**
    * The sum of squared distances from the mean. A plain sum of squares would lose a small variance of large numbers.
    */
-  private squares = 0;
+  squares = 0;
 
   add(value: Value, timeMs: number): void {
     this.count++;
@@ -75,6 +75,17 @@ export class Summary implements State {
     return (op === 'avg' ? this.sum : this.squares) / this.numbers;
   }
 
+  /**
+   * Merges the only aggregates whose rounding depends on the order of merging. Variances are merged by the formula of
+   * Chan, Golub and LeVeque.
+   */
+  addSums(numbers: number, sum: number, squares: number): void {
+    const gap = this.numbers === 0 ? 0 : sum / numbers - this.sum / this.numbers;
+    this.squares += squares + gap * gap * ((this.numbers * numbers) / (this.numbers + numbers));
+    this.numbers += numbers;
+    this.sum += sum;
+  }
+
   private offerFirst(value: Value, timeMs: number): void {
     if (timeMs > this.firstMs || (timeMs === this.firstMs && !isBelow(value, this.first))) return;
     this.first = value;
@@ -87,12 +98,8 @@ export class Summary implements State {
     this.lastMs = timeMs;
   }
 
-  /** Merges variances by the formula of Chan, Golub and LeVeque. */
   private addNumbers(numbers: number, sum: number, min: number, max: number, squares: number): void {
-    const gap = this.numbers === 0 ? 0 : sum / numbers - this.sum / this.numbers;
-    this.squares += squares + gap * gap * ((this.numbers * numbers) / (this.numbers + numbers));
-    this.numbers += numbers;
-    this.sum += sum;
+    this.addSums(numbers, sum, squares);
     this.min = Math.min(this.min, min);
     this.max = Math.max(this.max, max);
   }

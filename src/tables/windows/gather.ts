@@ -1,0 +1,91 @@
+/*
+ * Finds the stored tiles that a read needs. A "tile" holds the aggregates of an entity's events in one period. Tiles
+ * before the end of the table's "batch" (its import of past events) come from that batch, and later ones from the
+ * stream of live events.
+ */
+import type { Batch } from './batches.js';
+import type { HashReader } from './hash-reader.js';
+import { STREAM } from './head.js';
+import { tileName, TileNameParser } from './tile-name.js';
+import type { Range, StoredTile } from './tile.js';
+import type { WindowTable } from './window-table.js';
+
+/** Tiles that fill at least this share of their range are sorted by placing each at its number. */
+const MIN_DENSITY = 1 / 16;
+
+/**
+ * Returns at least the tiles in these ranges, which may overlap. They are in order of time, so that sums always round
+ * the same way.
+ */
+export function gatherTiles(
+  table: WindowTable,
+  batch: Batch,
+  hash: HashReader,
+  ranges: Range[],
+): StoredTile[] {
+  const union = unionOf(ranges);
+  if (union.length === 0) return [];
+  const count = union.reduce((sum, { from, to }) => sum + to - from, 0);
+  if (hash.prefersListing(count))
+    return listTiles(table, batch, hash, { from: union[0].from, to: union[union.length - 1].to });
+  const tiles: StoredTile[] = [];
+  for (const { from, to } of union) {
+    for (let tile = from; tile < to; tile++) {
+      const bytes = hash.get(tileName(generationOf(table, batch, tile), tile));
+      if (bytes !== null) tiles.push({ tile, region: bytes.region, start: bytes.start, end: bytes.end });
+    }
+  }
+  return tiles;
+}
+
+/** The index of the first of these sorted tiles whose number is at least `tile`. */
+export function indexOfTile(tiles: readonly StoredTile[], tile: number): number {
+  let low = 0;
+  for (let high = tiles.length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (tiles[middle].tile < tile) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** The series that a tile is read from. */
+export function generationOf(table: WindowTable, batch: Batch, tile: number): number {
+  return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
+}
+
+/** The same tiles as sorted ranges that are not empty and do not overlap. */
+function unionOf(ranges: Range[]): Range[] {
+  if (ranges.some(({ from }, index) => index > 0 && from < ranges[index - 1].from))
+    ranges.sort((one, other) => one.from - other.from);
+  const union: Range[] = [];
+  let coveredTo = -Infinity;
+  for (const range of ranges) {
+    const from = Math.max(range.from, coveredTo);
+    if (from >= range.to) continue;
+    union.push({ from, to: range.to });
+    coveredTo = range.to;
+  }
+  return union;
+}
+
+function listTiles(table: WindowTable, batch: Batch, hash: HashReader, range: Range): StoredTile[] {
+  const { from, to } = range;
+  const name = new TileNameParser();
+  const tiles: StoredTile[] = [];
+  hash.forEach((field, { region, start, end }) => {
+    if (!name.parse(field)) return;
+    const { generation, tile } = name;
+    if (tile >= from && tile < to && generation === generationOf(table, batch, tile))
+      tiles.push({ tile, region, start, end });
+  });
+  return sortTiles(tiles, range);
+}
+
+/** A large hash lists its fields in random order, and a comparison sort would then take most of a read's time. */
+function sortTiles(tiles: StoredTile[], { from, to }: Range): StoredTile[] {
+  if (tiles.length < (to - from) * MIN_DENSITY) return tiles.sort((one, other) => one.tile - other.tile);
+  const places = new Array<StoredTile | undefined>(to - from);
+  for (const each of tiles) places[each.tile - from] = each;
+  return places.filter((each) => each !== undefined);
+}

@@ -1,0 +1,79 @@
+/*
+ * Decides which of an entity's tiles a read must merge one by one, and for which it can use a cached "core": a run of
+ * complete tiles that are already merged. read.ts explains the parts of a window.
+ *
+ * A "batch" is an import of past events that replaces a table's history up to an end time. An entity has one "series"
+ * of tiles for each batch, and one for the stream of live events.
+ */
+import type { Batch } from './batches.js';
+import { type Head, type Series, STREAM } from './head.js';
+import { type Core, isMergeOf, type Merged } from './merged.js';
+import type { Range } from './tile.js';
+import type { Query, WindowTable } from './window-table.js';
+
+/** How to assemble the windows of one length from a cached core and single tiles. */
+export interface Plan extends Range {
+  readonly length: number;
+  /** Where its core would start if it were merged now. */
+  readonly coreFrom: number;
+  readonly core: Core | null;
+}
+
+/** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
+export function plansFor(
+  table: WindowTable,
+  { present, isPast, batch }: Query,
+  cached: Merged | null,
+  head: Head | null,
+): Plan[] {
+  let newest = present;
+  let retainedFrom = -Infinity;
+  for (const series of head === null ? [] : visibleSeries(table, head, batch)) {
+    newest = Math.max(newest, table.tileOf(series.newestMs));
+    retainedFrom = Math.max(retainedFrom, series.retainedFrom);
+  }
+  const to = isPast ? present : newest + 1;
+  const isCurrent =
+    cached?.batch.generation === batch.generation && (head === null || isMergeOf(cached, head));
+  const unchangedTo = isCurrent && head !== null ? Math.min(head.unchangedBefore(cached.writeCount), to) : to;
+
+  return table.lengths.map((length, index) => {
+    const from = Math.max(present - length, retainedFrom);
+    // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
+    const coreFrom = from + Math.floor(Math.sqrt(length) / 2);
+    const core = isCurrent ? cached.cores[index] : null;
+    // A patched core stands in for one that is merged afresh, so it must start where that one would.
+    const earliestFrom = isCurrent && cached.patches > 0 ? coreFrom : from;
+    const isUsable =
+      core !== null && core.from >= earliestFrom && core.from <= coreFrom && core.to <= unchangedTo;
+    return { length, from, to, coreFrom, core: isUsable ? core : null };
+  });
+}
+
+/** The tiles that must be read one by one, because no cached core covers them. */
+export function gapsOf(plans: readonly Plan[]): Range[] {
+  const gaps: Range[] = [];
+  for (const { from, to, core } of plans) {
+    if (core === null) gaps.push({ from, to });
+    else gaps.push({ from, to: core.from }, { from: core.to, to });
+  }
+  return gaps;
+}
+
+/** The series that a read uses: the stream, and the current batch. */
+export function visibleSeries(table: WindowTable, head: Head, batch: Batch): Series[] {
+  const { retainMs } = table.spec;
+  const visible: Series[] = [];
+  for (const series of head.series) {
+    if (series.generation !== STREAM) {
+      if (series.generation === batch.generation) visible.push(series);
+    } else if (series.retainMs >= retainMs || series.retainedFrom > table.tileOf(batch.endMs)) {
+      visible.push(series);
+    } else {
+      // `retain` was increased, and the batch covers every tile that the stream dropped under the old value.
+      const retainedFrom = series.retainedFrom + table.tileOf(series.retainMs - retainMs);
+      visible.push({ ...series, retainMs, retainedFrom });
+    }
+  }
+  return visible;
+}

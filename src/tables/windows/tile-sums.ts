@@ -1,0 +1,115 @@
+/*
+ * The sums of each of an entity's complete tiles, side by side. A "tile" holds the aggregates of an entity's events in
+ * one period, and a "core" is a run of tiles that are merged and cached. late-events.ts explains why the sums are kept.
+ *
+ * All numbers are f64. There is a row for every tile from `from` on, and that of a tile without events is all zeros.
+ *
+ *     from | then for each tile, and in it for each summed column   sum | and if it has a variance   numbers | squares
+ */
+import { assert, Span } from '../../base/index.js';
+import type { Head } from './head.js';
+import type { Bytes } from './packing.js';
+import { Summary } from './states/summary.js';
+import { type Range, type StoredTile, Tile } from './tile.js';
+import type { SummedColumn, WindowTable } from './window-table.js';
+
+const NUMBER_BYTES = 8;
+const [NUMBERS, SQUARES] = [NUMBER_BYTES, 2 * NUMBER_BYTES];
+
+/** Fewer tiles than this are quick enough to merge again. */
+const MIN_TILES = 64;
+/** At least this share of the rows must be of tiles with events. */
+const MIN_DENSITY = 1 / 16;
+const MAX_BYTES = 256 * 1024;
+/** One entity's sums may take this share of a limited cache, so that they do not push out many entities' cores. */
+const MAX_CACHE_SHARE = 1 / 256;
+
+export class TileSums {
+  constructor(readonly bytes: Span) {}
+
+  /** The sums of the tiles that these cores cover, or null if they are not needed or not worth their memory. */
+  static of(
+    table: WindowTable,
+    head: Head,
+    cores: readonly (Range | null)[],
+    tiles: readonly StoredTile[],
+  ): TileSums | null {
+    const from = Math.min(...cores.map((core) => core?.from ?? Infinity));
+    const to = Math.max(...cores.map((core) => core?.to ?? -Infinity));
+    if (table.summedColumns.length === 0 || from >= to) return null;
+    const length = NUMBER_BYTES + (to - from) * rowBytesOf(table);
+    if (length > Math.min(MAX_BYTES, table.spec.cacheBytes * MAX_CACHE_SHARE)) return null;
+    if (tiles.length < Math.max(MIN_TILES, (to - from) * MIN_DENSITY)) return null;
+
+    const sums = new TileSums(Span.of(Buffer.alloc(length)));
+    sums.bytes.region.view.setFloat64(0, from, true);
+    for (const each of tiles) if (each.tile >= from && each.tile < to) sums.set(table, head, each.tile, each);
+    return sums;
+  }
+
+  /** Overwrites the row of a tile that a core covers. */
+  set(table: WindowTable, head: Head, number: number, packed: Bytes): void {
+    const { view } = this.bytes.region;
+    const tile = new Tile(head.columns).merge(packed);
+    let at = this.rowStart(table, number);
+    for (const column of table.summedColumns) {
+      const { sum, numbers, squares } = summaryOf(head, tile, column);
+      view.setFloat64(at, sum, true);
+      if (column.hasVariance) {
+        view.setFloat64(at + NUMBERS, numbers, true);
+        view.setFloat64(at + SQUARES, squares, true);
+      }
+      at += cellBytesOf(column);
+    }
+  }
+
+  /** Gives `core`, which is the merge of the tiles in `range`, the sums that merging them in order gives. */
+  addUp(table: WindowTable, head: Head, range: Range, core: Tile): void {
+    const { view } = this.bytes.region;
+    const rowBytes = rowBytesOf(table);
+    const end = this.rowStart(table, range.to);
+    let start = this.rowStart(table, range.from);
+    for (const column of table.summedColumns) {
+      const summary = summaryOf(head, core, column);
+      if (column.hasVariance) addUpVariance(view, start, end, rowBytes, summary);
+      else summary.sum = sumOf(view, start, end, rowBytes);
+      start += cellBytesOf(column);
+    }
+  }
+
+  private rowStart(table: WindowTable, tile: number): number {
+    const { region, start } = this.bytes;
+    return start + NUMBER_BYTES + (tile - region.view.getFloat64(start, true)) * rowBytesOf(table);
+  }
+}
+
+/** Adding the zero of an empty tile changes no bit of the sum. */
+function sumOf(view: DataView, start: number, end: number, step: number): number {
+  let sum = 0;
+  for (let at = start | 0; at < end; at += step) sum += view.getFloat64(at, true);
+  return sum;
+}
+
+function addUpVariance(view: DataView, start: number, end: number, step: number, summary: Summary): void {
+  summary.numbers = summary.sum = summary.squares = 0;
+  for (let at = start | 0; at < end; at += step) {
+    const numbers = view.getFloat64(at + NUMBERS, true);
+    if (numbers > 0) summary.addSums(numbers, view.getFloat64(at, true), view.getFloat64(at + SQUARES, true));
+  }
+}
+
+function summaryOf(head: Head, tile: Tile, { id }: SummedColumn): Summary {
+  const state = tile.states[head.indexOfColumn(id)];
+  assert(state instanceof Summary, 'a summed column is a summary');
+  return state;
+}
+
+function cellBytesOf({ hasVariance }: SummedColumn): number {
+  return hasVariance ? 3 * NUMBER_BYTES : NUMBER_BYTES;
+}
+
+function rowBytesOf({ summedColumns }: WindowTable): number {
+  let bytes = 0;
+  for (const column of summedColumns) bytes += cellBytesOf(column);
+  return bytes;
+}
