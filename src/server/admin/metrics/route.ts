@@ -1,4 +1,5 @@
-import { collectDefaultMetrics, type Metric, Registry } from 'prom-client';
+import { createRequire } from 'node:module';
+import type * as PromClient from 'prom-client';
 import type { Histogram } from '../../../base/index.js';
 import type { AdminHost } from '../admin-host.js';
 import type { Answer } from '../answer.js';
@@ -17,15 +18,20 @@ const UNWANTED_DEFAULTS = /^nodejs_(active_|eventloop_|heap_space_)/;
 const HOUR_MS = 3_600_000;
 
 /** prom-client's monitors cannot be stopped, so the servers of a process share one set. */
-let monitors: { ofProcess: Registry; delays: Histogram } | undefined;
+let monitors: { ofProcess: PromClient.Registry; delays: Histogram } | undefined;
 
 /** Serves `/metrics`. Nothing is counted just for metrics: a scrape reads the server's own counters, all at once. */
 export function metricsRoute(host: AdminHost): () => Promise<Answer> {
-  const { ofProcess, delays } = (monitors ??= { ofProcess: processRegistry(), delays: watchEventLoop() });
+  // The server's bundle would load an imported package at every start, even with no HTTP port.
+  const library = createRequire(import.meta.url)('prom-client') as typeof PromClient;
+  const { ofProcess, delays } = (monitors ??= {
+    ofProcess: processRegistry(library),
+    delays: watchEventLoop(),
+  });
   const tables = new TableChoice();
 
   const scrape = async (): Promise<Answer> => {
-    const registry = Registry.merge([ofProcess]);
+    const registry = library.Registry.merge([ofProcess]);
     for (const family of [
       ...trafficMetrics(host),
       ...recordMetrics(host),
@@ -46,7 +52,7 @@ export function metricsRoute(host: AdminHost): () => Promise<Answer> {
   return () => (scraping ??= scrape().finally(() => (scraping = null)));
 }
 
-function processRegistry(): Registry {
+function processRegistry({ collectDefaultMetrics, Registry }: typeof PromClient): PromClient.Registry {
   const register = new Registry();
   // prom-client's event loop monitor cannot be turned off, only slowed down.
   collectDefaultMetrics({ register, eventLoopMonitoringPrecision: HOUR_MS });
@@ -59,6 +65,6 @@ function processRegistry(): Registry {
  * Wraps a snapshot in the little that a registry needs from a metric. prom-client's own histogram will not do, because
  * it accepts only one observation at a time.
  */
-function collectorOf(family: Family): Metric {
-  return { name: family.name, get: (): Family => family } as unknown as Metric;
+function collectorOf(family: Family): PromClient.Metric {
+  return { name: family.name, get: (): Family => family } as unknown as PromClient.Metric;
 }
