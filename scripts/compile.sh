@@ -4,5 +4,6 @@ set -eu
 PAGE=server/admin/dashboard/page
 
 node_modules/.bin/tsc
+node scripts/bundle.js
 node_modules/.bin/tsc --project src/$PAGE
 cp src/$PAGE/*.html src/$PAGE/*.css src/$PAGE/*.svg dist/$PAGE

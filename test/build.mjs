@@ -60,16 +60,20 @@ async function buildServer() {
   const path = 'dist/cli/server.bundle.cjs';
   await bundle(
     `export { run } from './dist/cli/run.js';
-    export { Rocks } from './dist/storage/disk/rocks.js';
+    export { Rocks, Store } from './dist/cli/server-bundle.js';
     export const loadAudit = () => import('./test/storage/audit/in-server.mjs');`,
     join(folder, path),
   );
   // Faults are injected here.
-  writeFacade('dist/storage/disk/rocks.js', `export const { Rocks } = ${loading(path)};`);
+  writeFacade('dist/cli/server-bundle.js', `export const { Rocks } = ${loading(path)};`);
   // The audit must watch the bundle's own `Store`.
   const preload = 'test/storage/audit/preload.cjs';
-  const audit = `${loading(path)}.loadAudit()`;
-  write(preload, readFileSync(preload, 'utf8').replace("import('./in-server.mjs')", audit));
+  write(
+    preload,
+    readFileSync(preload, 'utf8')
+      .replace("import('../../../dist/cli/server-bundle.js')", loading(path))
+      .replace("import('./in-server.mjs')", `${loading(path)}.loadAudit()`),
+  );
   const main = readFileSync('dist/cli/main.cjs', 'utf8');
   write(
     'dist/cli/main.cjs',

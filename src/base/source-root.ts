@@ -1,5 +1,4 @@
 /**
- * The folder `src`, or `dist` in a build. The tests bundle the server into one file, which must lie one folder below
- * the root as this file does.
+ * The folder `src`, or `dist` in a build. The server's bundle must lie one folder below the root, as this file does.
  */
 export const SOURCE_ROOT = new URL('../', import.meta.url);

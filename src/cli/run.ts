@@ -1,5 +1,4 @@
 /* Chooses what the command line asks for: help, the version, a subcommand, or otherwise a server. */
-import { causeOf, settingsHelp, VERSION } from '../base/index.js';
 
 interface Subcommand {
   readonly USAGE: string;
@@ -7,7 +6,7 @@ interface Subcommand {
   main(argv: string[]): Promise<number>;
 }
 
-/** Subcommands and the server are imported on demand, so that none of them loads another's libraries. */
+/** Everything is imported on demand, so that neither a subcommand nor the server loads code that it does not use. */
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['backup', (): Promise<Subcommand> => import('./backup.js')],
   ['check', (): Promise<Subcommand> => import('./check.js')],
@@ -31,12 +30,13 @@ Settings:`;
 /** Returns the exit code. */
 export async function run(argv: string[]): Promise<number> {
   const [first, ...rest] = argv;
-  if (isHelp(first)) return print(`${USAGE}\n${settingsHelp()}\n`);
-  if (first === '--version' || first === '-v') return print(`warmfront ${VERSION}\n`);
+  if (isHelp(first)) return print(`${USAGE}\n${(await importBase()).settingsHelp()}\n`);
+  if (first === '--version' || first === '-v') return print(`warmfront ${(await importBase()).VERSION}\n`);
   const subcommand = await SUBCOMMANDS.get(first)?.();
-  if (subcommand === undefined) return (await import('./serve.js')).serve(argv);
+  if (subcommand === undefined) return (await import('./server-bundle.js')).serve(argv);
   if (rest.some(isHelp)) return print(`${subcommand.USAGE}\n`);
 
+  const { causeOf } = await importBase();
   const code = await subcommand.main(rest).catch((error: unknown) => {
     process.stderr.write(`warmfront ${first}: ${causeOf(error)}\n`);
     return 1;
@@ -44,6 +44,10 @@ export async function run(argv: string[]): Promise<number> {
   // The caller exits at once, which would cut off any output that is still buffered.
   await print('');
   return code;
+}
+
+function importBase(): Promise<typeof import('../base/index.js')> {
+  return import('../base/index.js');
 }
 
 function isHelp(word: string): boolean {

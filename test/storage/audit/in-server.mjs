@@ -2,27 +2,22 @@
 // See process.ts for the test's side.
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Store } from '../../../dist/storage/store.js';
 import { auditBusyStore, auditIdleStore } from './store.mjs';
 
 const POLL_INTERVAL_MS = 2;
 /** A store that is not idle after this many polls has leaked a pin, and the audit then says so. */
 const MAX_POLLS = 5000;
 
-export function installAudit() {
-  const { open } = Store;
-  Store.open = async (...args) => {
-    const store = await open.apply(Store, args);
-    // Auditing as late as possible leaves the shutdown itself as it is without an audit.
-    const { journal } = store.engine.tiers;
-    const close = journal.close.bind(journal);
-    journal.close = () => audit(store).catch(reportFailure).then(close);
-    process.on('SIGALRM', async () => {
-      await audit(store).then(() => process.stderr.write('The store passed its audit\n'), reportFailure);
-      process.kill(process.pid, 'SIGKILL');
-    });
-    return store;
-  };
+export function installAudit(store) {
+  // Auditing as late as possible leaves the shutdown itself as it is without an audit.
+  const { journal } = store.engine.tiers;
+  const close = journal.close.bind(journal);
+  journal.close = () => audit(store).catch(reportFailure).then(close);
+  process.on('SIGALRM', async () => {
+    await audit(store).then(() => process.stderr.write('The store passed its audit\n'), reportFailure);
+    process.kill(process.pid, 'SIGKILL');
+  });
+  return store;
 }
 
 function reportFailure(error) {

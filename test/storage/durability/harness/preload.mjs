@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import process from 'node:process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Rocks } from '../../../../dist/storage/disk/rocks.js';
+import { Rocks } from '../../../../dist/cli/server-bundle.js';
 
 const POLL_INTERVAL_MS = 5;
 
