@@ -1,12 +1,12 @@
 import { parseArgs } from 'node:util';
+import { listNames } from './catalog.js';
+import { formatTable } from './format.js';
 import { GENERATOR_CHOICES } from './generators/choose.js';
-import { defineWorkloads } from './workloads.js';
+import { DEFAULT_SIZES, mapSizes, SIZE_FLAGS, type Sizes } from './sizes.js';
 
 export interface Options {
   readonly only: readonly string[];
-  readonly rounds: number;
-  readonly seconds: number;
-  readonly keys: number;
+  readonly sizes: Sizes;
   readonly generator: string;
   readonly trace: string | undefined;
   readonly vectors: string | undefined;
@@ -14,26 +14,14 @@ export interface Options {
   readonly help: boolean;
 }
 
-/** With fewer keys, some servers would be given less than the least `maxmemory`. */
-const LEAST_KEYS = 20_000;
-const SECTIONS = [
-  ...defineWorkloads(LEAST_KEYS).map(({ name }) => name),
-  'bulk-latency',
-  'memory',
-  'scale',
-  'import',
-  'embeddings',
-  'fidelity',
-  'semantic',
-  'simulator-chain',
-  'simulator-trace',
-];
+const SECTIONS = listNames(DEFAULT_SIZES);
+const NAMES = [...SECTIONS].flat(2);
+const GROUPS = [...SECTIONS].filter(([, workloads]) => workloads.length > 0);
+const OTHER_SECTIONS = [...SECTIONS].filter(([, workloads]) => workloads.length === 0).map(([name]) => name);
 
 const FLAGS = {
-  only: { type: 'string', default: SECTIONS.join() },
-  rounds: { type: 'string', default: '5' },
-  seconds: { type: 'string', default: '2' },
-  keys: { type: 'string', default: '1000000' },
+  ...Object.fromEntries(Object.keys(SIZE_FLAGS).map((name) => [flagOf(name), { type: 'string' } as const])),
+  only: { type: 'string', default: [...SECTIONS.keys()].join() },
   generator: { type: 'string', default: 'auto' },
   trace: { type: 'string' },
   vectors: { type: 'string' },
@@ -41,27 +29,49 @@ const FLAGS = {
   help: { type: 'boolean', default: false },
 } as const;
 
-export const USAGE = `Usage: tsx bench/main.ts [options]
+const FLAG_DOCS = [
+  ['--only NAME,...', 'the sections or workloads to run (default: all)'],
+  ...Object.entries(SIZE_FLAGS).map(([name, flag]) => [
+    `--${flagOf(name)} N`,
+    `${flag.doc} (default ${flag.default})`,
+  ]),
+  ['--generator NAME', `${GENERATOR_CHOICES.join(', ')} (default auto: memtier_benchmark if it is on PATH)`],
+  ['--trace FILE', 'what simulator-trace replays (default: a seeded synthetic trace)'],
+  ['--vectors FILE', 'rows of 300 float32 numbers, without which fidelity and semantic are skipped'],
+  ['--json', 'print one JSON object, with every round'],
+  ['--help', 'print this'],
+];
 
-Compares Warmfront with Redis, and as a proxy with twemproxy, in interleaved rounds on loopback. Needs Linux.
+export const USAGE = `Usage: make bench ARGS='[options]'
 
-  --only NAME,...    ${SECTIONS.join(', ')}
-  --rounds N         rounds for each server (default ${FLAGS.rounds.default})
-  --seconds N        length of a round (default ${FLAGS.seconds.default})
-  --keys N           keys in a data set (default ${FLAGS.keys.default})
-  --generator NAME   ${GENERATOR_CHOICES.join(', ')} (default auto: the first that is installed)
-  --trace FILE       what simulator-trace replays (default: a seeded synthetic trace)
-  --vectors FILE     rows of 300 float32 numbers, without which fidelity and semantic are skipped
-  --json             print one JSON object, with every round
-  --help             print this`;
+Compares Warmfront with Kvrocks on disk, with Valkey in memory, and as a proxy with twemproxy. The servers take turns
+on loopback, and the report is Markdown. Needs Linux.
+
+Valkey and Kvrocks are installed from conda-forge with micromamba, into .peers or PEERS_DIR, when a section needs them.
+If that fails, the system's Redis runs in their place, and the report says so.
+
+  make bench ARGS='--only disk-zipf --rounds 2 --seconds 2'
+
+Options:
+${formatTable(FLAG_DOCS, 2)}
+
+Sections, and their workloads:
+${formatTable(
+  GROUPS.map(([name, workloads]) => [name, workloads.join(', ')]),
+  2,
+)}
+
+Other sections:
+  ${OTHER_SECTIONS.join(', ')}`;
 
 export function parseOptions(args: string[]): Options {
   const { values } = parseArgs({ args, options: FLAGS });
+  const texts: Readonly<Record<string, string | boolean | undefined>> = values;
   return {
-    only: values.only.split(',').map((name) => oneOf('only', name, SECTIONS)),
-    rounds: wholeNumber('rounds', values.rounds, 1, 100),
-    seconds: wholeNumber('seconds', values.seconds, 1, 600),
-    keys: wholeNumber('keys', values.keys, LEAST_KEYS, 20_000_000),
+    only: values.only.split(',').map((name) => oneOf('only', name, NAMES)),
+    sizes: mapSizes((name) =>
+      wholeNumber(flagOf(name), String(texts[flagOf(name)] ?? DEFAULT_SIZES[name]), SIZE_FLAGS[name].range),
+    ),
     generator: oneOf('generator', values.generator, GENERATOR_CHOICES),
     trace: values.trace,
     vectors: values.vectors,
@@ -70,12 +80,16 @@ export function parseOptions(args: string[]): Options {
   };
 }
 
+function flagOf(sizeName: string): string {
+  return sizeName.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+}
+
 function oneOf(flag: string, text: string, choices: readonly string[]): string {
   if (choices.includes(text)) return text;
   throw new Error(`--${flag} takes ${choices.join(', ')}; not ${JSON.stringify(text)}`);
 }
 
-function wholeNumber(flag: string, text: string, least: number, greatest: number): number {
+function wholeNumber(flag: string, text: string, [least, greatest]: readonly [number, number]): number {
   const value = Number(text);
   if (Number.isInteger(value) && value >= least && value <= greatest) return value;
   throw new Error(`--${flag} takes a whole number from ${least} to ${greatest}; not ${JSON.stringify(text)}`);

@@ -1,24 +1,28 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, cpus, machine, release, totalmem, type } from 'node:os';
+import { formatQuantity } from '../src/base/text/format.js';
+import { PIPELINE } from './data-sets.js';
 import { identify } from './generators/program.js';
-import type { Options } from './options.js';
+import { markdownSection } from './markdown.js';
+import type { Context, Section } from './section.js';
+import { findPeer } from './servers/peers.js';
+import type { Sizes } from './sizes.js';
 import { CONNECTIONS } from './traffic.js';
-import type { Workload } from './sides.js';
 
 /** What a reader needs to repeat a run. */
 export interface Setup {
   readonly machine: string;
   readonly versions: readonly string[];
-  readonly connections: number;
-  readonly rounds: number;
-  readonly seconds: number;
+  /** One for each peer in whose place Redis runs. */
+  readonly fallbackNotices: readonly string[];
+  readonly sizes: Sizes;
 }
 
-export function describeSetup({ rounds, seconds }: Options, workloads: readonly Workload[]): Setup {
+/** Also installs the peers that the sections need. */
+export function describeSetup({ sizes }: Context, sections: readonly Section[]): Setup {
   if (process.platform !== 'linux') throw new Error('needs Linux, to read CPU time and memory from /proc');
-  const redis = identify('redis-server');
-  if (redis === undefined) throw new Error('redis-server is not on PATH');
-  const needsTwemproxy = workloads.some(({ baseline }) => baseline.server.program === 'twemproxy');
+  const needed = new Set(sections.flatMap(({ peers }) => peers));
+  const peers = (['valkey', 'kvrocks'] as const).filter((name) => needed.has(name)).map(findPeer);
   const manifest = readFileSync(new URL('../package.json', import.meta.url), 'utf8');
   const { version } = JSON.parse(manifest) as { version: string };
   const processor = `${availableParallelism()} CPUs (${cpus()[0]?.model ?? 'unknown model'})`;
@@ -27,12 +31,11 @@ export function describeSetup({ rounds, seconds }: Options, workloads: readonly 
     versions: [
       `Warmfront ${version}`,
       `Node ${process.versions.node}`,
-      redis,
-      ...(needsTwemproxy ? [identifyTwemproxy()] : []),
+      ...new Set(peers.map(({ title }) => title)),
+      ...(needed.has('twemproxy') ? [identifyTwemproxy()] : []),
     ],
-    connections: CONNECTIONS,
-    rounds,
-    seconds,
+    fallbackNotices: peers.flatMap(({ fallbackNotice }) => fallbackNotice ?? []),
+    sizes,
   };
 }
 
@@ -41,4 +44,20 @@ function identifyTwemproxy(): string {
   const name = identify('/usr/sbin/nutcracker') ?? identify('nutcracker');
   if (name === undefined) throw new Error('nutcracker (twemproxy) is not on PATH');
   return name.replace(/^\S+/, 'twemproxy');
+}
+
+export function reportSetup({ machine, versions, fallbackNotices, sizes }: Setup): string {
+  const { rounds, loads, seconds, warmUp } = sizes;
+  const facts = [
+    `The machine: ${machine}. The load generator shares its CPUs with the servers.`,
+    `Versions: ${versions.join(', ')}.`,
+    `${CONNECTIONS} connections on loopback send pipelines of ${PIPELINE} requests. Each value is new random bytes.`,
+    `After a warm-up of ${warmUp} s, the servers take turns for ${formatQuantity(rounds, 'round')} of ${seconds} s. ` +
+      `A load or a restart has ${formatQuantity(loads, 'round')}, each on a new server.`,
+    "A ratio is the first server's requests for each CPU second, divided by the second's. CPU time counts all threads " +
+      'and child processes, and the background work that a round leaves. The next round waits for that work to end.',
+    'Rates and latencies are medians of the rounds. "Spread" is the gap between the fastest and the slowest round, as ' +
+      'a share of the median.',
+  ];
+  return markdownSection('Method', ...fallbackNotices, facts.map((fact) => `- ${fact}`).join('\n'));
 }

@@ -1,30 +1,45 @@
 /**
- * Stands, in a command, for a number that changes with each request.
+ * Stands, at the end of a word, for a number that changes with each request.
  *
- * Every generator writes index i as the decimal FIRST_ID + i, so all of them name the same keys:
- * memtier_benchmark does not pad its numbers, and redis-benchmark pads its own to 12 digits.
+ * Every generator writes index i as the decimal i + 1, so all of them name the same keys. The ids start at 1 because
+ * memtier_benchmark's Zipf distribution takes an id as its rank. They are not padded, so the popular keys are far apart
+ * in sorted order, and do not share disk blocks: `key:12` is followed by `key:120` and `key:1200`, not by `key:13`.
  */
 export const ID = '<id>';
-export const FIRST_ID = 1e12;
-export const ID_DIGITS = String(FIRST_ID).length;
+export const FIRST_ID = 1;
+/** A word that stands for the time at which the round began, in Unix milliseconds. */
+export const NOW = '<now>';
 
 export const CONNECTIONS = 50;
 export const HOST = '127.0.0.1';
 
+/** A word of random bytes, which are new in each request. */
+export interface RandomValue {
+  readonly randomBytes: number;
+}
+
+/** A word that is a whole number, drawn for each request. */
+export type DrawnNumber = () => number;
+
+/** A string must be ASCII, with no space or quote. */
+export type Word = string | RandomValue | DrawnNumber;
+export type Command = readonly [name: string, ...Word[]];
+
 export interface Traffic {
-  /** ASCII words with no space or quote. */
-  readonly command: readonly string[];
+  readonly command: Command;
   readonly ids: number;
   readonly pipeline: number;
+  /** By default `CONNECTIONS`. */
+  readonly connections?: number;
   /** Ids are drawn uniformly without it. */
   readonly skew?: { readonly zipfExponent: number } | { readonly gaussianDeviation: number };
-  /** A second command, sent with uniform ids in this share of the pipelines. Its latency is not recorded. */
-  readonly updates?: { readonly command: readonly string[]; readonly share: number };
+  /** A second command, sent with uniform ids as this share of the requests. A pipeline of only these is not timed. */
+  readonly updates?: { readonly command: Command; readonly share: number };
   /**
    * For collections: each `command` adds a new member, and this command follows it to remove the oldest member.
    * Then `ids` is the collection's size, and a multiple of `CONNECTIONS`.
    */
-  readonly removal?: readonly string[];
+  readonly removal?: Command;
 }
 
 export interface Measurement {
@@ -34,11 +49,6 @@ export interface Measurement {
   readonly meanMs?: number;
   readonly p50Ms: number;
   readonly p99Ms: number;
-}
-
-/** Whether the traffic is one command on uniform ids, which every load generator can send. */
-export function isPlain({ skew, updates, removal }: Traffic): boolean {
-  return skew === undefined && updates === undefined && removal === undefined;
 }
 
 /** Sends one kind of traffic to a port for about that long. An error reply rejects it. */

@@ -12,7 +12,7 @@ import { memberIndex, turnover } from './turnover.js';
 const SEED = 1;
 
 export const builtinGenerator: Generator = {
-  name: 'built-in generator',
+  name: 'the built-in generator',
   canSend: (): boolean => true,
   prepare(traffic: Traffic): Run {
     // One stream for all rounds: a round that replayed the last one's keys would find them in memory.

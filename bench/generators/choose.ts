@@ -1,12 +1,10 @@
 import type { Generator } from '../traffic.js';
 import { builtinGenerator } from './builtin.js';
 import { findMemtier } from './memtier.js';
-import { findRedisBenchmark } from './redis-benchmark.js';
 
 const FINDERS = new Map<string, () => Generator | undefined>([
-  ['auto', (): Generator => findMemtier() ?? findRedisBenchmark() ?? builtinGenerator],
+  ['auto', (): Generator => findMemtier() ?? builtinGenerator],
   ['memtier', findMemtier],
-  ['redis-benchmark', findRedisBenchmark],
   ['builtin', (): Generator => builtinGenerator],
 ]);
 

@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 import { LatencyHistogram } from '../histogram.js';
-import { CONNECTIONS, HOST, type Measurement, type Traffic } from '../traffic.js';
+import { type Command, CONNECTIONS, HOST, type Measurement, type Traffic } from '../traffic.js';
 import { ReplyCounter } from './reply-counter.js';
 import { RequestBatch } from './request-batch.js';
 
@@ -14,9 +14,9 @@ export type Limit = { readonly seconds: number } | { readonly requests: number }
 /** The index of the id in a connection's next request. */
 export type IndexSource = (connection: number) => number;
 
-/** A second command, which is sent in place of the first when it is due, and is not timed. */
+/** A second command, which is sent in place of the first when it is due. */
 export interface Mix {
-  readonly command: readonly string[];
+  readonly command: Command;
   readonly nextIndex: IndexSource;
   isDue(): boolean;
 }
@@ -51,7 +51,8 @@ export async function drive(
     requestLimit: 'requests' in limit ? limit.requests : Infinity,
     requests: 0,
   };
-  await Promise.all(Array.from({ length: CONNECTIONS }, (_, connection) => driveConnection(job, connection)));
+  const { connections = CONNECTIONS } = traffic;
+  await Promise.all(Array.from({ length: connections }, (_, connection) => driveConnection(job, connection)));
   return {
     requests: job.requests,
     requestsPerSecond: (job.requests * 1000) / (performance.now() - startMs),
@@ -63,8 +64,9 @@ export async function drive(
 
 function driveConnection(job: Job, connection: number): Promise<void> {
   const { command, removal, pipeline } = job.traffic;
-  const batch = new RequestBatch(removal ? [command, removal] : [command], pipeline);
-  const mix = job.mix && { ...job.mix, batch: new RequestBatch([job.mix.command], pipeline) };
+  const { mix } = job;
+  const inTurn = removal ? [command, removal] : [command];
+  const batch = new RequestBatch(mix ? [...inTurn, mix.command] : inTurn, pipeline);
   const counter = new ReplyCounter();
   let awaited = 0;
   let sentAtMs = 0;
@@ -90,10 +92,16 @@ function driveConnection(job: Job, connection: number): Promise<void> {
         return;
       }
       job.requests += awaited;
-      const other = mix?.isDue() ? mix : undefined;
-      isTimed = other === undefined;
-      const { nextIndex } = other ?? job;
-      socket.write((other?.batch ?? batch).fill(awaited, () => nextIndex(connection)));
+      isTimed = false;
+      for (let request = 0; request < awaited; request++) {
+        if (mix?.isDue()) {
+          batch.add(inTurn.length, mix.nextIndex(connection));
+        } else {
+          batch.add(request % inTurn.length, job.nextIndex(connection));
+          isTimed = true;
+        }
+      }
+      socket.write(batch.take());
     }
 
     function receive(size: number): boolean {

@@ -1,9 +1,10 @@
+import { spawnSync } from 'node:child_process';
 import {
   CONNECTIONS,
   FIRST_ID,
   HOST,
   ID,
-  isPlain,
+  NOW,
   type Generator,
   type Measurement,
   type Traffic,
@@ -15,27 +16,47 @@ const PROGRAM = 'memtier_benchmark';
 export function findMemtier(): Generator | undefined {
   const name = identify(PROGRAM);
   if (name === undefined) return undefined;
+  // Older releases have no Zipf distribution.
+  const hasZipf = spawnSync(PROGRAM, ['--help']).output.join().includes('--key-zipf-exp');
   return {
     name,
-    // memtier's Zipf makes neighbouring keys popular, which would flatter a disk, so it gets only uniform traffic.
-    canSend: isPlain,
+    canSend: (traffic) =>
+      isOneTextCommand(traffic) && (!traffic.skew || (hasZipf && 'zipfExponent' in traffic.skew)),
     prepare: (traffic) => async (port, seconds) =>
       parseMemtier(await runProgram(PROGRAM, flagsFor(traffic, port, seconds), seconds)),
   };
 }
 
-function flagsFor({ command, ids, pipeline }: Traffic, port: number, seconds: number): string[] {
+/**
+ * memtier_benchmark sends no values. Its `--random-data` changes only one byte from one value to the next, so a server
+ * could compress a block of them to a fraction of their size.
+ */
+function isOneTextCommand({ command, updates, removal }: Traffic): boolean {
+  return !updates && !removal && command.every((word) => typeof word === 'string');
+}
+
+function flagsFor(
+  { command, ids, pipeline, skew, connections = CONNECTIONS }: Traffic,
+  port: number,
+  seconds: number,
+): string[] {
+  const words = command
+    .filter((word) => typeof word === 'string')
+    .map((word) => word.replace(NOW, String(Date.now())));
   // Older releases replace `__key__` only as a whole word, so the text before the id goes in the prefix.
-  const prefix = command.find((word) => word.endsWith(ID))?.slice(0, -ID.length);
+  const prefix = words.find((word) => word.endsWith(ID))?.slice(0, -ID.length);
   if (prefix === undefined) throw new Error(`${PROGRAM} needs a word that ends in ${ID}`);
   return [
     `--server=${HOST}`,
     `--port=${port}`,
     '--threads=1',
-    `--clients=${CONNECTIONS}`,
+    `--clients=${connections}`,
     `--pipeline=${pipeline}`,
     `--test-time=${seconds}`,
-    `--command=${command.map((word) => (word.endsWith(ID) ? '__key__' : word)).join(' ')}`,
+    `--command=${words.map((word) => (word.endsWith(ID) ? '__key__' : word)).join(' ')}`,
+    ...(skew && 'zipfExponent' in skew
+      ? ['--command-key-pattern=Z', `--key-zipf-exp=${skew.zipfExponent}`]
+      : []),
     `--key-prefix=${prefix}`,
     `--key-minimum=${FIRST_ID}`,
     `--key-maximum=${FIRST_ID + ids - 1}`,

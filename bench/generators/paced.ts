@@ -10,6 +10,9 @@ import { RequestBatch } from './request-batch.js';
 
 const SEED = 2;
 const SILENCE_LIMIT_MS = 60_000;
+const PROBE: Traffic = { command: ['PING'], ids: 1, pipeline: 1 };
+/** Each probe costs the server CPU time, and more of them would keep it from looking idle. */
+const PROBES_PER_SECOND = 200;
 const readBuffer = Buffer.allocUnsafe(64 * 1024);
 
 /** A connection that sends when it is told to, however many replies it is owed. */
@@ -56,7 +59,7 @@ class PacedConnection {
  */
 export async function sendDuring<Result>(
   port: number,
-  { command, ids, pipeline }: Traffic,
+  { command, ids, pipeline }: Pick<Traffic, 'command' | 'ids' | 'pipeline'>,
   requestsPerSecond: number,
   work: () => Promise<Result>,
 ): Promise<[LatencyHistogram, Result]> {
@@ -74,7 +77,10 @@ export async function sendDuring<Result>(
     let sent = 0;
     clock = setInterval(() => {
       const due = ((performance.now() - startMs) * requestsPerSecond) / 1000 / pipeline;
-      for (; sent < due; sent++) connections[sent % CONNECTIONS].send(batch.fill(pipeline, nextIndex));
+      for (; sent < due; sent++) {
+        for (let request = 0; request < pipeline; request++) batch.add(0, nextIndex());
+        connections[sent % CONNECTIONS].send(batch.take());
+      }
     }, 1);
     const result = await work();
     clearInterval(clock);
@@ -88,4 +94,13 @@ export async function sendDuring<Result>(
     clearInterval(clock);
     for (const { socket } of connections) socket.destroy();
   }
+}
+
+/** Gives the longest wait for a `PING` while `work` lasts. A pause may have begun up to 5 ms before its first `PING`. */
+export async function longestPauseDuring<Result>(
+  port: number,
+  work: () => Promise<Result>,
+): Promise<[pauseMs: number, Result]> {
+  const [latencies, result] = await sendDuring(port, PROBE, PROBES_PER_SECOND, work);
+  return [latencies.quantileMs(1), result];
 }

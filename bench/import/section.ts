@@ -1,17 +1,16 @@
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { GB } from '../../src/base/config/number-types.js';
 import { temporaryFolder } from '../../test/support/servers.js';
-import { formatMegabytes, formatNumber, formatTable } from '../format.js';
+import { formatMegabytes, formatNumber } from '../format.js';
 import { type Output, runProgram } from '../generators/program.js';
-import type { Options } from '../options.js';
-import { type Server, type ServerSpec, withServer } from '../server.js';
+import { markdownSection, markdownTable } from '../markdown.js';
+import { type Context, defineSection } from '../section.js';
+import { type Server, type ServerSpec, withServer } from '../servers/server.js';
 import { median } from '../statistics.js';
 import { HOST } from '../traffic.js';
 import { COLUMNS, type Form, TABLE, writeRows } from './files.js';
+import { runImport } from './importer.js';
 
-const MAIN = fileURLToPath(new URL('../../dist/cli/main.cjs', import.meta.url));
-const PEAK_MEMORY = new URL('peak-memory.mjs', import.meta.url).href;
 const SERVER: ServerSpec = { program: 'warmfront', maxmemoryBytes: 8 * GB };
 /** A run that is slower than this is ended. */
 const LEAST_ROWS_PER_SECOND = 10_000;
@@ -21,22 +20,24 @@ const LABELS: Record<Form, string> = {
   jsonl: 'import of JSON Lines',
 };
 
-export interface ImportReport {
+interface ImportReport {
   readonly rows: number;
   /** Of each round, from the program's start to its end. */
   readonly rowsPerSecond: Record<Form, number[]>;
   readonly peaks: { readonly rows: number; readonly rssBytes: number }[];
 }
 
+export const IMPORT = defineSection('import', [], measure, report);
+
 /** Each run has a new, empty server. */
-export async function measureImport({ keys: rows, rounds }: Options): Promise<ImportReport> {
+async function measure({ sizes: { keys: rows, loads } }: Context): Promise<ImportReport> {
   const folder = temporaryFolder();
   const fileOf = (form: Form, count: number): string =>
     writeRows(join(folder, `${count}.${form}`), form, count, rows);
   const files = { resp: fileOf('resp', rows), csv: fileOf('csv', rows), jsonl: fileOf('jsonl', rows) };
   const rowsPerSecond: Record<Form, number[]> = { resp: [], csv: [], jsonl: [] };
   const peaksBytes: number[] = [];
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < loads; round++) {
     for (const form of Object.keys(files) as Form[]) {
       const { seconds, rssBytes } = await load(form, files[form], rows, rows);
       rowsPerSecond[form].push(rows / seconds);
@@ -67,32 +68,28 @@ function load(
   });
 }
 
-function send(form: Form, path: string, { port }: Server, plannedSeconds: number): Promise<Output> {
+function send(form: Form, path: string, server: Server, plannedSeconds: number): Promise<Output> {
   if (form === 'resp')
     return runProgram(
       'sh',
-      ['-c', `exec redis-cli -h ${HOST} -p ${port} --pipe < "$0"`, path],
+      ['-c', `exec redis-cli -h ${HOST} -p ${server.port} --pipe < "$0"`, path],
       plannedSeconds,
     );
-  const flags = ['--url', `redis://${HOST}:${port}`, '--table', TABLE, '--key', COLUMNS[0]];
-  return runProgram(
-    process.execPath,
-    ['--import', PEAK_MEMORY, MAIN, 'import', path, ...flags],
-    plannedSeconds,
-  );
+  return runImport(path, server, ['--table', TABLE, '--key', COLUMNS[0]], plannedSeconds);
 }
 
-export function reportImport({ rows, rowsPerSecond, peaks }: ImportReport): string {
+function report({ rows, rowsPerSecond, peaks }: ImportReport): string {
   const rates = (Object.keys(LABELS) as Form[]).map((form) => {
     const rate = median(rowsPerSecond[form]);
     return [LABELS[form], formatNumber(rate), formatNumber(rate / median(rowsPerSecond.resp), 2)];
   });
-  return [
-    `import: ${formatNumber(rows)} rows of ${COLUMNS.length} columns into hashes`,
-    formatTable([['', 'rows/s', 'ratio'], ...rates]),
-    formatTable([
-      ['rows of CSV', 'peak RSS'],
+  return markdownSection(
+    'Import',
+    `Each program loads ${formatNumber(rows)} rows of ${COLUMNS.length} columns into hashes.`,
+    markdownTable([['Program', 'Rows/s', 'Ratio'], ...rates]),
+    markdownTable([
+      ['Rows of CSV', "The importer's peak RSS"],
       ...peaks.map((peak) => [formatNumber(peak.rows), formatMegabytes(peak.rssBytes)]),
     ]),
-  ].join('\n');
+  );
 }

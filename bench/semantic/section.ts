@@ -2,8 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GB } from '../../src/base/config/number-types.js';
 import { Client, type Command, pairs, ReplyError, until, type Value } from '../../test/support/client.js';
-import { formatNumber, formatPercent, formatTable } from '../format.js';
-import { type Server, withServer } from '../server.js';
+import { formatNumber, formatPercent } from '../format.js';
+import { markdownSection, markdownTable } from '../markdown.js';
+import { type Server, withServer } from '../servers/server.js';
 import { quantile } from '../statistics.js';
 import { bestSimilarities, enlarged, readSample, type Sample } from './vectors.js';
 
@@ -142,17 +143,18 @@ export function reportSemantic(runs: readonly SemanticRun[]): string {
     ...[nearMs, getMs.idle, getMs.inserts, getMs.searches].map(cell),
   ]);
   const head = [
-    'entries',
-    'recall',
-    'index bytes each',
-    'NEAR',
-    'GET, idle',
-    'GET, inserts',
-    'GET, searches',
+    'Entries',
+    'Recall',
+    'Index bytes each',
+    '`FEATURE.NEAR`',
+    '`GET`, idle',
+    '`GET`, inserts',
+    '`GET`, searches',
   ];
-  return [
-    `semantic: ${formatNumber(runs[0].queries)} queries that are not stored; median and p99 in ms`,
-    formatTable([head, ...rows], 0),
-    "  The larger set is the file's stored vectors and random blends of two of them.",
-  ].join('\n');
+  return markdownSection(
+    'Semantic cache',
+    `There are ${formatNumber(runs[0].queries)} queries, which are not stored. Times are the median and the p99, in ms. ` +
+      "The larger set is the file's stored vectors and random blends of two of them.",
+    markdownTable([head, ...rows]),
+  );
 }

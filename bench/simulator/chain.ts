@@ -1,12 +1,11 @@
 /* Whether the simulator predicts what `cost-aware` gains on the chain. No parameter is tuned to match. */
 import { chain, CHAIN_WRITE_SHARE } from '../../src/tools/simulator/workloads/chain.js';
 import { Scenario } from '../../src/tools/simulator/workloads/scenario.js';
-import type { Comparison, Summary } from '../compare.js';
-import { LEARNING_SECONDS } from '../contender.js';
-import type { Options } from '../options.js';
+import type { Comparison, Summary } from '../comparison/compare.js';
+import type { Sizes } from '../sizes.js';
 import { median, sum } from '../statistics.js';
-import type { Workload } from '../sides.js';
-import { CHAIN_VALUE_BYTES } from '../workloads.js';
+import type { Workload } from '../workloads/workload.js';
+import { CHAIN_VALUE_BYTES } from '../workloads/write-skip.js';
 import { calibrate, type Calibration } from './latency.js';
 
 export const MAX_SPEED_UP_ERROR = 0.07;
@@ -27,14 +26,10 @@ export interface SpeedUps extends Calibration {
 }
 
 /** `real` is the comparison of the same workload. */
-export async function compareSpeedUps(
-  workload: Workload,
-  real: Comparison,
-  options: Options,
-): Promise<SpeedUps> {
+export async function compareSpeedUps(workload: Workload, real: Comparison, sizes: Sizes): Promise<SpeedUps> {
   const { server, data } = workload.subject;
   if (server.program !== 'warmfront') throw new Error('the chain needs a server with memory and a disk');
-  const { latency, diskCostMs } = await calibrate(data, server.maxmemoryBytes, options);
+  const { latency, diskCostMs } = await calibrate(data, server.maxmemoryBytes, sizes);
   // The servers time each function by itself.
   const timeOf = (name: string): number => {
     const decisions = [real.subject, real.baseline].flatMap(({ decisions }) => decisions);
@@ -44,7 +39,7 @@ export async function compareSpeedUps(
   // As many requests as the servers had, in the rounds and before them, since the gain grows as costs are learned.
   const requests = sum([...real.subject.rounds, ...real.baseline.rounds].map((round) => round.requests)) / 2;
   const reads = Math.round(requests * (1 - CHAIN_WRITE_SHARE));
-  const modelled = chain(functionsMs, LEARNING_SECONDS / (options.rounds * options.seconds));
+  const modelled = chain(functionsMs, sizes.learning / (sizes.rounds * sizes.seconds));
   const runs = SEEDS.map((seed): ChainResult => {
     const scenario = new Scenario(
       modelled,

@@ -6,12 +6,12 @@
 import type { Latency } from '../../src/tools/simulator/model/setup.js';
 import { ampleMemoryBytes, type DataSet } from '../data-sets.js';
 import { builtinGenerator, sendEach } from '../generators/builtin.js';
-import type { Options } from '../options.js';
-import { mainThreadCpuSeconds } from '../process-usage.js';
-import { waitUntilQuiet } from '../quiet.js';
-import { type Server, withServer } from '../server.js';
+import { mainThreadCpuSeconds } from '../servers/process-usage.js';
+import { waitUntilQuiet } from '../servers/quiet.js';
+import { type Server, withServer } from '../servers/server.js';
+import type { Sizes } from '../sizes.js';
 import { median } from '../statistics.js';
-import { ID } from '../traffic.js';
+import { type Command, ID } from '../traffic.js';
 
 const WARM_UP_SECONDS = 2;
 
@@ -30,12 +30,12 @@ interface Round {
 }
 
 /** `data` is the table `source`, and is larger than `maxmemoryBytes`. */
-export function calibrate(data: DataSet, maxmemoryBytes: number, options: Options): Promise<Calibration> {
+export function calibrate(data: DataSet, maxmemoryBytes: number, sizes: Sizes): Promise<Calibration> {
   const tables = { module: 'copy.mjs', costAware: true };
   return withServer({ program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(data), tables }, (ample) =>
     withServer({ program: 'warmfront', maxmemoryBytes, tables }, async (small) => {
       for (const { port } of [ample, small]) await sendEach(port, data);
-      const play = async (server: Server, command: readonly string[], seconds: number): Promise<Round> => {
+      const play = async (server: Server, command: Command, seconds: number): Promise<Round> => {
         const run = builtinGenerator.prepare({ command, ids: data.ids, pipeline: 1 });
         await waitUntilQuiet([ample, small]);
         // Memory then holds only what this load leaves, and the last one's writes are not charged to it.
@@ -52,12 +52,12 @@ export function calibrate(data: DataSet, maxmemoryBytes: number, options: Option
       };
 
       const rounds: Latency[] = [];
-      for (let round = 0; round < options.rounds; round++) {
-        const hits = await play(ample, ['GET', `source:${ID}`], options.seconds);
-        const writes = await play(ample, data.command, options.seconds);
-        const reads = await play(small, ['GET', `source:${ID}`], options.seconds);
-        const copies = await play(small, ['GET', `copy:${ID}`], options.seconds);
-        const spills = await play(small, data.command, options.seconds);
+      for (let round = 0; round < sizes.rounds; round++) {
+        const hits = await play(ample, ['GET', `source:${ID}`], sizes.seconds);
+        const writes = await play(ample, data.command, sizes.seconds);
+        const reads = await play(small, ['GET', `source:${ID}`], sizes.seconds);
+        const copies = await play(small, ['GET', `copy:${ID}`], sizes.seconds);
+        const spills = await play(small, data.command, sizes.seconds);
         const diskReadMs = (reads.ms - hits.ms) / reads.diskReads;
         rounds.push({
           hitMs: hits.ms,

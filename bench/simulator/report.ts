@@ -1,4 +1,5 @@
-import { formatMegabytes, formatNumber, formatPercent, formatTable } from '../format.js';
+import { formatMegabytes, formatNumber, formatPercent } from '../format.js';
+import { markdownSection, markdownTable } from '../markdown.js';
 import { MAX_SPEED_UP_ERROR, type SpeedUps } from './chain.js';
 import { type HitRatios, MAX_HIT_RATIO_ERROR } from './hit-ratio.js';
 
@@ -16,14 +17,18 @@ export function reportHitRatios(trace: string, all: readonly HitRatios[]): strin
     verdict(simulated - real, MAX_HIT_RATIO_ERROR),
   ]);
   const header = [
-    'eviction',
-    'maxmemory',
-    'server',
-    'simulator',
-    'points',
-    `within ${MAX_HIT_RATIO_ERROR * 100}`,
+    '`eviction`',
+    '`maxmemory`',
+    'Server',
+    'Simulator',
+    'Points apart',
+    `Within ${MAX_HIT_RATIO_ERROR * 100}`,
   ];
-  return `simulator-trace: reads that hit memory, on ${trace}\n${formatTable([header, ...rows])}`;
+  return markdownSection(
+    "The simulator's hit ratios",
+    `The share of reads that hit memory, on ${trace}.`,
+    markdownTable([header, ...rows]),
+  );
 }
 
 export function reportSpeedUps({ latency, diskCostMs, functionsMs, real, simulated }: SpeedUps): string {
@@ -39,11 +44,11 @@ export function reportSpeedUps({ latency, diskCostMs, functionsMs, real, simulat
       formatNumber(speedUp, 3),
     ],
   );
-  return [
-    'simulator-chain: the speed-up of cost-aware yes over no',
-    `  measured on other traffic: ${list({ ...latency, diskCostMs })}`,
-    `  functions, ms: ${list(functionsMs)}`,
-    formatTable([['', 'spills', 'speed-up'], ...rows], 2),
-    `  ${formatPercent(error, 1)} apart; within ${formatPercent(MAX_SPEED_UP_ERROR)}: ${verdict(error, MAX_SPEED_UP_ERROR)}`,
-  ].join('\n');
+  return markdownSection(
+    "The simulator's write-skip",
+    'The speed-up of `cost-aware yes` over `no`. The times, in ms, were measured on other traffic: ' +
+      `${list({ ...latency, diskCostMs })}. The functions took: ${list(functionsMs)}.`,
+    markdownTable([['Run by', 'Tables that are spilled', 'Speed-up'], ...rows]),
+    `The two are ${formatPercent(error, 1)} apart. Within ${formatPercent(MAX_SPEED_UP_ERROR)}: ${verdict(error, MAX_SPEED_UP_ERROR)}.`,
+  );
 }

@@ -1,11 +1,10 @@
+/* Compares the simulator with real servers. */
 import { MB } from '../../src/base/config/number-types.js';
-import { compare, type Comparison } from '../compare.js';
-import { builtinGenerator } from '../generators/builtin.js';
-import type { Options } from '../options.js';
-import { reportComparison } from '../report.js';
-import { chain } from '../workloads.js';
-import { compareSpeedUps, type SpeedUps } from './chain.js';
-import { compareHitRatios, type HitRatios, writeSyntheticTrace } from './hit-ratio.js';
+import { compare } from '../comparison/compare.js';
+import { defineSection } from '../section.js';
+import { chain } from '../workloads/write-skip.js';
+import { compareSpeedUps } from './chain.js';
+import { compareHitRatios, writeSyntheticTrace } from './hit-ratio.js';
 import { reportHitRatios, reportSpeedUps } from './report.js';
 
 const CASES = [MB, 8 * MB].flatMap((maxmemory) =>
@@ -14,30 +13,28 @@ const CASES = [MB, 8 * MB].flatMap((maxmemory) =>
 const SYNTHETIC_KEYS = 40_000;
 const SYNTHETIC_ACCESSES = 150_000;
 
-export interface Validation {
-  hitRatios?: HitRatios[];
-  speedUps?: SpeedUps;
-}
+/** Runs the chain on real servers only if this run has not done so yet. */
+export const SIMULATOR_CHAIN = defineSection(
+  'simulator-chain',
+  [],
+  async ({ sizes, generator, comparisons }) => {
+    const workload = chain(sizes);
+    const real =
+      comparisons.find(({ name }) => name === workload.name) ?? (await compare(workload, generator, sizes));
+    return compareSpeedUps(workload, real, sizes);
+  },
+  reportSpeedUps,
+);
 
-/** Compares the simulator with real servers. The chain is run only if it is not among `earlier`. */
-export async function validateSimulator(
-  options: Options,
-  earlier: readonly Comparison[],
-  print: (text: string) => void,
-): Promise<Validation> {
-  const validation: Validation = {};
-  if (options.only.includes('simulator-chain')) {
-    const workload = chain(options.keys);
-    let real = earlier.find(({ name }) => name === workload.name);
-    if (real === undefined)
-      print(reportComparison((real = await compare(workload, builtinGenerator, options))));
-    validation.speedUps = await compareSpeedUps(workload, real, options);
-    print(reportSpeedUps(validation.speedUps));
-  }
-  if (options.only.includes('simulator-trace')) {
-    const path = options.trace ?? writeSyntheticTrace(SYNTHETIC_KEYS, SYNTHETIC_ACCESSES);
-    validation.hitRatios = await compareHitRatios(path, CASES);
-    print(reportHitRatios(options.trace ?? 'a synthetic trace', validation.hitRatios));
-  }
-  return validation;
-}
+export const SIMULATOR_TRACE = defineSection(
+  'simulator-trace',
+  [],
+  async ({ trace }) => ({
+    trace: trace ?? 'a synthetic trace',
+    hitRatios: await compareHitRatios(
+      trace ?? writeSyntheticTrace(SYNTHETIC_KEYS, SYNTHETIC_ACCESSES),
+      CASES,
+    ),
+  }),
+  ({ trace, hitRatios }) => reportHitRatios(trace, hitRatios),
+);

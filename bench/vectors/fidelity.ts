@@ -6,8 +6,9 @@ import { dot, products, transposed, unit } from '../../src/tools/projection/alge
 import { NEIGHBOURS, neighboursOf, shareKept } from '../../src/tools/projection/loss.js';
 import type { Client } from '../../test/support/client.js';
 import { startWarmfront, temporaryFolder } from '../../test/support/servers.js';
-import { formatNumber, formatPercent, formatTable } from '../format.js';
+import { formatNumber, formatPercent } from '../format.js';
 import { runProgram } from '../generators/program.js';
+import { markdownSection, markdownTable } from '../markdown.js';
 import { sum } from '../statistics.js';
 import { readVectors } from './file.js';
 
@@ -98,10 +99,11 @@ async function roundTrip(
 }
 
 export function reportFidelity({ count, dimensions, fit, forms }: FidelityReport): string {
-  return [
-    `fidelity: ${formatNumber(count)} vectors of ${dimensions} dimensions`,
-    formatTable([
-      ['', 'stored bytes', 'in memory', 'worst cosine', `top-${NEIGHBOURS} kept`],
+  return markdownSection(
+    'What compact vectors lose',
+    `The figures are for ${formatNumber(count)} vectors of ${dimensions} dimensions.`,
+    markdownTable([
+      ['Form', 'Stored bytes', 'Bytes in memory', 'Worst cosine', `Top-${NEIGHBOURS} neighbours kept`],
       ...forms.map((form) => [
         form.label,
         formatNumber(form.storedBytes),
@@ -111,7 +113,7 @@ export function reportFidelity({ count, dimensions, fit, forms }: FidelityReport
       ]),
     ]),
     `The projection: ${fit}`,
-  ].join('\n');
+  );
 }
 
 async function warmfront(...args: string[]): Promise<string> {

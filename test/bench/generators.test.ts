@@ -1,11 +1,15 @@
+import { deflateSync } from 'node:zlib';
 import t from 'tap';
-import { collectionWorkloads } from '../../bench/collection-workloads.js';
-import { KEY, strings, valueOf } from '../../bench/data-sets.js';
+import { featureHashes, KEY, strings, ZIPF } from '../../bench/data-sets.js';
 import { builtinGenerator, sendEach } from '../../bench/generators/builtin.js';
 import { drive } from '../../bench/generators/drive.js';
 import { findMemtier } from '../../bench/generators/memtier.js';
-import { findRedisBenchmark } from '../../bench/generators/redis-benchmark.js';
+import { RequestBatch } from '../../bench/generators/request-batch.js';
 import { turnover } from '../../bench/generators/turnover.js';
+import { sum } from '../../bench/statistics.js';
+import { ID } from '../../bench/traffic.js';
+import { collectionsGroup } from '../../bench/workloads/collections.js';
+import { encode } from '../support/client.js';
 import { startRedis } from '../support/servers.js';
 
 const KEYS = 1003;
@@ -17,14 +21,43 @@ t.test('a load writes each key once', async (t) => {
   const data = strings(KEYS, 100);
   t.equal((await sendEach(server.port, data)).requests, KEYS);
   t.equal(await client.call('DBSIZE'), KEYS);
-  t.equal(await client.call('GET', 'key:1000000001002'), valueOf(100));
-  t.equal(data.bytes, KEYS * ('key:1000000001002'.length + 100));
+  t.equal(await client.call('STRLEN', 'key:1003'), 100);
+  t.equal(data.bytes, (await client.call('KEYS', '*')).join('').length + KEYS * 100);
+});
+
+t.test('ids and drawn numbers are encoded at any length', async (t) => {
+  const batch = new RequestBatch([['ZADD', 'zset', () => 1_700_000_000_000, `item:${ID}`]], 4);
+  const ids = [9, 10, 100_000, 2 ** 31];
+  for (const id of ids) batch.add(0, id - 1);
+  t.same(batch.take(), encode(ids.map((id) => ['ZADD', 'zset', 1_700_000_000_000, `item:${id}`])));
+});
+
+t.test('no value repeats another, so neighbours cannot be compressed', async (t) => {
+  for (const [{ command }, valueBytes] of [
+    [strings(1, 1000), 1000],
+    [featureHashes(1), 50 * 16],
+  ]) {
+    const batch = new RequestBatch([command], 200);
+    for (let index = 0; index < 200; index++) batch.add(0, index);
+    t.ok(deflateSync(batch.take()).length > 200 * valueBytes, command[0]);
+    t.not(
+      findMemtier()?.canSend({ command, ids: 1, pipeline: 1 }),
+      true,
+      'memtier_benchmark is given no values',
+    );
+  }
+});
+
+t.test('updates take the place of single requests in a pipeline', async (t) => {
+  let requests = 0;
+  const mix = { command: ['INCR', 'updates'], nextIndex: () => 0, isDue: () => ++requests % 10 === 0 };
+  await drive(server.port, { command: ['GET', KEY], ids: 1, pipeline: 16 }, () => 0, { requests: 160 }, mix);
+  t.equal(await client.call('GETDEL', 'updates'), '16');
 });
 
 const generators = {
   builtin: builtinGenerator,
   memtier_benchmark: findMemtier(),
-  'redis-benchmark': findRedisBenchmark(),
 };
 for (const [name, generator] of Object.entries(generators)) {
   t.test(name, { skip: !generator && `${name} is not on PATH` }, async (t) => {
@@ -36,12 +69,26 @@ for (const [name, generator] of Object.entries(generators)) {
     t.ok(hits >= requests && hits <= requests * 1.01 + 1600, `counts ${requests} of ${hits} requests`);
     await t.rejects(send('HGET', KEY, 'field'), /WRONGTYPE/);
   });
+
+  const zipf = { command: ['INCR', `${name}:${ID}`], ids: 100, pipeline: 16, skew: ZIPF };
+  t.test(
+    `${name} follows Zipf 0.99`,
+    { skip: !generator?.canSend(zipf) && `${name} with Zipf is not on PATH` },
+    async (t) => {
+      await generator.prepare(zipf)(server.port, 1);
+      const counts = (await client.call('MGET', ...(await client.call('KEYS', `${name}:*`)))).map(Number);
+      const topShare = Math.max(...counts) / sum(counts);
+      t.ok(Math.abs(topShare - 0.189) < 0.04, `the first of 100 keys has ${topShare} of the requests`);
+    },
+  );
 }
 
 t.test('each request of a collection workload changes the collection, which keeps its size', async (t) => {
   const changes = async () => (await client.info()).rdb_changes_since_last_save;
   for (const [name, size] of Object.entries({ lpush: 'LLEN', sadd: 'SCARD', zadd: 'ZCARD' })) {
-    const { data, traffic } = collectionWorkloads().find((each) => each.name === `${name}-small`).baseline;
+    const { data, traffic } = collectionsGroup().workloads.find(
+      (each) => each.name === `${name}-small`,
+    ).baseline;
     const [, key] = traffic.command;
     await sendEach(server.port, data);
     const members = turnover(traffic.ids);

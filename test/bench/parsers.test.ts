@@ -1,9 +1,10 @@
 import t from 'tap';
+import { selectSections } from '../../bench/catalog.js';
 import { parseMemtier } from '../../bench/generators/memtier.js';
-import { parseRedisBenchmark } from '../../bench/generators/redis-benchmark.js';
 import { ReplyCounter } from '../../bench/generators/reply-counter.js';
+import { markdownTable } from '../../bench/markdown.js';
 import { parseOptions } from '../../bench/options.js';
-import { parseStat } from '../../bench/process-usage.js';
+import { parseStat } from '../../bench/servers/process-usage.js';
 
 t.test('replies are counted at their last byte, whole and byte by byte', async (t) => {
   const replies = [
@@ -49,25 +50,34 @@ t.test('memtier_benchmark', async (t) => {
   t.throws(() => parseMemtier({ stdout: '', stderr }), /cannot read/);
 });
 
-t.test('redis-benchmark', async (t) => {
-  const header =
-    '"test","rps","avg_latency_ms","min_latency_ms","p50_latency_ms","p95_latency_ms","p99_latency_ms"\n';
-  t.same(parseRedisBenchmark(`${header}"GET a,b","47619.05","0.639","0.200","0.471","1.391","3.151"\n`), {
-    requestsPerSecond: 47619.05,
-    p50Ms: 0.471,
-    p99Ms: 3.151,
-  });
-  t.throws(() => parseRedisBenchmark(header), /cannot read/);
-});
-
 t.test('/proc/PID/stat, with an awkward process name', async (t) => {
   const line = '42 (a) b (c) S 7 42 42 0 -1 4194304 11 12 13 14 100 20 3 2 20 0 5 0';
   t.same(parseStat(line), { pid: 42, parentPid: 7, cpuSeconds: 1.25 });
 });
 
 t.test('options', async (t) => {
-  t.has(parseOptions(['--only', 'zipf,memory', '--rounds', '3']), { only: ['zipf', 'memory'], rounds: 3 });
-  t.throws(() => parseOptions(['--only', 'gett']), /--only takes get, .*not "gett"/);
+  t.has(parseOptions(['--only', 'disk-zipf,memory', '--rounds', '3', '--disk-keys', '40000']), {
+    only: ['disk-zipf', 'memory'],
+    sizes: { rounds: 3, diskKeys: 40_000, restartKeys: 3_000_000 },
+  });
+  t.throws(() => parseOptions(['--only', 'gett']), /--only takes disk, .*not "gett"/);
   t.throws(() => parseOptions(['--seconds', '0.5']), /--seconds takes a whole number/);
   t.throws(() => parseOptions(['--generator', 'wrk']), /--generator takes auto/);
+});
+
+t.test('a run needs only the peers of what it measures', async (t) => {
+  const peersOf = (names) => {
+    const { only, sizes } = parseOptions(['--only', names]);
+    return selectSections(only, sizes, undefined).map(({ name, peers }) => [name, ...new Set(peers)].join());
+  };
+  t.same(peersOf('disk-load,disk-feast'), ['disk,kvrocks']);
+  t.same(peersOf('restart,pool,window-import'), ['pool,twemproxy,valkey', 'restart,valkey', 'window-import']);
+});
+
+t.test('a Markdown table is aligned', async (t) => {
+  const rows = [
+    ['Work', 'N'],
+    ['`GET`', '1'],
+  ];
+  t.equal(markdownTable(rows), '| Work  | N   |\n| ----- | --- |\n| `GET` | 1   |');
 });

@@ -1,6 +1,6 @@
 import t from 'tap';
+import { assertAllHit, assertAllResident, hitRatio } from '../../bench/comparison/reads.js';
 import { Info } from '../../bench/info.js';
-import { assertAllHit, assertAllResident, hitRatio } from '../../bench/reads.js';
 
 const info = (hits, misses = 0, fetches = 0) =>
   new Info({ keyspace_hits: hits, keyspace_misses: misses, near_cache_fetches: fetches });

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import t from 'tap';
-import { summarize } from '../../bench/compare.js';
+import { summarize } from '../../bench/comparison/compare.js';
 import { LatencyHistogram } from '../../bench/histogram.js';
+import { interleave } from '../../bench/rounds.js';
 import { median, quantile, spread } from '../../bench/statistics.js';
 import { propertyRuns } from '../support/scale.js';
 
@@ -30,14 +31,40 @@ t.test('the histogram is within 1% of the exact quantile', async (t) => {
   t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 100)));
 });
 
-t.test('a summary takes medians, but counts the CPU time of every round', async (t) => {
-  const round = { requests: 100, requestsPerSecond: 100, p50Ms: 1, p99Ms: 2, cpuSeconds: 1 };
-  const slow = { requests: 40, requestsPerSecond: 40, p50Ms: 9, p99Ms: 90, cpuSeconds: 4 };
+t.test('a summary takes medians, but counts the CPU time and SSD bytes of every round', async (t) => {
+  const round = {
+    requests: 100,
+    requestsPerSecond: 100,
+    p50Ms: 1,
+    p99Ms: 2,
+    cpuSeconds: 1,
+    ssdWriteBytes: 0,
+    otherMemoryBytes: 5,
+  };
+  const slow = {
+    requests: 40,
+    requestsPerSecond: 40,
+    p50Ms: 9,
+    p99Ms: 90,
+    cpuSeconds: 4,
+    ssdWriteBytes: 720,
+    otherMemoryBytes: 8,
+  };
   t.has(summarize('side', [round, slow, round]), {
     requestsPerSecond: 100,
     spread: 0.6,
     p50Ms: 1,
     p99Ms: 2,
     requestsPerCpuSecond: 40,
+    ssdWriteBytesPerRequest: 3,
+    otherMemoryBytes: 8,
   });
+});
+
+t.test('the sides swap places from one round to the next, and keep their own results', async (t) => {
+  let turn = 0;
+  t.same(await interleave(['a', 'b'], 3, async (side) => side + turn++), [
+    ['a0', 'a3', 'a4'],
+    ['b1', 'b2', 'b5'],
+  ]);
 });

@@ -1,21 +1,22 @@
 /* How long one client waits for a batch of embeddings, and the memory that they take. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { GB } from '../src/base/config/number-types.js';
-import { Client, encode, Random, ReplyError } from '../test/support/client.js';
-import { formatNumber, formatTable } from './format.js';
-import { ReplyCounter } from './generators/reply-counter.js';
-import type { Options } from './options.js';
-import { cpuSeconds } from './process-usage.js';
-import { waitUntilQuiet } from './quiet.js';
-import { type Server, withServer } from './server.js';
-import { median, sum } from './statistics.js';
-import { HOST } from './traffic.js';
+import { GB } from '../../src/base/config/number-types.js';
+import { Client, encode, Random, ReplyError } from '../../test/support/client.js';
+import { formatNumber } from '../format.js';
+import { ReplyCounter } from '../generators/reply-counter.js';
+import { markdownSection, markdownTable } from '../markdown.js';
+import { type Context, defineSection } from '../section.js';
+import { cpuSeconds } from '../servers/process-usage.js';
+import { waitUntilQuiet } from '../servers/quiet.js';
+import { labelOf, type Server, VALKEY, withServer } from '../servers/server.js';
+import { median, sum } from '../statistics.js';
+import { HOST } from '../traffic.js';
 
 const [VECTORS, DIMENSIONS, BATCH_KEYS] = [20_000, 512, 1000];
 const READ_BUFFER_BYTES = 1024 * 1024;
 
-export interface EmbeddingsSide {
+interface EmbeddingsSide {
   readonly label: string;
   /** The growth of `used_memory`. */
   readonly bytesPerVector: number;
@@ -29,18 +30,20 @@ interface Reader extends EmbeddingsSide {
   readonly requests: readonly Buffer[];
 }
 
-/** Redis comes first. */
-export function measureEmbeddings({ rounds, seconds }: Options): Promise<EmbeddingsSide[]> {
+export const EMBEDDINGS = defineSection('embeddings', ['valkey'], measure, report);
+
+/** The peer comes first. */
+function measure({ sizes: { rounds, seconds } }: Context): Promise<EmbeddingsSide[]> {
   const tables = { module: 'embeddings.mjs', costAware: true };
-  return withServer({ program: 'redis', appendOnly: false }, (redis) =>
+  return withServer(VALKEY, (peer) =>
     withServer({ program: 'warmfront', maxmemoryBytes: GB, tables }, async (warmfront) => {
-      const readers = [await load(redis, 'MGET', 'float32', 'Redis, MGET')];
+      const readers = [await load(peer, 'MGET', 'float32', `${labelOf(VALKEY)}, \`MGET\` of float32`)];
       for (const table of ['float32', 'fp16', 'int8'])
-        readers.push(await load(warmfront, 'FEATURE.MGET', table, `FEATURE.MGET from ${table}`));
+        readers.push(await load(warmfront, 'FEATURE.MGET', table, `\`FEATURE.MGET\` from \`${table}\``));
       const int8 = readers[readers.length - 1];
       const requests = batchesOf('FEATURE.MPACKED', 'int8');
-      readers.push({ ...int8, label: 'FEATURE.MPACKED of int8', requests, waitsMs: [], cpuMs: [] });
-      await waitUntilQuiet([redis, warmfront]);
+      readers.push({ ...int8, label: '`FEATURE.MPACKED` of `int8`', requests, waitsMs: [], cpuMs: [] });
+      await waitUntilQuiet([peer, warmfront]);
 
       for (const reader of readers) await read(reader, 1);
       for (let round = 0; round < rounds; round++) {
@@ -111,18 +114,23 @@ async function read({ server, requests }: Reader, seconds: number): Promise<numb
   return waitsMs;
 }
 
-export function reportEmbeddings(sides: readonly EmbeddingsSide[]): string {
-  const [redis] = sides;
+function report(sides: readonly EmbeddingsSide[]): string {
+  const [peer] = sides;
   const rows = sides.map(({ label, waitsMs, cpuMs, bytesPerVector }) => [
     label,
     formatNumber(median(waitsMs), 2),
-    formatNumber(median(waitsMs) / median(redis.waitsMs), 2),
+    formatNumber(median(waitsMs) / median(peer.waitsMs), 2),
     formatNumber(median(cpuMs), 2),
     formatNumber(bytesPerVector),
-    formatNumber(bytesPerVector / redis.bytesPerVector, 2),
+    formatNumber(bytesPerVector / peer.bytesPerVector, 2),
   ]);
-  return [
-    `embeddings: ${formatNumber(BATCH_KEYS)} at a time of ${formatNumber(VECTORS)} resident vectors of ${DIMENSIONS} dimensions`,
-    formatTable([['', 'wait, ms', 'ratio', 'CPU, ms', 'bytes each', 'ratio'], ...rows]),
-  ].join('\n');
+  return markdownSection(
+    'Batches of vectors',
+    `Memory holds ${formatNumber(VECTORS)} vectors of ${DIMENSIONS} dimensions, and one client reads ` +
+      `${formatNumber(BATCH_KEYS)} of them in each request. Lower ratios are better.`,
+    markdownTable([
+      ['Read', 'Wait for a reply, ms', 'Ratio', 'CPU, ms', 'Bytes for each vector', 'Ratio'],
+      ...rows,
+    ]),
+  );
 }

@@ -1,7 +1,7 @@
-import type { Info } from './info.js';
-import { hasTables, type Server } from './server.js';
-import { sum } from './statistics.js';
-import type { Side } from './sides.js';
+import type { Info } from '../info.js';
+import { hasTables, type Server } from '../servers/server.js';
+import { sum } from '../statistics.js';
+import type { Side } from '../workloads/workload.js';
 
 /** The counters of a server and of its backends, at one moment. */
 export interface Snapshot {

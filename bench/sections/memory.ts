@@ -1,17 +1,21 @@
-import { ampleMemoryBytes, strings, type DataSet } from './data-sets.js';
-import { sendEach } from './generators/builtin.js';
-import { residentBytes } from './process-usage.js';
-import { waitUntilQuiet } from './quiet.js';
-import { withServer, type ServerSpec } from './server.js';
+import { ampleMemoryBytes, strings, type DataSet } from '../data-sets.js';
+import { formatMegabytes, formatNumber } from '../format.js';
+import { sendEach } from '../generators/builtin.js';
+import { markdownSection, markdownTable, type Row } from '../markdown.js';
+import { type Context, defineSection } from '../section.js';
+import { residentBytes } from '../servers/process-usage.js';
+import { waitUntilQuiet } from '../servers/quiet.js';
+import { labelOf, type ServerSpec, VALKEY, withServer } from '../servers/server.js';
 
 /** Growth for each record, beyond its key and value, with memory to spare. */
-export interface Overhead {
+interface Overhead {
+  readonly label: string;
   readonly usedMemoryBytes: number;
   readonly rssBytes: number;
 }
 
 /** The state after a bulk load of more than memory holds. */
-export interface Overflow {
+interface Overflow {
   readonly dataBytes: number;
   readonly maxmemoryBytes: number;
   readonly writesPerSecond: number;
@@ -23,23 +27,23 @@ export interface Overflow {
   readonly peakRssOverMaxmemoryBytes: number;
 }
 
-export interface MemoryReport {
+interface MemoryReport {
   readonly keys: number;
-  readonly warmfront: Overhead;
-  readonly redis: Overhead;
+  readonly overheads: readonly Overhead[];
   readonly smallValues: Overflow;
   readonly largeValues: Overflow;
 }
 
-export async function measureMemory(keys: number): Promise<MemoryReport> {
+export const MEMORY = defineSection('memory', ['valkey'], measure, report);
+
+async function measure({ sizes: { keys } }: Context): Promise<MemoryReport> {
   const small = strings(keys, 100);
   return {
     keys,
-    warmfront: await measureOverhead(
-      { program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(small) },
-      small,
-    ),
-    redis: await measureOverhead({ program: 'redis', appendOnly: false }, small),
+    overheads: [
+      await measureOverhead({ program: 'warmfront', maxmemoryBytes: ampleMemoryBytes(small) }, small),
+      await measureOverhead(VALKEY, small),
+    ],
     smallValues: await measureOverflow(small, 2),
     largeValues: await measureOverflow(strings(keys, 1024), 10),
   };
@@ -57,6 +61,7 @@ function measureOverhead(spec: ServerSpec, data: DataSet): Promise<Overhead> {
     }
     const overhead = (growthBytes: number): number => (growthBytes - data.bytes) / data.ids;
     return {
+      label: labelOf(spec),
       usedMemoryBytes: overhead(after.growthSince(before, 'used_memory')),
       rssBytes: overhead(residentBytes(server.pid, 'VmRSS') - rssBytesBefore),
     };
@@ -81,4 +86,37 @@ function measureOverflow(data: DataSet, timesMemory: number): Promise<Overflow> 
       peakRssOverMaxmemoryBytes: residentBytes(server.pid, 'VmHWM') - maxmemoryBytes,
     };
   });
+}
+
+function report({ keys, overheads, smallValues, largeValues }: MemoryReport): string {
+  const overflow = (label: string, cell: (figures: Overflow) => string): Row => [
+    label,
+    cell(smallValues),
+    cell(largeValues),
+  ];
+  return markdownSection(
+    'Memory',
+    `The bytes that a record takes beyond its key and value, with ${formatNumber(keys)} keys of 100 bytes in memory:`,
+    markdownTable([
+      ['Server', 'By `used_memory`', 'By RSS'],
+      ...overheads.map((each) => [
+        each.label,
+        formatNumber(each.usedMemoryBytes, 1),
+        formatNumber(each.rssBytes, 1),
+      ]),
+    ]),
+    `Warmfront after a bulk load of ${formatNumber(keys)} keys that overflows memory:`,
+    markdownTable([
+      ['Size of each value', '100 bytes', '1 KB'],
+      overflow('Keys and values', (load) => formatMegabytes(load.dataBytes)),
+      overflow('`maxmemory`', (load) => formatMegabytes(load.maxmemoryBytes)),
+      overflow('Writes a second', (load) => formatNumber(load.writesPerSecond)),
+      overflow('Overhead of a record in memory, bytes', (load) =>
+        formatNumber(load.residentOverheadBytes, 1),
+      ),
+      overflow('The part of `maxmemory` that is kept free', (load) => formatMegabytes(load.keptFreeBytes)),
+      overflow('Memory for a key on disk, bytes', (load) => formatNumber(load.bytesPerKeyOnDisk, 1)),
+      overflow('Peak RSS over `maxmemory`', (load) => formatMegabytes(load.peakRssOverMaxmemoryBytes)),
+    ]),
+  );
 }

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { httpGet } from '../test/support/http.js';
+import { httpGet } from '../../test/support/http.js';
 
 const INTERVAL_MS = 1000;
 

@@ -67,9 +67,9 @@ export function residentBytes(pid: number, field: 'VmRSS' | 'VmHWM'): number {
   return Number(match[1]) * 1024;
 }
 
-/** The bytes that a process has sent toward storage. Sockets do not count, nor do files in tmpfs. */
-export function storedBytes(pid: number): number {
-  const match = /^write_bytes: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'latin1'));
-  if (match === null) throw new Error(`process ${pid} reports no write_bytes`);
+/** The bytes that a process has read from storage, or sent toward it. Sockets, cached reads and tmpfs do not count. */
+export function storageBytes(pid: number, field: 'read_bytes' | 'write_bytes'): number {
+  const match = new RegExp(`^${field}: (\\d+)`, 'm').exec(readFileSync(`/proc/${pid}/io`, 'latin1'));
+  if (match === null) throw new Error(`process ${pid} reports no ${field}`);
   return Number(match[1]);
 }
