@@ -8,14 +8,18 @@
  *
  * A fold adds each event to the tile that covers its time. It usually reads and writes only the head (see head.ts) and
  * the events' own tiles. Occasionally it "sweeps": it reads all the tiles, to remove those that are no longer needed.
+ *
+ * A live event that starts the stream's newest tile "opens" that tile: the head holds it, until a newer tile starts or
+ * it grows too large. It is then "closed", and moves to a field of its own.
  */
-import type { Random, Span } from '../../base/index.js';
+import { type Random, Span } from '../../base/index.js';
 import { type StagedBatch, superseded } from './batches.js';
 import { addEvent, type WindowEvent } from './event.js';
 import type { Change, HashReader } from './hash-reader.js';
-import { HEAD, Head, RETIRED, type Series, STREAM } from './head.js';
+import { HEAD, Head, newSeries, RETIRED, type Series, STREAM } from './head.js';
+import type { Bytes } from './packing.js';
 import { tileName, TileNameParser } from './tile-name.js';
-import { Tile } from './tile.js';
+import { storedTile, Tile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
 /** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
@@ -28,14 +32,17 @@ export interface Addition {
   readonly current: number;
   readonly now: number;
   readonly random: Random;
+  /** The size of the largest tile that may stay open. */
+  readonly maxOpenBytes: number;
 }
 
 /** The write that adds some events. It applies only if the head is still unchanged. */
 export interface Fold extends Change {
-  /** The entity's head after the write. */
-  readonly head: Head;
   /** The tiles that the write sets. An event that is too old for `retain` is in none of them. */
   readonly tiles: readonly FoldedTile[];
+  /** The entity's count of writes after this one, and the earliest tile of its events. */
+  readonly writeCount: number;
+  readonly earliestTile: number;
 }
 
 export interface FoldedTile {
@@ -48,30 +55,34 @@ export interface FoldedTile {
 /** The new events of one tile, and what the tile holds so far. */
 interface EventGroup {
   readonly number: number;
-  readonly name: Span;
-  readonly stored: Span | undefined;
+  readonly stored: Bytes | null;
+  /** Whether the tile's own field was looked up. The open tile and newer ones have none. */
+  readonly wasLookedUp: boolean;
   readonly events: WindowEvent[];
 }
 
-/** Returns null if `hash` lacks some fields. Throws a `ReplyError` if it holds something other than tiles. */
+/**
+ * Returns null if `hash` lacks some fields. Throws a `ReplyError` if it holds something other than tiles. The next fold
+ * reuses the bytes of the head in the result's `set`.
+ */
 export function fold(table: WindowTable, hash: HashReader, addition: Addition): Fold | null {
   try {
-    return foldEvents(table, hash, addition);
+    const folded = foldEvents(table, hash, addition);
+    return hash.isComplete ? folded : null;
   } catch (error) {
     throw table.explain(hash.key, error);
   }
 }
 
-function foldEvents(
-  table: WindowTable,
-  hash: HashReader,
-  { events, current, now, random }: Addition,
-): Fold | null {
+function foldEvents(table: WindowTable, hash: HashReader, addition: Addition): Fold | null {
+  const { events, current, now, random, maxOpenBytes } = addition;
+  const { staged } = events[0];
   const expected = hash.get(HEAD)?.copy() ?? null;
-  const groups = groupByTile(table, hash, events);
+  const storedHead = hash.isComplete ? table.headOf(hash, expected) : null;
+  const groups = groupByTile(table, hash, storedHead, events);
   if (!hash.isComplete) return null;
-  const head = table.headOf(hash, expected) ?? Head.create(table.spec, random.float());
-  const hasPurged = purgeBatches(head, current, events[0].staged);
+  const head = storedHead ?? Head.create(table.spec, random.float());
+  const hasPurged = purgeBatches(head, current, staged);
   const series = advanceSeries(table, head, events, now);
   const isSweepDue = series.retainedFrom - series.sweptTo > table.tileOf(table.spec.retainMs) * SWEEP_SHARE;
   for (const column of head.columns) if (!table.fieldOfColumn.has(column.id)) column.id = RETIRED;
@@ -80,31 +91,59 @@ function foldEvents(
   const tiles: FoldedTile[] = [];
   const set: [Span, Span][] = [];
   for (const group of groups) {
-    if (group.number < series.retainedFrom) continue;
-    series.sweptTo = Math.min(series.sweptTo, group.number);
+    const { number, stored, wasLookedUp } = group;
+    if (number < series.retainedFrom) continue;
+    series.sweptTo = Math.min(series.sweptTo, number);
     const bytes = foldTile(table, head, group);
-    tiles.push({ number: group.number, events: group.events, bytes });
-    set.push([group.name, bytes]);
+    tiles.push({ number, events: group.events, bytes });
+    const isNewest = staged === null && number === table.tileOf(series.newestMs);
+    if (staged === null) closeTile(head, hash, series, number, set);
+    const hasField = wasLookedUp && stored !== null;
+    if (isNewest && !hasField && bytes.length <= maxOpenBytes) head.openTile = storedTile(number, bytes);
+    else set.push([fieldToWrite(hash, series, number, wasLookedUp), bytes]);
   }
   const remove = hash.exists && (hasPurged || isSweepDue) ? sweep(head, hash) : [];
-  if (remove === null) return null;
   set.push([HEAD, head.pack()]);
-  return { guard: HEAD, expected, set, remove, ttlMs: table.ttlMs, head, tiles };
+  return {
+    guard: HEAD,
+    expected,
+    set,
+    remove,
+    ttlMs: table.ttlMs,
+    tiles,
+    writeCount: head.writeCount,
+    earliestTile: groups[0].number,
+  };
 }
 
-function groupByTile(table: WindowTable, hash: HashReader, events: readonly WindowEvent[]): EventGroup[] {
+/** Returns the groups in order of time. `head` is null for a new entity, or if it is not known yet. */
+function groupByTile(
+  table: WindowTable,
+  hash: HashReader,
+  head: Head | null,
+  events: readonly WindowEvent[],
+): EventGroup[] {
+  const generation = events[0].staged?.generation ?? STREAM;
+  const openTile = generation === STREAM ? (head?.openTile ?? null) : null;
   const groups: EventGroup[] = [];
   for (const event of events) {
     const number = table.tileOf(event.timeMs);
-    // Events mostly come in order of time, so a tile's group is usually the last.
-    let index = groups.length - 1;
-    while (index >= 0 && groups[index].number !== number) index--;
-    if (index >= 0) {
-      groups[index].events.push(event);
-    } else {
-      const name = tileName(event.staged?.generation ?? STREAM, number).copy();
-      groups.push({ number, name, stored: hash.get(name)?.slice(0), events: [event] });
+    // Events mostly come in order of time, so the search is short.
+    let index = groups.length;
+    while (index > 0 && groups[index - 1].number > number) index--;
+    if (index > 0 && groups[index - 1].number === number) {
+      groups[index - 1].events.push(event);
+      continue;
     }
+    const wasLookedUp = openTile === null || number < openTile.tile;
+    const found = wasLookedUp
+      ? hash.get(tileName(generation, number))
+      : number === openTile.tile
+        ? openTile
+        : null;
+    const group = { number, stored: found && storedTile(number, found), wasLookedUp, events: [event] };
+    if (index === groups.length) groups.push(group);
+    else groups.splice(index, 0, group);
   }
   return groups;
 }
@@ -112,7 +151,27 @@ function groupByTile(table: WindowTable, hash: HashReader, events: readonly Wind
 function foldTile(table: WindowTable, head: Head, { events, stored }: EventGroup): Span {
   const tile = new Tile(head.columns);
   for (const event of events) addEvent(table, head, tile, event);
-  return (stored === undefined ? tile : tile.merge(stored)).pack();
+  return (stored === null ? tile : tile.merge(stored)).pack();
+}
+
+/**
+ * Call before the stream's tile `number` is written. Takes the open tile out of the head, unless it is newer. If it is
+ * older, it moves to `set`, the fields to write.
+ */
+function closeTile(head: Head, hash: HashReader, stream: Series, number: number, set: [Span, Span][]): void {
+  if (head.openTile === null || head.openTile.tile > number) return;
+  const { tile, region, start, end } = head.openTile;
+  head.openTile = null;
+  const wasLookedUp = false;
+  if (tile < number && tile >= stream.retainedFrom)
+    set.push([fieldToWrite(hash, stream, tile, wasLookedUp), new Span().point(region, start, end)]);
+}
+
+/** The name of a tile's field. A field must be looked up before it is written, to bring its place into memory. */
+function fieldToWrite(hash: HashReader, { generation }: Series, number: number, wasLookedUp: boolean): Span {
+  const name = tileName(generation, number).copy();
+  if (!wasLookedUp) hash.get(name);
+  return name;
 }
 
 /** Removes replaced and abandoned batches from the head. Returns whether there were any. */
@@ -120,10 +179,10 @@ function purgeBatches(head: Head, current: number, staged: StagedBatch | null): 
   const { series } = head;
   const newest = staged?.generation ?? current;
   if (staged !== null && series.some(({ generation }) => generation > newest)) throw superseded();
-  head.series = series.filter(
-    ({ generation }) => generation === STREAM || generation === current || generation >= newest,
-  );
-  if (head.series.length === series.length) return false;
+  const isKept = ({ generation }: Series): boolean =>
+    generation === STREAM || generation === current || generation >= newest;
+  if (series.every(isKept)) return false;
+  head.series = series.filter(isKept);
   head.purgedBelow = Math.max(head.purgedBelow, current);
   return true;
 }
@@ -134,14 +193,7 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
   const generation = events[0].staged?.generation ?? STREAM;
   let series = head.series.find((each) => each.generation === generation);
   if (series === undefined) {
-    series = {
-      generation,
-      retainMs,
-      newestMs: -Infinity,
-      first: Infinity,
-      retainedFrom: -Infinity,
-      sweptTo: Infinity,
-    };
+    series = newSeries(generation, retainMs);
     head.series.push(series);
   }
   const hasDroppedTiles = series.first < series.retainedFrom;
@@ -158,8 +210,8 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
   return series;
 }
 
-/** Returns the names of the tiles that no read will need again, or null if `hash` lacks some fields. */
-function sweep(head: Head, hash: HashReader): Span[] | null {
+/** Returns the names of the tiles that no read will need again. */
+function sweep(head: Head, hash: HashReader): Span[] {
   for (const series of head.series) series.sweptTo = Math.max(series.sweptTo, series.retainedFrom);
   const name = new TileNameParser();
   const unneeded: Span[] = [];
@@ -168,5 +220,5 @@ function sweep(head: Head, hash: HashReader): Span[] | null {
     const series = head.series.find(({ generation }) => generation === name.generation);
     if (name.tile < (series?.retainedFrom ?? Infinity)) unneeded.push(field.copy());
   });
-  return hash.isComplete ? unneeded : null;
+  return unneeded;
 }

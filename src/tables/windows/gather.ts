@@ -5,9 +5,9 @@
  */
 import type { Batch } from './batches.js';
 import type { HashReader } from './hash-reader.js';
-import { STREAM } from './head.js';
+import { type Head, STREAM } from './head.js';
 import { tileName, TileNameParser } from './tile-name.js';
-import type { Range, StoredTile } from './tile.js';
+import { type Range, type StoredTile, storedTile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
 /** Tiles that fill at least this share of their range are sorted by placing each at its number. */
@@ -15,26 +15,25 @@ const MIN_DENSITY = 1 / 16;
 
 /**
  * Returns at least the tiles in these ranges, which may overlap. They are in order of time, so that sums always round
- * the same way.
+ * the same way. `head` is null if it is not known yet.
  */
 export function gatherTiles(
   table: WindowTable,
   batch: Batch,
   hash: HashReader,
+  head: Head | null,
   ranges: Range[],
 ): StoredTile[] {
-  const union = unionOf(ranges);
-  if (union.length === 0) return [];
+  const openTile = head?.openTile ?? null;
+  const isOpenVisible = openTile !== null && generationOf(table, batch, openTile.tile) === STREAM;
+  // No tile is newer than the open one.
+  const union = unionOf(ranges, isOpenVisible ? openTile.tile : Infinity);
   const count = union.reduce((sum, { from, to }) => sum + to - from, 0);
-  if (hash.prefersListing(count))
-    return listTiles(table, batch, hash, { from: union[0].from, to: union[union.length - 1].to });
-  const tiles: StoredTile[] = [];
-  for (const { from, to } of union) {
-    for (let tile = from; tile < to; tile++) {
-      const bytes = hash.get(tileName(generationOf(table, batch, tile), tile));
-      if (bytes !== null) tiles.push({ tile, region: bytes.region, start: bytes.start, end: bytes.end });
-    }
-  }
+  const tiles =
+    count > 0 && hash.prefersListing(count)
+      ? listTiles(table, batch, hash, { from: union[0].from, to: union[union.length - 1].to })
+      : lookUpTiles(table, batch, hash, union);
+  if (isOpenVisible) tiles.push(openTile);
   return tiles;
 }
 
@@ -54,30 +53,42 @@ export function generationOf(table: WindowTable, batch: Batch, tile: number): nu
   return tile * table.spec.tileMs < batch.endMs ? batch.generation : STREAM;
 }
 
-/** The same tiles as sorted ranges that are not empty and do not overlap. */
-function unionOf(ranges: Range[]): Range[] {
+/** The same tiles before `limit`, as sorted ranges that are not empty and do not overlap. */
+function unionOf(ranges: Range[], limit: number): Range[] {
   if (ranges.some(({ from }, index) => index > 0 && from < ranges[index - 1].from))
     ranges.sort((one, other) => one.from - other.from);
   const union: Range[] = [];
   let coveredTo = -Infinity;
   for (const range of ranges) {
     const from = Math.max(range.from, coveredTo);
-    if (from >= range.to) continue;
-    union.push({ from, to: range.to });
-    coveredTo = range.to;
+    const to = Math.min(range.to, limit);
+    if (from >= to) continue;
+    union.push({ from, to });
+    coveredTo = to;
   }
   return union;
+}
+
+function lookUpTiles(table: WindowTable, batch: Batch, hash: HashReader, ranges: Range[]): StoredTile[] {
+  const tiles: StoredTile[] = [];
+  for (const { from, to } of ranges) {
+    for (let tile = from; tile < to; tile++) {
+      const bytes = hash.get(tileName(generationOf(table, batch, tile), tile));
+      if (bytes !== null) tiles.push(storedTile(tile, bytes));
+    }
+  }
+  return tiles;
 }
 
 function listTiles(table: WindowTable, batch: Batch, hash: HashReader, range: Range): StoredTile[] {
   const { from, to } = range;
   const name = new TileNameParser();
   const tiles: StoredTile[] = [];
-  hash.forEach((field, { region, start, end }) => {
+  hash.forEach((field, bytes) => {
     if (!name.parse(field)) return;
     const { generation, tile } = name;
     if (tile >= from && tile < to && generation === generationOf(table, batch, tile))
-      tiles.push({ tile, region, start, end });
+      tiles.push(storedTile(tile, bytes));
   });
   return sortTiles(tiles, range);
 }

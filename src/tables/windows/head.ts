@@ -14,21 +14,27 @@
  *     number of series:var, then for each    generation:var | retainMs:var | newestMs:f64 | first:f64 |
  *                                            retainedFrom:f64 | sweptTo:f64
  *     number of writes:var, then for each    writeCount:var | tile:f64
+ *     in format 2 only, the open tile        number:f64 | length:var | packed tile
  */
 import { Span } from '../../base/index.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
+import { type StoredTile, storedTile } from './tile.js';
 
 export const HEAD: Span = Span.of('head');
 export const STREAM = 0;
 /** The id given to a column that has missed events, because the table's definition left it out for a while. */
 export const RETIRED = 0;
-const FORMAT = 1;
+const [WITHOUT_OPEN_TILE, WITH_OPEN_TILE] = [1, 2];
 const MAX_WRITES = 6;
+
+const packer = new Packer();
+const unpacker = new Unpacker();
+const openBytes = new Span();
 
 /** The tiles of the stream, or of one batch. `first`, `retainedFrom` and `sweptTo` are tile numbers. */
 export interface Series {
-  readonly generation: number;
+  generation: number;
   /** The time of the newest event. */
   newestMs: number;
   /** The oldest tile that the series ever had. */
@@ -40,69 +46,77 @@ export interface Series {
   retainMs: number;
 }
 
+export interface StoredColumn {
+  kind: ColumnKind;
+  id: number;
+}
+
 export class Head {
+  /** It is random, and distinguishes this head from an earlier one of the same key that was deleted. */
+  id = NaN;
+  tileMs = NaN;
   /** How many events have been written to the entity. */
   writeCount = 0;
   /** Batches before this generation are gone. */
   purgedBelow = 0;
+  readonly columns: StoredColumn[] = [];
   series: Series[] = [];
   /**
-   * A short summary of past writes, for `unchangedBefore`. Each entry holds the earliest tile written after the
-   * previous entry's `writeCount`, up to its own. Both counts and tiles increase along the list.
+   * The stream's newest tile, if the head holds it. That tile then has no field of its own. Most events are for the
+   * newest tile, so they read and write one field instead of two.
    */
-  private readonly writes: { writeCount: number; tile: number }[] = [];
+  openTile: StoredTile | null = null;
+  /**
+   * A short summary of past writes, for `unchangedBefore`. It has `writeEntries` entries, each a count of writes and
+   * the earliest tile written after the previous entry's count, up to its own. Both increase along the list.
+   */
+  private writeEntries = 0;
+  private readonly writeCounts = new Array<number>(MAX_WRITES).fill(NaN);
+  private readonly writtenTiles = new Array<number>(MAX_WRITES).fill(NaN);
 
-  /** `id` is random. It distinguishes this head from an earlier one of the same key that was deleted. */
-  constructor(
-    readonly id: number,
-    readonly tileMs: number,
-    readonly columns: { readonly kind: ColumnKind; id: number }[],
-  ) {}
-
-  static create({ tileMs, columns }: WindowsSpec, randomId: number): Head {
-    const ownColumns = columns.map(({ kind, id }) => ({ kind, id }));
-    return new Head(randomId, tileMs, ownColumns);
-  }
-
-  static unpack(bytes: Span): Head {
-    const packed = new Unpacker().open(bytes);
-    if (packed.byte() !== FORMAT) throw new DamagedTiles();
-    const id = packed.double();
-    const writeCount = packed.count();
-    const head = new Head(id, packed.count(), []);
-    head.writeCount = writeCount;
-    head.purgedBelow = packed.count();
-    for (let left = packed.count(); left > 0; left--) {
-      const kind = COLUMN_KINDS.at(packed.byte());
-      if (kind === undefined) throw new DamagedTiles();
-      head.columns.push({ kind, id: packed.word() });
-    }
-    for (let left = packed.count(); left > 0; left--) {
-      head.series.push({
-        generation: packed.count(),
-        retainMs: packed.count(),
-        newestMs: packed.double(),
-        first: packed.double(),
-        retainedFrom: packed.double(),
-        sweptTo: packed.double(),
-      });
-    }
-    for (let left = packed.count(); left > 0; left--)
-      head.writes.push({ writeCount: packed.count(), tile: packed.double() });
+  static create({ tileMs, columns }: Pick<WindowsSpec, 'tileMs' | 'columns'>, randomId: number): Head {
+    const head = new Head();
+    head.id = randomId;
+    head.tileMs = tileMs;
+    for (const { kind, id } of columns) head.columns.push({ kind, id });
     return head;
   }
 
+  /**
+   * Replaces this head's content, and reuses its objects, because every event and most reads need a head. The open
+   * tile points into `bytes`.
+   */
+  unpack(bytes: Span): this {
+    const packed = unpacker.open(bytes);
+    const format = packed.byte();
+    if (format !== WITHOUT_OPEN_TILE && format !== WITH_OPEN_TILE) throw new DamagedTiles();
+    this.id = packed.double();
+    this.writeCount = packed.count();
+    this.tileMs = packed.count();
+    this.purgedBelow = packed.count();
+    this.unpackColumns(packed);
+    this.unpackSeries(packed);
+    this.unpackWrites(packed);
+    this.openTile = format === WITH_OPEN_TILE ? storedTile(packed.double(), packed.span(openBytes)) : null;
+    return this;
+  }
+
+  /** The result is valid until any head is packed again. */
   pack(): Span {
-    const packer = new Packer().byte(FORMAT).double(this.id).count(this.writeCount);
-    packer.count(this.tileMs).count(this.purgedBelow).count(this.columns.length);
+    const { openTile } = this;
+    packer.start().byte(openTile === null ? WITHOUT_OPEN_TILE : WITH_OPEN_TILE);
+    packer.double(this.id).count(this.writeCount).count(this.tileMs).count(this.purgedBelow);
+    packer.count(this.columns.length);
     for (const { kind, id } of this.columns) packer.byte(COLUMN_KINDS.indexOf(kind)).word(id);
     packer.count(this.series.length);
     for (const { generation, retainMs, newestMs, first, retainedFrom, sweptTo } of this.series) {
       packer.count(generation).count(retainMs);
       packer.double(newestMs).double(first).double(retainedFrom).double(sweptTo);
     }
-    packer.count(this.writes.length);
-    for (const { writeCount, tile } of this.writes) packer.count(writeCount).double(tile);
+    packer.count(this.writeEntries);
+    for (let index = 0; index < this.writeEntries; index++)
+      packer.count(this.writeCounts[index]).double(this.writtenTiles[index]);
+    if (openTile !== null) packer.double(openTile.tile).span(openTile);
     return packer.finish();
   }
 
@@ -111,13 +125,19 @@ export class Head {
     return this.columns.findIndex((column) => column.id === id);
   }
 
-  /** Counts an event for this tile. When `writes` is full, its two oldest entries are merged. */
+  /** Counts an event for this tile. When the summary of writes is full, its two oldest entries are merged. */
   noteWrite(tile: number): void {
-    const { writes } = this;
-    while (writes.length > 0 && writes[writes.length - 1].tile >= tile) writes.pop();
-    writes.push({ writeCount: ++this.writeCount, tile });
-    if (writes.length > MAX_WRITES)
-      writes.splice(0, 2, { writeCount: writes[1].writeCount, tile: writes[0].tile });
+    const { writeCounts, writtenTiles } = this;
+    let entries = this.writeEntries;
+    while (entries > 0 && writtenTiles[entries - 1] >= tile) entries--;
+    if (entries === MAX_WRITES) {
+      entries--;
+      for (let index = 0; index < entries; index++) writeCounts[index] = writeCounts[index + 1];
+      for (let index = 1; index < entries; index++) writtenTiles[index] = writtenTiles[index + 1];
+    }
+    writeCounts[entries] = ++this.writeCount;
+    writtenTiles[entries] = tile;
+    this.writeEntries = entries + 1;
   }
 
   /**
@@ -125,6 +145,58 @@ export class Head {
    * no clock, so it is valid across proxies.
    */
   unchangedBefore(sinceWriteCount: number): number {
-    return this.writes.find(({ writeCount }) => writeCount > sinceWriteCount)?.tile ?? Infinity;
+    for (let index = 0; index < this.writeEntries; index++)
+      if (this.writeCounts[index] > sinceWriteCount) return this.writtenTiles[index];
+    return Infinity;
   }
+
+  private unpackColumns(packed: Unpacker): void {
+    const { columns } = this;
+    const count = packed.count();
+    for (let index = 0; index < count; index++) {
+      const kindIndex = packed.byte();
+      if (kindIndex >= COLUMN_KINDS.length) throw new DamagedTiles();
+      if (index === columns.length) columns.push({ kind: 'summary', id: RETIRED });
+      columns[index].kind = COLUMN_KINDS[kindIndex];
+      columns[index].id = packed.word();
+    }
+    if (columns.length > count) columns.length = count;
+  }
+
+  private unpackSeries(packed: Unpacker): void {
+    const count = packed.count();
+    for (let index = 0; index < count; index++) {
+      if (index === this.series.length) this.series.push(newSeries(STREAM, 0));
+      const series = this.series[index];
+      series.generation = packed.count();
+      series.retainMs = packed.count();
+      series.newestMs = packed.double();
+      series.first = packed.double();
+      series.retainedFrom = packed.double();
+      series.sweptTo = packed.double();
+    }
+    if (this.series.length > count) this.series.length = count;
+  }
+
+  private unpackWrites(packed: Unpacker): void {
+    const count = packed.count();
+    if (count > MAX_WRITES) throw new DamagedTiles();
+    this.writeEntries = count;
+    for (let index = 0; index < count; index++) {
+      this.writeCounts[index] = packed.count();
+      this.writtenTiles[index] = packed.double();
+    }
+  }
+}
+
+/** A series with no events yet. */
+export function newSeries(generation: number, retainMs: number): Series {
+  return {
+    generation,
+    retainMs,
+    newestMs: -Infinity,
+    first: Infinity,
+    retainedFrom: -Infinity,
+    sweptTo: Infinity,
+  };
 }

@@ -3,7 +3,7 @@
  *
  * A "tile" holds the aggregates of an entity's events in one period, and a "core" is a run of complete tiles that are
  * merged and cached. An event is "late" if a core has already merged its tile. The next read would notice that, and
- * merge all the core's tiles again, which for 720 tiles takes as long as some thirty reads.
+ * merge all the core's tiles again, which takes as long as dozens of reads.
  *
  * Counts, extremes and sketches do not depend on the order of events, so the event is simply added to the core. Sums
  * do: their last bits are rounded differently in another order. So the cache keeps the sum of each tile (see
@@ -12,48 +12,65 @@
  * The invariant: a patched core answers the table's windows bit for bit as a fresh merge of its tiles would. A patch is
  * never required. Without one, as when another proxy added the event, the next read merges the tiles again.
  */
+import type { Span } from '../../base/index.js';
 import { addEvent } from './event.js';
-import type { Fold } from './fold.js';
+import type { Fold, FoldedTile } from './fold.js';
 import { generationOf } from './gather.js';
 import { Head, STREAM } from './head.js';
 import { isMergeOf, type Merged, mergedTo } from './merged.js';
-import { Tile } from './tile.js';
+import { type Range, Tile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
 /** With more late events than this between two reads, as in an import, one fresh merge is cheaper than the patches. */
 const MAX_PATCHES = 16;
+
+/** The head as it was before the fold. A fold does not change the layout of the tiles. */
+const headBefore = new Head();
 
 /**
  * Returns the merged tiles as they are after a fold of live events, or null if they cannot or need not be patched.
  * Overwrites the sums of `merged`.
  */
 export function patched(table: WindowTable, merged: Merged, fold: Fold): Merged | null {
-  if (!canPatch(table, merged, fold)) return null;
-  const { head } = fold;
+  if (fold.expected === null) return null;
+  const head = headBefore.unpack(fold.expected);
+  if (!canPatch(table, merged, head, fold)) return null;
   const { sums, batch } = merged;
   // The stream's tiles are hidden where the batch covers their time.
   const visible = fold.tiles.filter(({ number }) => generationOf(table, batch, number) === STREAM);
-  const cores = merged.cores.map((core) => {
-    if (core === null) return null;
-    const { from, to } = core;
-    const late = visible.filter(({ number }) => number >= from && number < to);
-    if (late.length === 0) return core;
-    const tile = new Tile(head.columns).merge(core.tile);
+  const isIn = ({ number }: FoldedTile, { from, to }: Range): boolean => number >= from && number < to;
+
+  /** `packed` is the merge of the tiles in these ranges, in their order. */
+  const patch = (packed: Span, ranges: readonly Range[]): Span => {
+    const late = visible.filter((each) => ranges.some((range) => isIn(each, range)));
+    if (late.length === 0) return packed;
+    const tile = new Tile(head.columns).merge(packed);
     for (const { number, events, bytes } of late) {
       for (const event of events) addEvent(table, head, tile, event);
       sums?.set(table, head, number, bytes);
     }
-    sums?.addUp(table, head, core, tile);
-    return { from, to, tile: tile.pack() };
+    sums?.addUp(table, head, ranges, tile);
+    return tile.pack();
+  };
+  const cores = merged.cores.map((core) => {
+    if (core === null) return null;
+    const { from, to, edgeFrom } = core;
+    const body = { from, to };
+    const edge = { from: edgeFrom, to: from };
+    return {
+      from,
+      to,
+      tile: patch(core.tile, [body]),
+      edgeFrom,
+      withEdge: patch(core.withEdge, [body, edge]),
+    };
   });
-  return { id: head.id, writeCount: head.writeCount, batch, patches: merged.patches + 1, cores, sums };
+  return { id: head.id, writeCount: fold.writeCount, batch, patches: merged.patches + 1, cores, sums };
 }
 
-function canPatch(table: WindowTable, merged: Merged, { expected, remove, head }: Fold): boolean {
-  if (expected === null || remove.length > 0 || merged.patches >= MAX_PATCHES) return false;
+function canPatch(table: WindowTable, merged: Merged, before: Head, { remove, earliestTile }: Fold): boolean {
+  if (remove.length > 0 || merged.patches >= MAX_PATCHES) return false;
   if (merged.sums === null && table.summedColumns.length > 0) return false;
-  const before = Head.unpack(expected);
   const to = mergedTo(merged);
-  const wasValid = isMergeOf(merged, before) && before.unchangedBefore(merged.writeCount) >= to;
-  return wasValid && head.unchangedBefore(before.writeCount) < to;
+  return earliestTile < to && isMergeOf(merged, before) && before.unchangedBefore(merged.writeCount) >= to;
 }

@@ -79,6 +79,7 @@ function cacheNameOf(table: string): string {
 export class MergedCache {
   private readonly header = new RecordHeader();
   private readonly key = new Key().point(Region.allocate(MAX_KEY_BYTES), 0, 0);
+  private readonly packer = new Packer();
   private readonly unpacker = new Unpacker();
   private readonly json = new Span();
 
@@ -134,12 +135,12 @@ export class MergedCache {
       key.ownerTableId = this.engine.keyspace.tableId(key);
     }
     const { version, query, json } = answer ?? NO_ANSWER;
-    const packer = new Packer().word(table.checksum).double(version).double(query.present);
+    const packer = this.packer.start().word(table.checksum).double(version).double(query.present);
     packer.double(query.completeTo).double(query.batch.generation).double(query.batch.endMs);
     packer.byte(merged.cores.some((core) => core !== null) ? 1 : 0).span(json);
     packMerged(packer, merged);
     this.header.reset(Kind.String).costMs = TRANSIENT;
-    this.engine.keyspace.putUnjournalled(key, this.header, packer.packed);
+    this.engine.keyspace.putUnjournalled(key, this.header, packer.finish());
   }
 
   private locate(table: WindowTable, entity: Span, isPast: boolean): Key | null {

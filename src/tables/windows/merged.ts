@@ -7,7 +7,7 @@
  * there are no sums, or no core.
  *
  *     id:f64 | writeCount:var | generation:var | endMs:f64 | patches:var | sums:bytes
- *     then for each window length   tile:bytes | and if there is a core   from:f64 | to:f64
+ *     then for each window length   tile:bytes | and if there is a core   from:f64 | to:f64 | edgeFrom:f64 | withEdge:bytes
  */
 import { EMPTY_SPAN, Span } from '../../base/index.js';
 import type { Batch } from './batches.js';
@@ -19,6 +19,10 @@ import type { Range } from './tile.js';
 /** The complete tiles in the middle of a window, merged. */
 export interface Core extends Range {
   readonly tile: Span;
+  /** Where the window started when it was last read. The tiles from there to `from` are its "edge". */
+  readonly edgeFrom: number;
+  /** The core with the edge merged into it. It serves until the window slides. */
+  readonly withEdge: Span;
 }
 
 export interface Merged {
@@ -51,7 +55,7 @@ export function packMerged(packer: Packer, { id, writeCount, batch, patches, cor
   packer.span(sums?.bytes ?? EMPTY_SPAN);
   for (const core of cores) {
     if (core === null) packer.span(EMPTY_SPAN);
-    else packer.span(core.tile).double(core.from).double(core.to);
+    else packer.span(core.tile).double(core.from).double(core.to).double(core.edgeFrom).span(core.withEdge);
   }
 }
 
@@ -64,8 +68,15 @@ export function unpackMerged(packed: Unpacker): Merged {
   const sums = packed.span(new Span());
   const cores: (Core | null)[] = [];
   while (!packed.isAtEnd) {
-    const tile = packed.span(new Span());
-    cores.push(tile.length === 0 ? null : { from: packed.double(), to: packed.double(), tile });
+    cores.push(unpackCore(packed));
   }
   return { id, writeCount, batch, patches, cores, sums: sums.length === 0 ? null : new TileSums(sums) };
+}
+
+function unpackCore(packed: Unpacker): Core | null {
+  const tile = packed.span(new Span());
+  if (tile.length === 0) return null;
+  const from = packed.double();
+  const to = packed.double();
+  return { from, to, tile, edgeFrom: packed.double(), withEdge: packed.span(new Span()) };
 }

@@ -2,64 +2,102 @@
  * The binary encoding of a window table's stored data. A "count" is a base-128 varint, a "word" a u32 and a "double" an
  * f64, both little-endian. Text and spans are a count of bytes, followed by the bytes.
  */
-import { ByteBuilder, EMPTY_REGION, type Span } from '../../base/index.js';
+import { copyBytes, EMPTY_REGION, Region, Span } from '../../base/index.js';
 
 /** Set in each byte of a varint but the last. */
 const MORE = 0x80;
+const LOW_BITS = MORE - 1;
+/** Enough for any safe integer. */
+const MAX_COUNT_BYTES = 8;
+/** A varint's first four bytes fit a small integer, for which shifts are several times faster than division. */
+const SMALL_BITS = 28;
+const SMALL_LIMIT = 2 ** SMALL_BITS;
 const SCRATCH_BYTES = 8 * 1024;
 const MAX_KEPT_SCRATCH_BYTES = 512 * 1024;
-const scratch = new ByteBuilder(SCRATCH_BYTES, MAX_KEPT_SCRATCH_BYTES);
 
 /** A range of bytes, such as a `Span`. */
 export type Bytes = Readonly<Pick<Span, 'region' | 'start' | 'end'>>;
 
-/** All packers share one scratch buffer, so only one may be in use at a time. */
 export class Packer {
-  private readonly bytes = scratch.clear();
+  private region = Region.allocate(SCRATCH_BYTES);
+  private view = this.region.view;
+  private capacity = SCRATCH_BYTES;
+  private length = 0;
+  private readonly result = new Span();
+
+  /** Discards what was packed before. */
+  start(): this {
+    this.length = 0;
+    if (this.capacity > MAX_KEPT_SCRATCH_BYTES) this.resize(SCRATCH_BYTES);
+    return this;
+  }
 
   count(count: number): this {
-    // `&` keeps the low bits of any safe integer, where `%` on a double would be a library call.
-    for (; count >= MORE; count = Math.floor(count / MORE)) this.byte((count & (MORE - 1)) | MORE);
-    return this.byte(count);
+    let at = this.reserve(MAX_COUNT_BYTES);
+    const { view } = this;
+    // `&` keeps the low bits of any safe integer.
+    for (; count >= SMALL_LIMIT; count = Math.floor(count / MORE))
+      view.setUint8(at++, (count & LOW_BITS) | MORE);
+    let rest = count | 0;
+    for (; rest >= MORE; rest >>= 7) view.setUint8(at++, rest | MORE);
+    view.setUint8(at, rest);
+    this.length = at + 1;
+    return this;
   }
 
   byte(byte: number): this {
-    const at = this.bytes.extend(1);
-    this.bytes.region.bytes[at] = byte;
+    const at = this.extend(1);
+    this.view.setUint8(at, byte);
     return this;
   }
 
   word(word: number): this {
-    const at = this.bytes.extend(4);
-    this.bytes.region.view.setUint32(at, word, true);
+    const at = this.extend(4);
+    this.view.setUint32(at, word, true);
     return this;
   }
 
   double(number: number): this {
-    const at = this.bytes.extend(8);
-    this.bytes.region.view.setFloat64(at, number, true);
+    const at = this.extend(8);
+    this.view.setFloat64(at, number, true);
     return this;
   }
 
   /** `text` is byte text (one character per byte). */
   text(text: string): this {
-    const at = this.count(text.length).bytes.extend(text.length);
-    this.bytes.region.bytes.write(text, at, 'latin1');
+    const at = this.count(text.length).extend(text.length);
+    this.region.bytes.write(text, at, 'latin1');
     return this;
   }
 
-  span(span: Span): this {
-    this.count(span.length).bytes.append(span);
+  span({ region, start, end }: Bytes): this {
+    const at = this.count(end - start).extend(end - start);
+    copyBytes(region, start, end, this.region, at);
     return this;
   }
 
-  /** The packed bytes, valid only until the next packer is made. */
-  get packed(): Span {
-    return this.bytes.span();
-  }
-
+  /** The packed bytes. They are valid until the next `start`. */
   finish(): Span {
-    return this.packed.copy();
+    return this.result.point(this.region, 0, this.length);
+  }
+
+  private extend(bytes: number): number {
+    const at = this.reserve(bytes);
+    this.length = at + bytes;
+    return at;
+  }
+
+  private reserve(bytes: number): number {
+    if (this.length + bytes > this.capacity) this.resize(2 * (this.length + bytes));
+    return this.length;
+  }
+
+  private resize(capacity: number): void {
+    const region = Region.allocate(capacity);
+    copyBytes(this.region, 0, this.length, region, 0);
+    this.region = region;
+    this.view = region.view;
+    this.capacity = capacity;
   }
 }
 
@@ -68,6 +106,7 @@ export class DamagedTiles extends Error {}
 
 export class Unpacker {
   private region = EMPTY_REGION;
+  private view = EMPTY_REGION.view;
   private at = 0;
   private end = 0;
 
@@ -77,28 +116,27 @@ export class Unpacker {
 
   open({ region, start, end }: Bytes): this {
     this.region = region;
+    this.view = region.view;
     this.at = start;
     this.end = end;
     return this;
   }
 
   count(): number {
-    let byte = this.byte();
-    let count = byte & ~MORE;
-    for (let weight = MORE; byte >= MORE; weight *= MORE) count += ((byte = this.byte()) & ~MORE) * weight;
-    return count;
+    const byte = this.byte();
+    return byte < MORE ? byte : this.restOfCount(byte & LOW_BITS);
   }
 
   byte(): number {
-    return this.region.bytes[this.take(1)];
+    return this.view.getUint8(this.take(1));
   }
 
   word(): number {
-    return this.region.view.getUint32(this.take(4), true);
+    return this.view.getUint32(this.take(4), true);
   }
 
   double(): number {
-    return this.region.view.getFloat64(this.take(8), true);
+    return this.view.getFloat64(this.take(8), true);
   }
 
   text(): string {
@@ -116,9 +154,23 @@ export class Unpacker {
     return this;
   }
 
+  private restOfCount(low: number): number {
+    for (let shift = 7; shift < SMALL_BITS; shift += 7) {
+      const byte = this.byte();
+      low |= (byte & LOW_BITS) << shift;
+      if (byte < MORE) return low;
+    }
+    let count = low;
+    for (let weight = SMALL_LIMIT, byte = MORE; byte >= MORE; weight *= MORE)
+      count += ((byte = this.byte()) & LOW_BITS) * weight;
+    return count;
+  }
+
   private take(bytes: number): number {
-    if (!(this.at + bytes <= this.end)) throw new DamagedTiles();
-    this.at += bytes;
-    return this.at - bytes;
+    const { at } = this;
+    if (!(at + bytes <= this.end)) throw new DamagedTiles();
+    // `| 0` keeps the position a small integer, although a count is a double.
+    this.at = (at + bytes) | 0;
+    return at;
   }
 }

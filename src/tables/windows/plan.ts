@@ -13,16 +13,19 @@ import type { Query, WindowTable } from './window-table.js';
 
 /** How to assemble the windows of one length from a cached core and single tiles. */
 export interface Plan extends Range {
-  readonly length: number;
-  /** Where its core would start if it were merged now. */
+  /** The tiles that its core is to cover. If there are any beyond those of `core`, they are merged into it. */
   readonly coreFrom: number;
+  readonly coreTo: number;
+  /** The cached core, if it can be used. */
   readonly core: Core | null;
+  /** Whether that core's `withEdge` can be used too, so that only the tail is left to merge. */
+  readonly hasEdge: boolean;
 }
 
 /** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
 export function plansFor(
   table: WindowTable,
-  { present, isPast, batch }: Query,
+  { present, isPast, completeTo, batch }: Query,
   cached: Merged | null,
   head: Head | null,
 ): Plan[] {
@@ -40,22 +43,25 @@ export function plansFor(
   return table.lengths.map((length, index) => {
     const from = Math.max(present - length, retainedFrom);
     // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
-    const coreFrom = from + Math.floor(Math.sqrt(length) / 2);
-    const core = isCurrent ? cached.cores[index] : null;
+    const freshFrom = from + Math.floor(Math.sqrt(length) / 2);
     // A patched core stands in for one that is merged afresh, so it must start where that one would.
-    const earliestFrom = isCurrent && cached.patches > 0 ? coreFrom : from;
-    const isUsable =
-      core !== null && core.from >= earliestFrom && core.from <= coreFrom && core.to <= unchangedTo;
-    return { length, from, to, coreFrom, core: isUsable ? core : null };
+    const earliestFrom = isCurrent && cached.patches > 0 ? freshFrom : from;
+    let core = isCurrent ? cached.cores[index] : null;
+    if (core !== null && (core.from < earliestFrom || core.from > freshFrom || core.to > unchangedTo))
+      core = null;
+    const coreFrom = core?.from ?? Math.min(freshFrom, to);
+    const coreTo = Math.max(Math.min(completeTo, to), core?.to ?? coreFrom);
+    const hasEdge = core !== null && core.edgeFrom === from && core.to === coreTo;
+    return { from, to, coreFrom, coreTo, core, hasEdge };
   });
 }
 
-/** The tiles that must be read one by one, because no cached core covers them. */
+/** The tiles that must be read one by one, because nothing in the cache covers them. */
 export function gapsOf(plans: readonly Plan[]): Range[] {
   const gaps: Range[] = [];
-  for (const { from, to, core } of plans) {
-    if (core === null) gaps.push({ from, to });
-    else gaps.push({ from, to: core.from }, { from: core.to, to });
+  for (const { from, to, core, hasEdge } of plans) {
+    if (core !== null && !hasEdge) gaps.push({ from, to: core.from });
+    gaps.push({ from: core?.to ?? from, to });
   }
   return gaps;
 }

@@ -79,8 +79,9 @@ export class PoolWindows extends Windows {
     return this.queues.add(table, name, event, async (events) => {
       const key = Key.named(name);
       const folded = await this.poolRunner.change(name, () => this.foldInPool(table, key, events));
-      if (this.patchCache(table, key, events, folded, this.context.clock.epochMs()))
-        this.context.engine.finishCommand();
+      const { clock, engine } = this.context;
+      if (event.staged === null && this.patchCache(table, key, folded, clock.epochMs()))
+        engine.finishCommand();
     });
   }
 
@@ -95,7 +96,13 @@ export class PoolWindows extends Windows {
     const now = clock.epochMs();
     const current =
       events[0].staged?.replaces ?? (await poolRunner.readBatches(table.name, { mayLag: true })).generation;
-    return poolRunner.run(key, (hash) => fold(table, hash, { events, current, now, random }));
+    // A tile in the head would save no round trip, and proxies of release 0.1.0 could not read such a head.
+    const addition = { events, current, now, random, maxOpenBytes: 0 };
+    return poolRunner.run(key, (hash) => {
+      const folded = fold(table, hash, addition);
+      // Other folds may run before this one is sent.
+      return folded && { ...folded, set: folded.set.map(([field, value]) => [field, value.copy()] as const) };
+    });
   }
 
   private async readInPool(table: WindowTable, key: Key, now: number, atMs: number | null): Promise<Result> {

@@ -10,7 +10,8 @@
  *     edge | core: complete tiles, merged once and cached | tail: tiles that may still get events
  *
  * The edge is the window's oldest few tiles. The core starts after them, so it stays usable until the sliding window's
- * start passes it. The core grows at its newer end as tiles become complete.
+ * start passes it. The core grows at its newer end as tiles become complete. The merge of the core and the edge is
+ * cached too, so between two slides of the window a read merges only the tail.
  *
  * Floating-point sums depend on the order of merging. That order is always the core, the edge and then the tail, each
  * from its oldest tile to its newest.
@@ -69,11 +70,11 @@ function readTiles(
     return { values, merged: null, isHit: null, tilesRead: 0, purgedBelow: 0 };
   }
   const plans = plansFor(table, query, cached, head);
-  const tiles = gatherTiles(table, query.batch, hash, gapsOf(plans));
+  const tiles = gatherTiles(table, query.batch, hash, head, gapsOf(plans));
   if (head === null || !hash.isComplete) return null;
 
   const merger = new Merger(head, tiles);
-  const wholes = plans.map((plan) => merger.mergeWindow(plan, query.completeTo));
+  const wholes = plans.map((plan) => merger.mergeWindow(plan));
   const { cores, tilesRead } = merger;
   const isUnchanged = cached?.patches === 0 && cores.every((core, index) => core === plans[index].core);
   const hasCores = cores.some((core) => core !== null);
@@ -98,15 +99,18 @@ class Merger {
   ) {}
 
   /** Returns all of the window's tiles merged into one. Builds or extends its core on the way. */
-  mergeWindow({ from, to, coreFrom, core }: Plan, completeTo: number): Tile {
+  mergeWindow({ from, to, coreFrom, coreTo, core, hasEdge }: Plan): Tile {
     const whole = new Tile(this.head.columns);
-    const start = core?.from ?? Math.min(coreFrom, to);
-    const cachedTo = core?.to ?? start;
-    const coreTo = Math.max(Math.min(completeTo, to), cachedTo);
-    if (core !== null) whole.merge(core.tile);
-    this.mergeRange(whole, cachedTo, coreTo);
-    this.cores.push(coreTo === cachedTo ? core : { from: start, to: coreTo, tile: whole.pack() });
-    this.mergeRange(whole, from, start);
+    if (core !== null && hasEdge) {
+      whole.merge(core.withEdge);
+      this.cores.push(core);
+    } else {
+      if (core !== null) whole.merge(core.tile);
+      this.mergeRange(whole, core?.to ?? coreFrom, coreTo);
+      const tile = coreTo > coreFrom ? whole.pack() : null;
+      this.mergeRange(whole, from, coreFrom);
+      this.cores.push(tile && { from: coreFrom, to: coreTo, tile, edgeFrom: from, withEdge: whole.pack() });
+    }
     this.mergeRange(whole, coreTo, to);
     return whole;
   }
@@ -129,14 +133,17 @@ function renewed(
   plans: readonly Plan[],
   { cores, tiles }: Merger,
 ): Merged {
-  let sums: TileSums | null = null;
-  if (cached !== null && plans.some(({ core }) => core !== null)) {
-    if (cores.every((core, index) => core === cached.cores[index])) sums = cached.sums;
-  } else if (cached !== null && !query.isPast && hadLateEvent(cached, head)) {
+  const { id, writeCount } = head;
+  const merged = { id, writeCount, batch: query.batch, patches: 0, cores, sums: null };
+  if (cached === null) return merged;
+  if (plans.every(({ core }) => core === null)) {
     // Where one event came late, more are likely. These sums let them be patched in (see late-events.ts).
-    sums = TileSums.of(table, head, cores, tiles);
+    const keepsSums = !query.isPast && hadLateEvent(cached, head);
+    return keepsSums ? { ...merged, sums: TileSums.of(table, head, cores, tiles) } : merged;
   }
-  return { id: head.id, writeCount: head.writeCount, batch: query.batch, patches: 0, cores, sums };
+  if (plans.some(({ core }, index) => core?.to !== cores[index]?.to)) return merged;
+  // Only the edges are new, or the patches have been read.
+  return { ...merged, writeCount: cached.patches > 0 ? writeCount : cached.writeCount, sums: cached.sums };
 }
 
 function hadLateEvent(cached: Merged, head: Head): boolean {

@@ -27,14 +27,14 @@ const MAX_CACHE_SHARE = 1 / 256;
 export class TileSums {
   constructor(readonly bytes: Span) {}
 
-  /** The sums of the tiles that these cores cover, or null if they are not needed or not worth their memory. */
+  /** The sums of the tiles that these cores and their edges cover, or null if they are not needed or not worth their memory. */
   static of(
     table: WindowTable,
     head: Head,
-    cores: readonly (Range | null)[],
+    cores: readonly ({ readonly edgeFrom: number; readonly to: number } | null)[],
     tiles: readonly StoredTile[],
   ): TileSums | null {
-    const from = Math.min(...cores.map((core) => core?.from ?? Infinity));
+    const from = Math.min(...cores.map((core) => core?.edgeFrom ?? Infinity));
     const to = Math.max(...cores.map((core) => core?.to ?? -Infinity));
     if (table.summedColumns.length === 0 || from >= to) return null;
     const length = NUMBER_BYTES + (to - from) * rowBytesOf(table);
@@ -47,7 +47,7 @@ export class TileSums {
     return sums;
   }
 
-  /** Overwrites the row of a tile that a core covers. */
+  /** Overwrites the row of a tile that the sums cover. */
   set(table: WindowTable, head: Head, number: number, packed: Bytes): void {
     const { view } = this.bytes.region;
     const tile = new Tile(head.columns).merge(packed);
@@ -63,36 +63,38 @@ export class TileSums {
     }
   }
 
-  /** Gives `core`, which is the merge of the tiles in `range`, the sums that merging them in order gives. */
-  addUp(table: WindowTable, head: Head, range: Range, core: Tile): void {
+  /** Gives `merged`, which is the merge of the tiles in these ranges, the sums that merging them in order gives. */
+  addUp(table: WindowTable, head: Head, ranges: readonly Range[], merged: Tile): void {
     const { view } = this.bytes.region;
     const rowBytes = rowBytesOf(table);
-    const end = this.rowStart(table, range.to);
-    let start = this.rowStart(table, range.from);
+    let offset = 0;
     for (const column of table.summedColumns) {
-      const summary = summaryOf(head, core, column);
-      if (column.hasVariance) addUpVariance(view, start, end, rowBytes, summary);
-      else summary.sum = sumOf(view, start, end, rowBytes);
-      start += cellBytesOf(column);
+      const summary = summaryOf(head, merged, column);
+      summary.sum = 0;
+      if (column.hasVariance) summary.numbers = summary.squares = 0;
+      const addRows = column.hasVariance ? addVariances : addSums;
+      for (const { from, to } of ranges)
+        addRows(summary, view, this.rowStart(table, from) + offset, this.rowStart(table, to), rowBytes);
+      offset += cellBytesOf(column);
     }
   }
 
   private rowStart(table: WindowTable, tile: number): number {
     const { region, start } = this.bytes;
-    return start + NUMBER_BYTES + (tile - region.view.getFloat64(start, true)) * rowBytesOf(table);
+    const row = (tile - region.view.getFloat64(start, true)) | 0;
+    return start + NUMBER_BYTES + row * rowBytesOf(table);
   }
 }
 
 /** Adding the zero of an empty tile changes no bit of the sum. */
-function sumOf(view: DataView, start: number, end: number, step: number): number {
-  let sum = 0;
-  for (let at = start | 0; at < end; at += step) sum += view.getFloat64(at, true);
-  return sum;
+function addSums(summary: Summary, view: DataView, start: number, end: number, step: number): void {
+  let { sum } = summary;
+  for (let at = start; at < end; at += step) sum += view.getFloat64(at, true);
+  summary.sum = sum;
 }
 
-function addUpVariance(view: DataView, start: number, end: number, step: number, summary: Summary): void {
-  summary.numbers = summary.sum = summary.squares = 0;
-  for (let at = start | 0; at < end; at += step) {
+function addVariances(summary: Summary, view: DataView, start: number, end: number, step: number): void {
+  for (let at = start; at < end; at += step) {
     const numbers = view.getFloat64(at + NUMBERS, true);
     if (numbers > 0) summary.addSums(numbers, view.getFloat64(at, true), view.getFloat64(at + SQUARES, true));
   }

@@ -15,6 +15,7 @@ const STATES: Record<ColumnKind, new () => State> = {
   distinct: Distinct,
   percentile: Percentile,
 };
+const packer = new Packer();
 const unpacker = new Unpacker();
 
 /** The tiles numbered from `from` up to but not including `to`. */
@@ -26,6 +27,10 @@ export interface Range {
 /** A packed tile and its number. */
 export interface StoredTile extends Bytes {
   readonly tile: number;
+}
+
+export function storedTile(tile: number, { region, start, end }: Bytes): StoredTile {
+  return { tile, region, start, end };
 }
 
 /** The aggregated events of one time bucket, or of several buckets merged. */
@@ -45,8 +50,8 @@ export class Tile {
   }
 
   pack(): Span {
-    const packer = new Packer().count(this.events);
+    packer.start().count(this.events);
     for (const state of this.states) state.pack(packer);
-    return packer.finish();
+    return packer.finish().copy();
   }
 }

@@ -68,6 +68,7 @@ export class WindowTable {
   readonly checksum: number;
   readonly json: JsonWriter;
   counts = new WindowCounts();
+  private readonly head = new Head();
 
   constructor(
     readonly name: string,
@@ -118,12 +119,12 @@ export class WindowTable {
 
   /**
    * Unpacks the hash's head field, which is `stored`. Returns null for an entity with no events. Throws unless the
-   * entity's tiles can answer the table's windows.
+   * entity's tiles can answer the table's windows. The next call reuses the returned head.
    */
   headOf({ key, exists }: HashReader, stored: Span | null): Head | null {
     if (!exists) return null;
     if (stored === null) throw new DamagedTiles();
-    const head = Head.unpack(stored);
+    const head = this.head.unpack(stored);
     const mismatch = mismatchOf(head, this.spec);
     if (mismatch === null) return head;
     throw tableError(this.name, key.latin1(), 'its tiles', `${mismatch}. ${MISMATCH_ADVICE}`);

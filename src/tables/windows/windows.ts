@@ -21,6 +21,9 @@ import { StoredBatches } from './stored-batches.js';
 import { StoredHash } from './stored-hash.js';
 import type { Query, WindowTable } from './window-table.js';
 
+/** The head holds the newest tile up to this size. Every event rewrites the head, even one for another tile. */
+const MAX_OPEN_BYTES = 512;
+
 export type WindowsContext = Context<'engine' | 'keyspace' | 'clock' | 'random'>;
 
 /**
@@ -85,11 +88,10 @@ export class Windows {
 
   /** Adds an event to a resident key. Throws `NOT_RESIDENT`, with nothing changed, if the claim must fetch more. */
   add(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): void {
-    const events = [event];
-    const folded = this.foldStored(claim, table, key, events);
+    const folded = this.foldStored(claim, table, key, event);
     if (folded === null) throw NOT_RESIDENT;
     this.hash.apply(folded);
-    this.patchCache(table, key, events, folded, this.context.keyspace.now);
+    if (event.staged === null) this.patchCache(table, key, folded, this.context.keyspace.now);
   }
 
   /** Claims the other records that adding an event to a resident key needs. Returns whether they are all resident. */
@@ -104,7 +106,7 @@ export class Windows {
     // A small hash holds all its tiles in one record, so there is no need to work out which the event will change.
     if (this.context.keyspace.peek(key) !== Kind.SplitHash) return hasBatches;
     if (needsAll && !this.hash.open(key, claim).requireAll()) return false;
-    return this.foldStored(claim, table, key, [eventOf()]) !== null && hasBatches;
+    return this.foldStored(claim, table, key, eventOf()) !== null && hasBatches;
   }
 
   requireBatches(claim: Claim, table: WindowTable): boolean {
@@ -120,18 +122,10 @@ export class Windows {
     return change;
   }
 
-  /** Call when a fold has been applied. Patches any late events into the cache, and returns whether it did. */
-  protected patchCache(
-    table: WindowTable,
-    key: Key,
-    events: readonly WindowEvent[],
-    folded: Fold,
-    now: number,
-  ): boolean {
+  /** Call when a fold of live events has been applied. Patches late ones into the cache, and returns whether it did. */
+  protected patchCache(table: WindowTable, key: Key, folded: Fold, now: number): boolean {
     const { cache } = this;
-    const completeTo = table.completeTo(now);
-    if (!events.some(({ timeMs, staged }) => staged === null && table.tileOf(timeMs) < completeTo))
-      return false;
+    if (folded.earliestTile >= table.completeTo(now)) return false;
     const isPast = false;
     const record = cache.find(table, key, isPast);
     const merged = record && patched(table, cache.mergedIn(record), folded);
@@ -170,15 +164,11 @@ export class Windows {
     return json;
   }
 
-  private foldStored(
-    claim: Claim,
-    table: WindowTable,
-    key: Key,
-    events: readonly WindowEvent[],
-  ): Fold | null {
+  private foldStored(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): Fold | null {
     const { keyspace, random } = this.context;
-    const current = events[0].staged?.replaces ?? this.batches.read(claim, table)?.generation;
+    const current = event.staged?.replaces ?? this.batches.read(claim, table)?.generation;
     if (current === undefined) return null;
-    return fold(table, this.hash.open(key, claim), { events, current, now: keyspace.now, random });
+    const addition = { events: [event], current, now: keyspace.now, random, maxOpenBytes: MAX_OPEN_BYTES };
+    return fold(table, this.hash.open(key, claim), addition);
   }
 }

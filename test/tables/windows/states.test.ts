@@ -8,7 +8,7 @@ import { AddQueues } from '../../../src/tables/windows/add-queues.js';
 import { Head } from '../../../src/tables/windows/head.js';
 import { DamagedTiles } from '../../../src/tables/windows/packing.js';
 import { OPERATIONS } from '../../../src/tables/windows/spec.js';
-import { Tile } from '../../../src/tables/windows/tile.js';
+import { storedTile, Tile } from '../../../src/tables/windows/tile.js';
 import type { WindowTable } from '../../../src/tables/windows/window-table.js';
 import { range } from '../../storage/policy/setup.js';
 import { propertyRuns } from '../../support/scale.js';
@@ -80,7 +80,7 @@ t.test('the layouts are pinned, and damage is noticed', async (t) => {
   const tile = new Tile(columns);
   tile.events = 2;
   for (const state of tile.states) ['a', 2].forEach((value, at) => state.add(value, at));
-  const head = new Head(0.5, 1000, columns);
+  const head = Head.create({ tileMs: 1000, columns }, 0.5);
   head.series.push({ generation: 0, retainMs: 5000, newestMs: 1, first: 0, retainedFrom: -5, sweptTo: 0 });
   head.noteWrite(3);
   t.equal(
@@ -91,14 +91,19 @@ t.test('the layouts are pinned, and damage is noticed', async (t) => {
     head.pack().subarray().toString('hex'),
     '01000000000000e03f01e807000300000000000101000000020200000001008827000000000000f03f000000000000000000000000000014c0000000000000000001010000000000000840',
   );
-  t.same(Head.unpack(head.pack()), head);
+  t.same(new Head().unpack(head.pack()), head);
+  const closed = head.pack().subarray().toString('hex');
+  head.openTile = storedTile(3, Span.of('tile'));
+  const open = head.pack().copy();
+  t.equal(open.subarray().toString('hex'), `02${closed.slice(2)}00000000000008400474696c65`);
+  t.ok(new Head().unpack(open).pack().equals(open));
   assert.throws(() => new Tile(columns).merge(Span.of(tile.pack().subarray().subarray(0, -1))), DamagedTiles);
-  assert.throws(() => Head.unpack(Span.of(head.pack().subarray().subarray(0, -1))), DamagedTiles);
+  assert.throws(() => new Head().unpack(Span.of(head.pack().subarray().subarray(0, -1))), DamagedTiles);
 });
 
 t.test('a head never overlooks a write', async (t) => {
   const property = fc.property(fc.array(fc.nat(30), { maxLength: 40, size: 'max' }), (tiles) => {
-    const head = new Head(0, 1, []);
+    const head = new Head();
     for (const tile of tiles) head.noteWrite(tile);
     const exact = (since) => Math.min(...tiles.slice(since));
     const isSafe = range(tiles.length + 1).every((since) => head.unchangedBefore(since) <= exact(since));
