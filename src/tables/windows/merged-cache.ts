@@ -8,7 +8,10 @@
  * The answer comes first, after everything that it depends on. `Query` explains `present` and `completeTo`.
  *
  *     table's checksum:u32 | entity's version:f64 | present:f64 | completeTo:f64 | generation:f64 | endMs:f64 |
- *     has cores:u8 | length of the JSON:varint | JSON | merged tiles
+ *     has cores:u8 | where the sums start:u32 | length of the JSON:varint | JSON | merged tiles | padding | sums
+ *
+ * The sums are optional (see tile-sums.ts). They may be many times larger than the rest, and are edited in place. The
+ * padding lets the rest be overwritten in place too, although its length varies a little.
  */
 import { EMPTY_SPAN, Region, Span } from '../../base/index.js';
 import {
@@ -25,6 +28,7 @@ import {
 import { NO_BATCHES } from './batches.js';
 import { type Merged, packMerged, unpackMerged } from './merged.js';
 import { Packer, Unpacker } from './packing.js';
+import { TileSums } from './tile-sums.js';
 import type { Query, WindowTable } from './window-table.js';
 
 /*
@@ -35,9 +39,9 @@ const PRESENT = 0x6d;
 const PAST = 0x6e;
 
 /** Where the fields of a cache record start. */
-const [VERSION, PRESENT_TILE, COMPLETE_TO, GENERATION, END_MS, HAS_CORES, JSON_LENGTH] = [
-  4, 12, 20, 28, 36, 44, 45,
-];
+const [VERSION, PRESENT_TILE, COMPLETE_TO, GENERATION, END_MS] = [4, 12, 20, 28, 36];
+const [HAS_CORES, SUMS_START, JSON_LENGTH] = [44, 45, 49];
+const PADDING_BYTES = 24;
 
 /** The result of a read, with the version that the entity's record had. */
 export interface Answer {
@@ -120,27 +124,36 @@ export class MergedCache {
   /** The merged tiles in a cache record. They point into the record's bytes. */
   mergedIn(record: Span): Merged {
     const packed = this.unpacker.open(record).skip(JSON_LENGTH);
-    return unpackMerged(packed.skip(packed.count()));
+    const sumsStart = sumsStartOf(record);
+    const sums = sumsStart < record.length ? new TileSums(record.slice(sumsStart)) : null;
+    return unpackMerged(packed.skip(packed.count()), sums);
   }
 
   put(table: WindowTable, entity: Span, isPast: boolean, merged: Merged, answer: Answer | null): void {
     const key = this.locate(table, entity, isPast);
+    if (key === null) return;
+    const { keyspace } = this.engine;
+    const packer = this.packFront(table, merged, answer ?? NO_ANSWER);
+    const sums = merged.sums?.bytes ?? EMPTY_SPAN;
+    if (key.record !== NO_RECORD && overwrite(keyspace.value(key), packer.finish(), sums)) return;
+
+    const owner = this.tableOf(table.name);
     // Skip caching while disk writes are behind, because memory cannot be freed then.
-    if (key === null || !this.engine.hasRoom) return;
-    if (key.record === NO_RECORD) {
-      const owner = this.tableOf(table.name);
-      if (owner === undefined) return;
-      key.ownerTableId = owner.id;
-    } else {
-      key.ownerTableId = this.engine.keyspace.tableId(key);
-    }
-    const { version, query, json } = answer ?? NO_ANSWER;
+    if (owner === undefined || !this.engine.hasRoom) return;
+    const record = packer.zeros(PADDING_BYTES).bytes(sums).finish();
+    setSumsStart(record, record.length - sums.length);
+    key.ownerTableId = owner.id;
+    this.header.reset(Kind.String).costMs = TRANSIENT;
+    keyspace.putUnjournalled(key, this.header, record);
+  }
+
+  /** Packs everything before the padding, except for where the sums start. */
+  private packFront(table: WindowTable, merged: Merged, { version, query, json }: Answer): Packer {
     const packer = this.packer.start().word(table.checksum).double(version).double(query.present);
     packer.double(query.completeTo).double(query.batch.generation).double(query.batch.endMs);
-    packer.byte(merged.cores.some((core) => core !== null) ? 1 : 0).span(json);
-    packMerged(packer, merged);
-    this.header.reset(Kind.String).costMs = TRANSIENT;
-    this.engine.keyspace.putUnjournalled(key, this.header, packer.finish());
+    packer.byte(merged.cores.some((core) => core !== null) ? 1 : 0).word(0);
+    packMerged(packer.span(json), merged);
+    return packer;
   }
 
   private locate(table: WindowTable, entity: Span, isPast: boolean): Key | null {
@@ -151,4 +164,25 @@ export class MergedCache {
     const isInternal = true;
     return this.engine.keyspace.locate(key, isInternal);
   }
+}
+
+/**
+ * Writes `front` over the start of a record, if it fits and the record already ends with these very sums. The store need
+ * not know, because it never journals the record or writes it to disk.
+ */
+function overwrite(record: Span, front: Span, sums: Span): boolean {
+  const sumsStart = sumsStartOf(record);
+  const hasSums = sums.length === 0 || (sums.region === record.region && sums.end === record.end);
+  if (front.length > sumsStart || sumsStart + sums.length !== record.length || !hasSums) return false;
+  front.copyTo(record.region, record.start);
+  setSumsStart(record, sumsStart);
+  return true;
+}
+
+function sumsStartOf({ region, start }: Span): number {
+  return region.view.getInt32(start + SUMS_START, true);
+}
+
+function setSumsStart({ region, start }: Span, offset: number): void {
+  region.view.setInt32(start + SUMS_START, offset, true);
 }

@@ -3,17 +3,17 @@
  * as an hour. A "core" is a run of complete tiles, merged so that each read need not merge them again. There is one
  * core for each window length.
  *
- * In the layout, `var` is a varint, and `bytes` is a varint length followed by that many bytes. Empty bytes mean that
- * there are no sums, or no core.
+ * In the layout, `var` is a varint, and `bytes` is a varint length followed by that many bytes. An empty `tile` means
+ * that the window has no core. The sums are stored separately.
  *
- *     id:f64 | writeCount:var | generation:var | endMs:f64 | patches:var | sums:bytes
- *     then for each window length   tile:bytes | and if there is a core   from:f64 | to:f64 | edgeFrom:f64 | withEdge:bytes
+ *     id:f64 | writeCount:var | generation:var | endMs:f64 | patches:var | number of window lengths:var
+ *     then for each   tile:bytes | and if there is a core   from:f64 | to:f64 | edgeFrom:f64 | withEdge:bytes
  */
 import { EMPTY_SPAN, Span } from '../../base/index.js';
 import type { Batch } from './batches.js';
 import type { Head } from './head.js';
 import type { Packer, Unpacker } from './packing.js';
-import { TileSums } from './tile-sums.js';
+import type { TileSums } from './tile-sums.js';
 import type { Range } from './tile.js';
 
 /** The complete tiles in the middle of a window, merged. */
@@ -50,9 +50,9 @@ export function mergedTo({ cores }: Merged): number {
   return cores.reduce((to, core) => Math.max(to, core?.to ?? -Infinity), -Infinity);
 }
 
-export function packMerged(packer: Packer, { id, writeCount, batch, patches, cores, sums }: Merged): void {
+export function packMerged(packer: Packer, { id, writeCount, batch, patches, cores }: Merged): void {
   packer.double(id).count(writeCount).count(batch.generation).double(batch.endMs).count(patches);
-  packer.span(sums?.bytes ?? EMPTY_SPAN);
+  packer.count(cores.length);
   for (const core of cores) {
     if (core === null) packer.span(EMPTY_SPAN);
     else packer.span(core.tile).double(core.from).double(core.to).double(core.edgeFrom).span(core.withEdge);
@@ -60,17 +60,14 @@ export function packMerged(packer: Packer, { id, writeCount, batch, patches, cor
 }
 
 /** The result points into the packed bytes. */
-export function unpackMerged(packed: Unpacker): Merged {
+export function unpackMerged(packed: Unpacker, sums: TileSums | null): Merged {
   const id = packed.double();
   const writeCount = packed.count();
   const batch = { generation: packed.count(), endMs: packed.double() };
   const patches = packed.count();
-  const sums = packed.span(new Span());
-  const cores: (Core | null)[] = [];
-  while (!packed.isAtEnd) {
-    cores.push(unpackCore(packed));
-  }
-  return { id, writeCount, batch, patches, cores, sums: sums.length === 0 ? null : new TileSums(sums) };
+  const cores = new Array<Core | null>(packed.count());
+  for (let index = 0; index < cores.length; index++) cores[index] = unpackCore(packed);
+  return { id, writeCount, batch, patches, cores, sums };
 }
 
 function unpackCore(packed: Unpacker): Core | null {

@@ -70,9 +70,20 @@ export class Packer {
     return this;
   }
 
-  span({ region, start, end }: Bytes): this {
-    const at = this.count(end - start).extend(end - start);
+  span(span: Bytes): this {
+    return this.count(span.end - span.start).bytes(span);
+  }
+
+  /** Unlike `span`, this writes no length. */
+  bytes({ region, start, end }: Bytes): this {
+    const at = this.extend(end - start);
     copyBytes(region, start, end, this.region, at);
+    return this;
+  }
+
+  zeros(count: number): this {
+    const at = this.extend(count);
+    this.region.bytes.fill(0, at, at + count);
     return this;
   }
 

@@ -1,10 +1,18 @@
 /* An entity's windows as clients see them: one JSON object, or the same as fields. */
 import { ByteBuilder, fromByteText, Span } from '../../base/index.js';
-import { packFields } from '../../storage/index.js';
+import { appendEntry } from '../../storage/index.js';
 import type { WindowSpec } from './spec.js';
 import type { Value } from './states/state.js';
 
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const BACKSLASH = 0x5c;
+const START_OF_NULL = 0x6e;
+
 const scratch = new ByteBuilder();
+const fields = new ByteBuilder();
+const name = new Span();
+const value = new Span();
 
 /** Writes the values of one table's windows as a JSON object. */
 export class JsonWriter {
@@ -12,8 +20,8 @@ export class JsonWriter {
   private readonly prefixes: readonly Span[];
 
   constructor(windows: readonly WindowSpec[]) {
-    this.prefixes = windows.map(({ name }, index) =>
-      Span.of(`${index === 0 ? '{' : ','}${JSON.stringify(name)}:`),
+    this.prefixes = windows.map((window, index) =>
+      Span.of(`${index === 0 ? '{' : ','}${JSON.stringify(window.name)}:`),
     );
   }
 
@@ -21,10 +29,10 @@ export class JsonWriter {
   write(values: readonly (Value | null)[]): Span {
     scratch.clear();
     for (let index = 0; index < values.length; index++) {
-      const value = values[index];
+      const shown = values[index];
       scratch.append(this.prefixes[index]);
-      if (typeof value === 'string') scratch.append(Span.of(JSON.stringify(fromByteText(value))));
-      else appendAscii(Number.isFinite(value) ? String(value) : 'null');
+      if (typeof shown === 'string') scratch.append(Span.of(JSON.stringify(fromByteText(shown))));
+      else appendAscii(Number.isFinite(shown) ? String(shown) : 'null');
     }
     appendAscii('}');
     return scratch.span();
@@ -38,10 +46,45 @@ function appendAscii(text: string): void {
   for (let index = 0; index < text.length; index++) bytes[at + index] = text.charCodeAt(index);
 }
 
-/** A window that is null has no field. */
-export function fieldsOf(json: Span): Span {
-  const windows = Object.entries(JSON.parse(json.subarray().toString()) as Record<string, Value | null>);
-  return packFields(
-    windows.flatMap(([name, value]) => (value === null ? [] : [[Span.of(name), Span.of(String(value))]])),
-  );
+/**
+ * The same windows as a hash's packed fields. A window that is null has no field. `json` must come from a `JsonWriter`,
+ * and the result is valid only until the next call.
+ */
+export function fieldsOf({ region, start, end }: Span): Span {
+  const { bytes } = region;
+  fields.clear();
+  // Each member follows a brace or a comma, and the last byte is the closing brace.
+  for (let at = start + 1; at < end;) {
+    const nameEnd = endOfString(bytes, at);
+    const valueStart = nameEnd + 1;
+    const isText = bytes[valueStart] === QUOTE;
+    const valueEnd = isText ? endOfString(bytes, valueStart) : endOfLiteral(bytes, valueStart, end - 1);
+    if (bytes[valueStart] !== START_OF_NULL) {
+      value.point(region, valueStart, valueEnd);
+      appendEntry(fields, unquoted(name.point(region, at, nameEnd)), isText ? unquoted(value) : value);
+    }
+    at = valueEnd + 1;
+  }
+  return fields.span();
+}
+
+/** The position after the JSON string whose opening quote is at `start`. */
+function endOfString(bytes: Buffer, start: number): number {
+  let at = start + 1;
+  while (bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1;
+  return at + 1;
+}
+
+function endOfLiteral(bytes: Buffer, start: number, limit: number): number {
+  let at = start;
+  while (at < limit && bytes[at] !== COMMA) at++;
+  return at;
+}
+
+/** The content of a JSON string. Unless that has escapes, the span itself is narrowed to it. */
+function unquoted(text: Span): Span {
+  const { region, start, end } = text;
+  for (let at = start; at < end; at++)
+    if (region.bytes[at] === BACKSLASH) return Span.of(JSON.parse(text.subarray().toString()) as string);
+  return text.point(region, start + 1, end - 1);
 }

@@ -3,12 +3,16 @@ import fc from 'fast-check';
 import t from 'tap';
 import { SYSTEM } from '../../../src/base/platform/platform.js';
 import { Span } from '../../../src/base/bytes/span.js';
+import { toByteText } from '../../../src/base/text/byte-text.js';
+import { packFields } from '../../../src/storage/index.js';
 import { readTables } from '../../../src/tables/module/tables.js';
 import { AddQueues } from '../../../src/tables/windows/add-queues.js';
 import { Head } from '../../../src/tables/windows/head.js';
-import { DamagedTiles } from '../../../src/tables/windows/packing.js';
+import { DamagedTiles, Packer, Unpacker } from '../../../src/tables/windows/packing.js';
 import { OPERATIONS } from '../../../src/tables/windows/spec.js';
+import { tileName, TileNameParser } from '../../../src/tables/windows/tile-name.js';
 import { storedTile, Tile } from '../../../src/tables/windows/tile.js';
+import { fieldsOf, JsonWriter } from '../../../src/tables/windows/view.js';
 import type { WindowTable } from '../../../src/tables/windows/window-table.js';
 import { range } from '../../storage/policy/setup.js';
 import { propertyRuns } from '../../support/scale.js';
@@ -110,6 +114,40 @@ t.test('a head never overlooks a write', async (t) => {
     return isSafe && head.unchangedBefore(Math.max(tiles.length - 1, 0)) === exact(-1);
   });
   t.doesNotThrow(() => fc.assert(property, propertyRuns(2, 200)));
+});
+
+t.test('the JSON and the fields show the same windows', async (t) => {
+  const text = fc.string({ unit: fc.constantFrom(...'n"\\,:{}\n\u00e9\u{1f600}1') });
+  const windows = fc.array(
+    fc.tuple(text, fc.oneof(fc.constant(null), fc.double({ noNaN: true, min: -1e100, max: 1e100 }), text)),
+    { minLength: 1 },
+  );
+  const property = fc.property(windows, (pairs) => {
+    const writer = new JsonWriter(pairs.map(([name]) => ({ name })));
+    const json = writer.write(
+      pairs.map(([, value]) => (typeof value === 'string' ? toByteText(value) : value)),
+    );
+    const members = pairs.map((pair) => pair.map((each) => JSON.stringify(each)).join(':'));
+    assert.equal(json.subarray().toString(), `{${members.join()}}`);
+    const fields = pairs
+      .filter(([, value]) => value !== null)
+      .map((pair) => pair.map((each) => Span.of(String(each))));
+    assert.deepEqual(fieldsOf(json).subarray(), packFields(fields).subarray());
+  });
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(3, 100)));
+});
+
+t.test('tile names and counts of every size come back as they were', async (t) => {
+  const property = fc.property(fc.maxSafeNat(), fc.maxSafeInteger(), (generation, tile) => {
+    const name = new TileNameParser();
+    assert.equal(tileName(generation, tile).latin1(), `${generation}/${tile}`);
+    assert.ok(name.parse(tileName(generation, tile)));
+    assert.deepEqual([name.generation, name.tile], [generation, tile]);
+    for (let count = generation; count >= 1; count = Math.floor(count / 11))
+      assert.equal(new Unpacker().open(new Packer().count(count).finish()).count(), count);
+  });
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(4, 100)));
+  t.notOk(['head', '1', '1/2x'].some((name) => new TileNameParser().parse(Span.of(name))));
 });
 
 t.test('a bad definition is named', async (t) => {
