@@ -12,6 +12,8 @@ const MAX_TEXT_BYTES = 5 * 1024;
 const PRINTED_DIGITS = 17;
 /** Enough digits to tell whether a double lies exactly halfway between two 17-digit decimals. */
 const TIE_DIGITS = 60;
+/** A tie has exactly 18 digits. A number with n bits after the point has at least as many digits as 5^n. */
+const MAX_TIE_FRACTION_BITS = 25;
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 const INFINITE = /^[+-]?inf(inity)?$/i;
@@ -73,7 +75,11 @@ function parseNumber(text: string): number | null {
 
 /** JavaScript rounds a tie away from zero, where C rounds it to an even digit. */
 function roundedExponential(magnitude: number): string {
-  const tie = /^(\d\.\d{15}[02468])50*(e.*)$/.exec(magnitude.toExponential(TIE_DIGITS));
+  // Printing 60 digits takes microseconds, so first rule out nearly every number more cheaply.
+  const mayTie =
+    Number.isInteger(magnitude * 2 ** MAX_TIE_FRACTION_BITS) &&
+    magnitude.toExponential(PRINTED_DIGITS).includes('5e');
+  const tie = mayTie ? /^(\d\.\d{15}[02468])50*(e.*)$/.exec(magnitude.toExponential(TIE_DIGITS)) : null;
   return tie === null ? magnitude.toExponential(PRINTED_DIGITS - 1) : tie[1] + tie[2];
 }
 
