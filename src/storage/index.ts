@@ -37,6 +37,7 @@ export {
 export { List } from './collections/list.js';
 export { hasOrderedHead, OrderedHead, totalsOffsetOf } from './collections/ordered-head.js';
 export { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './collections/point.js';
+export { orderByFloats } from './collections/radix-sort.js';
 export { type End, type RankRange, Sequence } from './collections/sequence.js';
 export { SortedSet } from './collections/sorted-set.js';
 export { copyCollection, partBytesOf, partKeysOf, partsOf, requireAllParts } from './collections/whole.js';
@@ -76,6 +77,7 @@ export { readMapFile, syncFolder, writeFileDurably } from './files.js';
 export { HASH_SPACE, HashTable, NO_SLOT } from './hash-table.js';
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';
 export { appendEntry, FieldCursor, type FieldVisitor, packFields } from './hashes/field-cursor.js';
+export type { FieldPicks } from './hashes/field-picks.js';
 export { HashValue, type PartRange } from './hashes/hash-value.js';
 export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';

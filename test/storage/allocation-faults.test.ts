@@ -130,6 +130,9 @@ const CASES: [setup: Command[], command: Command][] = [
   ],
   [[['HSET', 'target', ...fields(500)]], ['HSET', 'target', 'large', BLOB]],
   [[HASH], ['HSET', 'target', 'field-1', 'new', 'large', BLOB]],
+  [[['ZADD', 'target', ...scored(200)]], ['ZREMRANGEBYRANK', 'target', 20, 150]],
+  [[['ZADD', 'target', ...scored(200)]], ['ZADD', 'target', 150, 'member-1', 7, 'new']],
+  [[['SADD', 'target', ...names('member', 200)]], ['SPOP', 'target', 50]],
   [[['RPUSH', 'target', ...names('item', 200)]], ['LSET', 'target', 100, BLOB]],
   [
     [

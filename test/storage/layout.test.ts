@@ -2,7 +2,6 @@
 import { crc32 } from 'node:zlib';
 import t from 'tap';
 import { SYSTEM } from '../../src/base/platform/platform.js';
-import { ByteBuilder } from '../../src/base/bytes/byte-builder.js';
 import { Region } from '../../src/base/bytes/region.js';
 import { sipHash } from '../../src/base/bytes/sip-hash.js';
 import { Span } from '../../src/base/bytes/span.js';
@@ -17,7 +16,7 @@ import { decodeEntries, encodeEdit, encodeMarker } from '../../src/storage/journ
 import { FrameBuffer, readFrameHeader } from '../../src/storage/journal/frames.js';
 import { hashKey, Key } from '../../src/storage/key.js';
 import { MemoryTier } from '../../src/storage/memory/memory-tier.js';
-import { PatchBuilder } from '../../src/storage/patch.js';
+import { applyPatch, PatchBuilder } from '../../src/storage/patch.js';
 import { Kind, RecordHeader } from '../../src/storage/record-header.js';
 
 const SEED = { low: 0x03020100, high: 0x07060504 };
@@ -202,12 +201,10 @@ await t.test('the head of a split hash, and the key of a part', async (t) => {
     [0, 0x80000000, 0x80000001, 0xffffffff].map((position) => heads.partAt(head, position)),
     [0, 0, 1, 1],
   );
-  pin(
-    t,
-    heads.changedTotals(new ByteBuilder(0), head, 1, -0.5).subarray(),
-    '08000000 000000000000f83f',
-    'the totals',
-  );
+  const patch = new PatchBuilder();
+  heads.addToTotals(patch, head, 0, 1, -0.5);
+  applyPatch(patch.span(), head.region, head.start);
+  pin(t, head.slice(6, 18).subarray(), '08000000 000000000000f83f', 'the totals');
   pin(t, nameHashedPart(newPartKey(), head, 0x80000001).subarray(), '70 010203040506 01000080', 'its key');
 });
 

@@ -5,7 +5,7 @@
  * parts, which may be on disk. `NOT_RESIDENT` makes the command run again once the requested parts are in memory.
  */
 import { INT64_MAX, INT64_MIN, ReplyError, type Span } from '../../base/index.js';
-import { type FieldVisitor, type HashValue, NOT_RESIDENT } from '../../storage/index.js';
+import { type FieldPicks, type FieldVisitor, type HashValue, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { nextSeed, sample } from '../helpers/random.js';
@@ -66,30 +66,35 @@ export function replyRandomFields(
   });
 }
 
-/** Visits `count` distinct random fields, or all fields if there are no more. A negative count allows repeats. */
-export function pickFields(call: Call, hash: HashValue, count: number, visit: FieldVisitor): void {
+/**
+ * Visits `count` distinct random fields, and returns them. A negative count allows repeats. If the hash has no more than
+ * `count` fields, visits all and returns null.
+ */
+export function pickFields(
+  call: Call,
+  hash: HashValue,
+  count: number,
+  visit: FieldVisitor,
+): FieldPicks | null {
   const { length } = hash;
   if (count >= length || length === 0) {
     hash.forEach(hash.allParts, visit);
-    return;
+    return null;
   }
   if (Math.abs(count) > MAX_RANDOM_PICKS)
     throw new ReplyError(`ERR count exceeds maximum allowed size (${MAX_RANDOM_PICKS} fields)`);
-  const ranks = hash.ranks();
-  const parts = new Set<number>();
   // In a dry run (a trial that only finds the parts to fetch), the seed is kept in `pendingPops`, not the session.
   const picker = call.pendingPops ?? call.session;
-  const seed = picker.randomSeed;
-  // The same sample is drawn twice: first to find the parts that hold the picks, and then to visit them.
-  if (hash.isSplit) sample(seed, length, count, (rank) => parts.add(ranks.partOf(rank)));
-  const isResident = [...parts].map((part) => hash.requireParts({ from: part, to: part + 1 })).every(Boolean);
+  const picks = hash.pick(sample(picker.randomSeed, length, count));
+  const isResident = picks.parts
+    .map((part) => hash.requireParts({ from: part, to: part + 1 }))
+    .every(Boolean);
   // A command that must wait keeps its seed, so that it makes the same picks when it runs again. A dry run always
   // advances the seed, because it goes on to the next command.
-  if (isResident || call.pendingPops !== null) picker.randomSeed = nextSeed(seed);
+  if (isResident || call.pendingPops !== null) picker.randomSeed = nextSeed(picker.randomSeed);
   if (!isResident) throw NOT_RESIDENT;
-  sample(seed, length, count, (rank) => {
-    ranks.visit(rank, visit);
-  });
+  picks.forEach(visit);
+  return picks;
 }
 
 /** The count that was given, or 1. */

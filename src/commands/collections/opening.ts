@@ -64,12 +64,9 @@ export function scoresAt(call: Call, index: number): HashValue {
  * A single field needs no such check, because its part is read before anything is changed.
  */
 export function demandFields(call: Call, collection: HashValue | SortedSet, first: number, step = 1): void {
-  const { count } = call.request;
-  if (!collection.isSplit || first + step >= count) return;
-  let isResident = true;
-  for (let index = first; index < count; index += step)
-    if (!collection.requireField(call.argument(index))) isResident = false;
-  if (!isResident) throw NOT_RESIDENT;
+  const count = Math.ceil((call.request.count - first) / step);
+  if (count > 1 && !collection.requireFields(count, (index) => call.argument(first + index * step)))
+    throw NOT_RESIDENT;
 }
 
 /** The total size of a split collection's parts, or null if the key holds anything else. */

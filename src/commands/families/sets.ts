@@ -1,4 +1,4 @@
-import { parseInt64, type Span } from '../../base/index.js';
+import { parseInt64 } from '../../base/index.js';
 import { Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
@@ -76,14 +76,11 @@ function spop(call: Call): void {
   const { length } = set;
   if (request.count === 3) reply.set(Math.min(count, length));
   else if (length === 0) reply.nil();
-  const members: Span[] = [];
-  pickFields(call, set, count, (member) => {
+  const picks = pickFields(call, set, count, (member) => {
     reply.bulk(member);
-    if (count < length) members.push(member.copy());
   });
-  if (count >= length) call.keyspace.remove(call.key(1));
-  for (const member of members) set.delete(member);
-  set.commit();
+  if (picks === null) call.keyspace.remove(call.key(1));
+  else set.deletePicks(picks);
 }
 
 /** Commands on the members of a set. */

@@ -1,5 +1,6 @@
-import { ByteBuilder, EMPTY_SPAN, type Span } from '../../base/index.js';
+import { EMPTY_SPAN, type Span } from '../../base/index.js';
 import { NOT_RESIDENT } from '../claim.js';
+import { Cut } from '../hashes/cut.js';
 import { appendEntry } from '../hashes/field-cursor.js';
 import * as layout from '../hashes/head.js';
 import type { Keyspace } from '../keyspace.js';
@@ -16,7 +17,7 @@ const MIN_PARTS_READ_AHEAD = 8;
  * needs a part that is on disk starts to fetch it and throws `NOT_RESIDENT`, and the command then runs again.
  */
 export class List extends Sequence {
-  private readonly totalsPatch = new ByteBuilder(layout.TOTALS_BYTES);
+  private readonly removal = new Cut();
 
   constructor(keyspace: Keyspace) {
     super(keyspace, LIST);
@@ -71,16 +72,17 @@ export class List extends Sequence {
   find(element: Span, end: End, most: number, within = Infinity): number[] {
     const { length, partCount } = this;
     const ranks: number[] = [];
-    let passed = 0;
-    const visit = (field: Span): void => {
-      if (passed < within && ranks.length < most && field.equals(element))
-        ranks.push(end === 'left' ? passed : length - 1 - passed);
-      passed++;
-    };
-    for (let step = 0; step < partCount && passed < within && ranks.length < most; step++) {
+    for (let step = 0, passed = 0; step < partCount && passed < within && ranks.length < most; step++) {
       const part = this.nthPart(end, step);
       if (this.isSplit && !this.parts.requirePart(part)) this.readAhead(end, step);
-      this.cursor.open(this.entriesOf(part)).visit(this.membersOf(part), end === 'right', visit);
+      const members = this.membersOf(part);
+      const found = this.findInPart(part, element);
+      for (const index of end === 'left' ? found : found.reverse()) {
+        const distance = passed + (end === 'left' ? index : members - 1 - index);
+        if (distance < within && ranks.length < most)
+          ranks.push(end === 'left' ? distance : length - 1 - distance);
+      }
+      passed += members;
     }
     return ranks;
   }
@@ -91,29 +93,41 @@ export class List extends Sequence {
       this.cut({ from: 0, to: ranks.length });
       return;
     }
-    const rising = ranks.toSorted((a, b) => a - b);
+    const { cursor, removal } = this;
+    const rising = ranks.length > 1 && ranks[0] > ranks[1] ? ranks.toReversed() : ranks;
     for (let part = 0, rank = 0, next = 0; next < rising.length; part++) {
-      const members = this.membersOf(part);
-      if (rising[next] >= rank + members) {
-        rank += members;
-        continue;
+      const endRank = rank + this.membersOf(part);
+      if (rising[next] < endRank) {
+        const entries = this.entriesOf(part);
+        removal.open(entries);
+        for (
+          cursor.open(entries);
+          next < rising.length && rising[next] < endRank;
+          rank = rising[next++] + 1
+        ) {
+          cursor.skip(rising[next] - rank);
+          cursor.next();
+          removal.take(cursor);
+        }
+        this.splice(part, removal.at, removal.removed, removal.inserted, -removal.fieldCount);
       }
-      const entries = this.entriesOf(part);
-      const kept = this.scratch.clear();
-      const firstRemoved = next;
-      for (const cursor = this.cursor.open(entries); cursor.next(); rank++) {
-        if (rank === rising[next]) next++;
-        else appendEntry(kept, cursor.field, EMPTY_SPAN);
-      }
-      this.splice(part, 0, entries.length, kept.span(), firstRemoved - next);
+      rank = endRank;
     }
     if (this.isSplit) this.parts.prune();
   }
 
   protected partsChanged(members: number, bytes: number): void {
-    const { head } = this.parts;
-    const patch = layout.changedTotals(this.totalsPatch, head.totals, members, bytes);
-    this.parts.editHead(head.totalsOffset + layout.TOTALS_OFFSET, patch.length, patch);
+    const { head, counts } = this.parts;
+    layout.addToTotals(counts, head.totals, head.totalsOffset, members, bytes);
+    this.parts.storeCounts();
+  }
+
+  /** The ranks, within a part, of the elements that equal this one. */
+  private findInPart(part: number, element: Span): number[] {
+    const cursor = this.cursor.open(this.entriesOf(part));
+    const found: number[] = [];
+    for (let rank = 0; cursor.findNext(element); rank++) found.push((rank += cursor.passed));
+    return found;
   }
 
   private nthPart(end: End, step: number): number {

@@ -97,6 +97,17 @@ export class OrderedHead {
     return this.view.getFloat64(this.rowStart(part) + SCORE_OFFSET, true);
   }
 
+  /** In a sorted set, the last part that starts below this score, or else the first part. */
+  lastPartBelow(score: number): number {
+    const { view } = this;
+    const scoresStart = this.rowsStart + SCORE_OFFSET;
+    let low = 0;
+    // A binary search with no branch on the data, because the processor would mispredict half of those.
+    for (let count = this.rowCount, half = count >> 1; half > 0; half = (count -= half) >> 1)
+      low += half & -Number(view.getFloat64(scoresStart + (low + half) * SORTED_ROW_BYTES, true) < score);
+    return low;
+  }
+
   bound(part: number): Span {
     const row = this.rowStart(part);
     const start = this.rowStart(this.rowCount) + this.view.getUint32(row + BOUND_OFFSET, true);

@@ -26,6 +26,9 @@ export class OrderedParts extends Parts {
   readonly head: OrderedHead;
   /** The part that `key` currently names. Cached so that reading a part and then changing it takes one look-up. */
   private keyedPart = -1;
+  /** The entries of `keyedPart`, if `isKeyedPartRead`. */
+  private readonly keyedEntries = new Span();
+  private isKeyedPartRead = false;
   private hasEmptyParts = false;
 
   constructor(keyspace: Keyspace, kind: Kind) {
@@ -48,7 +51,11 @@ export class OrderedParts extends Parts {
   }
 
   entriesOf(part: number): Span {
-    return this.head.members(part) === 0 ? EMPTY_SPAN : this.read(this.keyOf(part));
+    if (part === this.keyedPart && this.isKeyedPartRead) return this.keyedEntries;
+    if (this.head.members(part) === 0) return EMPTY_SPAN;
+    const { region, start, end } = this.read(this.keyOf(part));
+    this.isKeyedPartRead = true;
+    return this.keyedEntries.point(region, start, end);
   }
 
   hasRoom(part: number, members: number, bytes: number): boolean {
@@ -71,10 +78,11 @@ export class OrderedParts extends Parts {
   /**
    * Replaces `removed` bytes of a part, from offset `at`, with `inserted`. `added` is the net change in members. A part
    * that overflows is split. A part that becomes empty keeps its row until `prune`, so that no other part has to take
-   * over its range meanwhile.
+   * over its range meanwhile. The caller must then see to `storeCounts`.
    */
   splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
-    const { head, patch } = this;
+    const { head } = this;
+    this.storeCounts();
     const growth = inserted.length - removed;
     if (growth > 0 && !this.hasRoom(part, added, growth)) {
       const entries = this.spliced.clear().appendSpliced(this.entriesOf(part), at, removed, inserted).span();
@@ -86,8 +94,9 @@ export class OrderedParts extends Parts {
     const members = head.members(part) + added;
     const bytes = head.bytes(part);
     this.splice(this.keyOf(part), bytes, at, removed, inserted);
-    patch.clear().appendUint32(members);
-    this.editHead(head.rowOffset(part) + ROW_COUNTS_OFFSET, 8, patch.appendUint32(bytes + growth).span());
+    this.isKeyedPartRead = false;
+    const countsOffset = head.rowOffset(part) + ROW_COUNTS_OFFSET;
+    this.counts.setUint32(countsOffset, members).setUint32(countsOffset + 4, bytes + growth);
     if (members === 0) this.hasEmptyParts = true;
   }
 
@@ -130,9 +139,9 @@ export class OrderedParts extends Parts {
     }
   }
 
-  editHead(at: number, removed: number, inserted: Span): void {
+  override storeCounts(): void {
     const { record } = this.owner;
-    this.keyspace.splice(this.owner, at, removed, inserted);
+    super.storeCounts();
     if (this.owner.record !== record) this.head.open(this.keyspace.value(this.owner));
   }
 
@@ -144,6 +153,7 @@ export class OrderedParts extends Parts {
 
   private locateNamed(name: number): Key {
     this.keyedPart = -1;
+    this.isKeyedPartRead = false;
     return this.locate(nameOrderedPart(this.key, this.head.totals, name));
   }
 
@@ -152,7 +162,8 @@ export class OrderedParts extends Parts {
     const { keyspace } = this;
     const rows: Row[] = [];
     const piece = entries.slice(0, 0);
-    const last = { member: new Span(), value: new Span() };
+    const previous = new FieldCursor().open(entries);
+    let previousStart = 0;
     let { score, bound } = firstStart;
     let members = 0;
     const store = (): void => {
@@ -167,14 +178,15 @@ export class OrderedParts extends Parts {
         store();
         [piece.start, members] = [piece.end, 0];
         if (this.head.kind === Kind.SplitSortedSet) {
+          previous.moveTo(previousStart);
           score = scoreOf(value);
-          const boundBytes = score === scoreOf(last.value) ? commonPrefixBytes(last.member, field) + 1 : 0;
+          const boundBytes =
+            score === scoreOf(previous.value) ? commonPrefixBytes(previous.field, field) + 1 : 0;
           bound = field.slice(0, boundBytes);
         }
       }
       piece.end = value.end;
-      last.member.point(field.region, field.start, field.end);
-      last.value.point(value.region, value.start, value.end);
+      previousStart = cursor.entryStart;
     }
     store();
     return rows;
@@ -182,15 +194,16 @@ export class OrderedParts extends Parts {
 
   /** Replaces the rows [from, to). Edits the head from back to front, so that the earlier offsets stay valid. */
   private replaceRows(from: number, to: number, rows: readonly Row[]): void {
-    const { keyspace, owner, head, patch } = this;
+    const { keyspace, owner, head, headBytes } = this;
+    this.storeCounts();
     const { rowCount, boundBytes, totalsOffset } = head;
-    patch.clear();
-    for (const { bound } of rows) patch.append(bound);
-    if (patch.length > 0) keyspace.splice(owner, totalsOffset, 0, patch.span());
-    head.writeRows(patch.clear(), rows, boundBytes);
-    keyspace.splice(owner, head.rowOffset(from), (to - from) * head.rowBytes, patch.span());
-    patch.clear().appendUint32(rowCount + rows.length - (to - from));
-    keyspace.splice(owner, 0, SIZES_BYTES, patch.appendUint32(boundBytes + boundBytesOf(rows)).span());
+    headBytes.clear();
+    for (const { bound } of rows) headBytes.append(bound);
+    if (headBytes.length > 0) keyspace.splice(owner, totalsOffset, 0, headBytes.span());
+    head.writeRows(headBytes.clear(), rows, boundBytes);
+    keyspace.splice(owner, head.rowOffset(from), (to - from) * head.rowBytes, headBytes.span());
+    headBytes.clear().appendUint32(rowCount + rows.length - (to - from));
+    keyspace.splice(owner, 0, SIZES_BYTES, headBytes.appendUint32(boundBytes + boundBytesOf(rows)).span());
     this.refresh();
     if (head.boundBytes > MAX_SPARE_BOUND_BYTES) this.compactBounds();
   }

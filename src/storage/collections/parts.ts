@@ -8,11 +8,12 @@
  *
  * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
-import { ByteBuilder, copyBytes, type Span } from '../../base/index.js';
+import { ByteBuilder, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
 import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
+import { PatchBuilder } from '../patch.js';
 import { Kind, writeUint48 } from '../record-header.js';
 
 export const ID_BYTES = 6;
@@ -41,6 +42,14 @@ export function isHalfFull(members: number, bytes: number, nextBytes: number, ca
   return members * 2 > capacity || (bytes + nextBytes) * 2 > capacity * PART_BYTES_PER_MEMBER;
 }
 
+/**
+ * Whether a command that works on this many members should simply take every hashed part. At two members for each part,
+ * 86% of the parts hold one of them.
+ */
+export function touchesMostParts(members: number, parts: number): boolean {
+  return members >= 2 * parts;
+}
+
 /** A buffer with room for the key of any part. */
 export function newPartKey(): Key {
   return new Key().allocate(ORDERED_KEY_BYTES);
@@ -60,7 +69,8 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
 
 function withId(key: Key, prefix: number, id: Span, length: number): Key {
   key.region.bytes[key.start] = prefix;
-  copyBytes(id.region, id.start, id.start + ID_BYTES, key.region, key.start + 1);
+  key.region.view.setInt32(key.start + 1, id.region.view.getInt32(id.start, true), true);
+  key.region.view.setUint16(key.start + 5, id.region.view.getUint16(id.start + 4, true), true);
   key.end = key.start + length;
   return key;
 }
@@ -69,9 +79,9 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
 export class Parts {
   /** The collection's own key. */
   owner = new Key();
-  /** Scratch space, for a part's key, for an edit of the head, and for a part that an edit has made overfull. */
+  /** Scratch space, for a part's key, for bytes to insert in the head, and for a part that an edit has made overfull. */
   protected readonly key = newPartKey();
-  protected readonly patch = new ByteBuilder(256);
+  protected readonly headBytes = new ByteBuilder(256);
   protected readonly spliced = new ByteBuilder();
   private claim: Claim | null = null;
 
@@ -79,12 +89,26 @@ export class Parts {
     protected readonly keyspace: Keyspace,
     /** Who is reported to have made the edits: a client, or the store itself, as when fields expire. */
     readonly cause: ChangeCause = ChangeCause.Client,
+    /**
+     * The changes to the head's counts that `storeCounts` has yet to make. The two kinds of part of a sorted set share
+     * one patch, so that an update edits the head once.
+     */
+    readonly counts = new PatchBuilder(),
   ) {}
 
   /** The claim fetches parts from disk. With no claim, every part that is used must be in memory ("resident"). */
   open(owner: Key, claim: Claim | null): void {
     this.owner = owner;
     this.claim = claim;
+    this.counts.clear();
+  }
+
+  /** Call before the changed counts are read, and before an edit that moves them within the head. */
+  storeCounts(): void {
+    const { counts } = this;
+    if (counts.isEmpty) return;
+    this.keyspace.patch(this.owner, counts.span(), this.cause);
+    counts.clear();
   }
 
   /** Hashes a part's key and looks it up in memory, which makes the key "located". */

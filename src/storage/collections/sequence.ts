@@ -6,6 +6,7 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { type CollectionType, outgrowsPacking } from './kinds.js';
+import { MemberCounts } from './member-counts.js';
 import { OrderedParts } from './ordered-parts.js';
 
 const NO_PART = -1;
@@ -37,6 +38,7 @@ export abstract class Sequence {
   private exists = false;
   /** The member count of a packed collection, or -1 until it has been counted. */
   protected packedMembers = -1;
+  private readonly knownCounts = new MemberCounts();
   /** The last position walked to, cached until the next change. It lets a pop count, read and cut with one walk. */
   private readonly lastWalk = { part: NO_PART, rank: 0, offset: 0 };
 
@@ -94,7 +96,7 @@ export abstract class Sequence {
   forEach(range: RankRange, isReversed: boolean, visit: FieldVisitor): void {
     const { from, to } = range;
     if (from >= to) return;
-    if (!this.requireRange(range)) throw NOT_RESIDENT;
+    if (to - from > 1 && !this.requireRange(range)) throw NOT_RESIDENT;
     let part = this.partAt(isReversed ? to - 1 : from);
     for (let first = this.firstRank, left = to - from; ;) {
       const members = this.membersOf(part);
@@ -189,6 +191,7 @@ export abstract class Sequence {
     else keyspace.set(key, type.packed, inserted);
     this.exists = members > 0;
     this.packedMembers = members;
+    if (this.exists) this.knownCounts.set(keyspace.versionOf(key), members);
   }
 
   /** Removes a range of members from the order. Only parts that keep some of their members need to be resident. */
@@ -211,7 +214,7 @@ export abstract class Sequence {
     this.partsChanged(-members, -bytes);
   }
 
-  /** Called so that the subclass can change a split collection's totals by these amounts. */
+  /** Called so that the subclass can change a split collection's totals by these amounts, and store the counts. */
   protected abstract partsChanged(members: number, bytes: number): void;
 
   /** Called after conversion to the split form. The entries are in parts, but the head's totals are still zero. */
@@ -229,10 +232,15 @@ export abstract class Sequence {
   }
 
   private countPacked(): number {
-    const { cursor } = this;
+    if (!this.exists) return 0;
+    const { cursor, knownCounts } = this;
+    const version = this.keyspace.versionOf(this.key);
+    const known = knownCounts.get(version);
+    if (known !== -1) return known;
     const entries = this.entriesOf(0);
     cursor.open(entries).skip(entries.length);
-    if (cursor.passed > 0) this.rememberWalk(0, cursor.passed - 1, cursor.entryStart - entries.start);
+    this.rememberWalk(0, cursor.passed - 1, cursor.entryStart - entries.start);
+    knownCounts.set(version, cursor.passed);
     return cursor.passed;
   }
 

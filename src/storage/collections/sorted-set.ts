@@ -1,11 +1,13 @@
-import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
+import { ByteBuilder, compareBytes, EMPTY_SPAN, Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { Cut } from '../hashes/cut.js';
 import { appendEntry, entryBytes, type FieldCursor } from '../hashes/field-cursor.js';
 import { SplitHash } from '../hashes/split-hash.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
-import type { Kind } from '../record-header.js';
+import { Kind } from '../record-header.js';
 import { SORTED_SET } from './kinds.js';
+import { touchesMostParts } from './parts.js';
 import { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './point.js';
 import { type RankRange, Sequence } from './sequence.js';
 
@@ -22,12 +24,13 @@ export class SortedSet extends Sequence {
   private readonly point = new Point(0, null, Side.At);
   private readonly scoreValue = Span.of(Buffer.alloc(SCORE_BYTES));
   private readonly moved = new ByteBuilder(SORTED_SET.limits.bytes);
+  private readonly removal = new Cut();
   /** How many members of the part come before the point that was last passed to `seek`. */
   private passed = 0;
 
   constructor(keyspace: Keyspace) {
     super(keyspace, SORTED_SET);
-    this.scores = new SplitHash(keyspace, SORTED_SET.split);
+    this.scores = new SplitHash(keyspace, SORTED_SET.split, this.parts.cause, this.parts.counts);
   }
 
   override open(key: Key, kind: Kind, claim: Claim | null): this {
@@ -35,9 +38,9 @@ export class SortedSet extends Sequence {
     return super.open(key, kind, claim);
   }
 
-  /** Whether `score` can answer for this member without a wait. */
-  requireField(member: Span): boolean {
-    return !this.isSplit || this.scores.requireField(member);
+  /** Whether `score` can answer for `count` members without a wait. */
+  requireFields(count: number, memberAt: (index: number) => Span): boolean {
+    return !this.isSplit || this.scores.requireFields(count, memberAt);
   }
 
   /** Whether a member can be inserted at this score, or removed from it, without waiting for the disk. */
@@ -78,31 +81,40 @@ export class SortedSet extends Sequence {
       return;
     }
     this.splice(part, at, 0, entry, 1);
-    if (old !== null) this.takeOut(old, member);
     if (!isSplit) return;
+    if (old !== null) {
+      this.parts.storeCounts();
+      this.takeOut(old, member);
+    }
     this.scores.put(member, scoreValue);
     this.parts.refresh();
   }
 
   /** Removes a member that `score` has just found. */
   delete(member: Span, score: number): void {
-    const { isSplit } = this;
-    this.takeOut(score, member);
-    if (isSplit) this.removeFoundScore();
+    if (this.isSplit) {
+      this.takeOut(score, member);
+      this.removeFoundScore();
+    } else {
+      const { entryStart, value } = this.cursor;
+      this.splice(0, entryStart - this.entriesOf(0).start, value.end - entryStart, EMPTY_SPAN, -1);
+    }
   }
 
   override requireRemoval(range: RankRange): boolean {
-    return this.requireRange(range) && this.requireFields(this.scoresToRemove(range));
+    if (!this.requireRange(range)) return false;
+    const count = this.scoresToRemove(range);
+    if (count === 0) return true;
+    if (touchesMostParts(count, this.scores.partCount)) return this.scores.requireAllParts();
+    const members = this.membersIn(range);
+    return this.requireFields(count, (index) => members[index]);
   }
 
   removeRange(range: RankRange): void {
-    const members = this.scoresToRemove(range);
-    if (!this.requireFields(members)) throw NOT_RESIDENT;
-    this.cut(range);
-    for (const member of members) {
-      this.scores.find(member);
-      this.removeFoundScore();
-    }
+    const count = this.scoresToRemove(range);
+    if (count === 0) this.cut(range);
+    else if (touchesMostParts(count, this.scores.partCount)) this.removeBySweep(range);
+    else this.removeOneByOne(range);
   }
 
   /** Removes the parts that the changes have emptied. */
@@ -111,7 +123,7 @@ export class SortedSet extends Sequence {
   }
 
   protected partsChanged(): void {
-    // Nothing to do: the hash of scores keeps the set's member count and size up to date.
+    // Nothing to do: a change to the hash of scores follows, which updates the totals and stores all the counts.
   }
 
   protected override converted(entries: Span): void {
@@ -119,22 +131,66 @@ export class SortedSet extends Sequence {
     this.parts.refresh();
   }
 
-  /** The members to delete one by one from the hash of scores when a range is removed. */
-  private scoresToRemove(range: RankRange): Span[] {
-    const members: Span[] = [];
-    if (this.isSplit && range.to - range.from < this.length)
-      this.forEach(range, false, (member) => members.push(member.copy()));
-    return members;
+  /** How many members must be taken out of the hash of scores when a range is removed. */
+  private scoresToRemove({ from, to }: RankRange): number {
+    return this.isSplit && to - from < this.length ? to - from : 0;
   }
 
-  private requireFields(members: readonly Span[]): boolean {
-    return members.map((member) => this.requireField(member)).every(Boolean);
+  private removeOneByOne(range: RankRange): void {
+    const members = this.membersIn(range);
+    if (!this.requireFields(members.length, (index) => members[index])) throw NOT_RESIDENT;
+    this.cut(range);
+    for (const member of members) {
+      this.scores.find(member);
+      this.removeFoundScore();
+    }
+  }
+
+  /**
+   * Removes a long range with one pass over the hash of scores. A member's score shows whether it is in the range, so no
+   * member is hashed or searched for, and each part is edited once.
+   */
+  private removeBySweep(range: RankRange): void {
+    const { scores, cursor, removal } = this;
+    const firstRank = { from: range.from, to: range.from + 1 };
+    const lastRank = { from: range.to - 1, to: range.to };
+    const areResident = [this.requireRange(firstRank), this.requireRange(lastRank), scores.requireAllParts()];
+    if (areResident.includes(false)) throw NOT_RESIDENT;
+    const [first, last] = [this.entryAt(firstRank), this.entryAt(lastRank)];
+    this.cut(range);
+    for (let part = 0, { partCount } = scores; part < partCount; part++) {
+      const entries = scores.fieldsOf(part);
+      removal.open(entries);
+      for (cursor.open(entries); cursor.skipOutside(first.score, last.score).next();) {
+        const score = scoreOf(cursor.value);
+        if (score === first.score && compareBytes(cursor.field, first.member) < 0) continue;
+        if (score === last.score && compareBytes(cursor.field, last.member) > 0) continue;
+        removal.take(cursor);
+      }
+      if (removal.fieldCount > 0) scores.cut(part, removal);
+    }
+    this.become(SORTED_SET.split);
+  }
+
+  /** A copy of the only member in a range, with its score. */
+  private entryAt(range: RankRange): { member: Span; score: number } {
+    const entry = { member: EMPTY_SPAN, score: 0 };
+    this.forEach(range, false, (member, value) => {
+      entry.member = member.copy();
+      entry.score = scoreOf(value);
+    });
+    return entry;
+  }
+
+  private membersIn(range: RankRange): Span[] {
+    const members: Span[] = [];
+    this.forEach(range, false, (member) => members.push(member.copy()));
+    return members;
   }
 
   /** Removes from the hash of scores the member that `scores.find` last found. */
   private removeFoundScore(): void {
-    this.scores.remove();
-    this.become(this.keyspace.peek(this.key));
+    this.become(this.scores.remove() ? SORTED_SET.split : Kind.Absent);
   }
 
   /** A failed search passes every member, so it also gives the member count. */
@@ -171,8 +227,12 @@ export class SortedSet extends Sequence {
   /** The last part that starts at or before the point. */
   private partOf(point: Point): number {
     const { head } = this.parts;
-    let low = 0;
-    for (let high = this.partCount - 1; low < high;) {
+    if (!this.isSplit) return 0;
+    let low = point.score === null ? 0 : head.lastPartBelow(point.score);
+    let high = head.rowCount - 1;
+    // The score alone settles it, unless later parts start at that very score.
+    if (low < high && point.compareScore(head.score(low + 1)) > 0) return low;
+    while (low < high) {
       const middle = (low + high + 1) >> 1;
       const score = head.score(middle);
       if ((point.compareScore(score) || point.compareMember(head.bound(middle))) <= 0) low = middle;
@@ -185,7 +245,7 @@ export class SortedSet extends Sequence {
   private seek(part: number, point: Point): number {
     const entries = this.entriesOf(part);
     const cursor = this.cursor.open(entries);
-    cursor.skipBelow(point.score ?? -Infinity);
+    cursor.skipOutside(point.score ?? -Infinity, Infinity);
     for (this.passed = cursor.passed; cursor.next(); this.passed++) {
       if ((point.compareScore(scoreOf(cursor.value)) || point.compareMember(cursor.field)) >= 0)
         return cursor.entryStart - entries.start;

@@ -5,11 +5,15 @@
  *
  * That is one "entry". If the field has a TTL, its expiry time ("deadline") comes before the entry: see deadlines.ts.
  */
-import { type ByteBuilder, EMPTY_REGION, equalBytes, type Region, Span } from '../../base/index.js';
+import { type ByteBuilder, EMPTY_REGION, type Region, Span } from '../../base/index.js';
 import { readDeadline, skipDeadline } from './deadlines.js';
 
 /** The bit of a varint's byte that says that another byte follows. */
 const MORE = 0x80;
+/** The two lengths of an entry, if both are below `MORE`. */
+const SHORT_LENGTHS_BYTES = 2;
+const SUFFIX_BYTES = 2;
+const FLOAT_BYTES = 8;
 
 export type FieldVisitor = (field: Span, value: Span) => void;
 
@@ -67,11 +71,15 @@ export class FieldCursor {
 
   /** `offset` is the byte offset of the first entry to read. */
   open({ region, start, end }: Span, offset = 0): this {
-    this.region = region;
+    this.region = this.field.region = this.value.region = region;
     this.start = start;
     this.position = start + offset;
     this.end = end;
     return this;
+  }
+
+  rewind(): void {
+    this.position = this.start;
   }
 
   next(): boolean {
@@ -80,32 +88,53 @@ export class FieldCursor {
     return true;
   }
 
+  /** Makes the entry that starts at this position in the region the current one. */
+  moveTo(entryStart: number): void {
+    const { field, value } = this;
+    const { bytes } = this.region;
+    let fieldLength = bytes[entryStart];
+    let valueLength = bytes[entryStart + 1];
+    let fieldStart = entryStart + SHORT_LENGTHS_BYTES;
+    if ((fieldLength | valueLength) >= MORE) {
+      fieldLength = this.readVarint(skipDeadline(this.region, entryStart));
+      valueLength = this.readVarint(this.varintEnd);
+      fieldStart = this.varintEnd;
+    }
+    this.entryStart = entryStart;
+    field.start = fieldStart;
+    field.end = value.start = fieldStart + fieldLength;
+    this.position = value.end = fieldStart + fieldLength + valueLength;
+  }
+
   /** Skips up to `count` entries, and returns the byte offset of the next entry within the packed fields. */
   skip(count: number): number {
     const { end } = this;
+    const { bytes } = this.region;
     let at = this.position;
     let last = at;
     let passed = 0;
-    for (; passed < count && at < end; passed++) at = this.endOf((last = at));
+    for (; passed < count && at < end; passed++) at = this.endOf(bytes, (last = at));
     this.entryStart = last;
     this.position = at;
     this.passed = passed;
     return at - this.start;
   }
 
-  /** Like `skip`, for entries whose values are ascending f64s. Skips the entries whose value is below `bound`. */
-  skipBelow(bound: number): number {
-    const { end, region } = this;
+  /** Like `skip`, for entries whose values are f64s. Stops before the first whose value is from `min` to `max`. */
+  skipOutside(min: number, max: number): this {
+    const { end } = this;
+    const { bytes, view } = this.region;
     let at = this.position;
     let passed = 0;
     for (; at < end; passed++) {
-      const next = this.endOf(at);
-      if (region.view.getFloat64(next - Float64Array.BYTES_PER_ELEMENT, true) >= bound) break;
+      const next = this.endOf(bytes, at);
+      const number = view.getFloat64(next - FLOAT_BYTES, true);
+      if (number >= min && number <= max) break;
       at = next;
     }
     this.position = at;
     this.passed = passed;
-    return at - this.start;
+    return this;
   }
 
   /** Visits the next `count` entries. */
@@ -127,64 +156,67 @@ export class FieldCursor {
     return this.find(field) ? this : null;
   }
 
-  /** Searches from the last match and wraps around, because fields are often requested in their stored order. */
+  /** Searches from the cursor's position and wraps around. */
   find(field: Span): boolean {
     const { position } = this;
     this.passed = 0;
     return this.search(field, position, this.end) || this.search(field, this.start, position);
   }
 
-  private search(field: Span, from: number, to: number): boolean {
-    const { region } = this;
-    const { bytes } = region;
-    const { length } = field;
-    // Field names tend to share a prefix, so comparing the last byte first rules out most of them.
-    const lastByte = length === 0 ? 0 : field.region.bytes[field.end - 1];
-    let passed = 0;
-    for (let at = from; at < to; passed++) {
-      let fieldLength = bytes[at];
-      let valueLength = bytes[at + 1];
-      let fieldStart = at + 2;
-      if ((fieldLength | valueLength) >= MORE) {
-        fieldLength = this.readVarint(skipDeadline(region, at));
-        valueLength = this.readVarint(this.varintEnd);
-        fieldStart = this.varintEnd;
-      }
-      if (
-        fieldLength === length &&
-        (length === 0 || bytes[fieldStart + length - 1] === lastByte) &&
-        equalBytes(region, fieldStart, field.region, field.start, length)
-      ) {
-        this.select(at, fieldStart, fieldLength, valueLength);
-        return true;
-      }
-      at = fieldStart + fieldLength + valueLength;
-    }
-    this.passed += passed;
+  /** Like `find`, but does not wrap around. If it fails, the cursor is left at the end. */
+  findNext(field: Span): boolean {
+    this.passed = 0;
+    if (this.search(field, this.position, this.end)) return true;
+    this.position = this.end;
     return false;
   }
 
-  private endOf(entryStart: number): number {
-    const { bytes } = this.region;
+  private search(field: Span, from: number, to: number): boolean {
+    // The first entry is simply compared, because fields are often requested in their stored order.
+    for (let at = from; at < to; at = this.nextCandidate(field, this.position, to)) {
+      this.moveTo(at);
+      if (this.field.equals(field)) return true;
+      this.passed++;
+    }
+    return false;
+  }
+
+  /**
+   * Skips the entries that plainly are not this field, and returns where the next entry starts. Field names tend to
+   * share a prefix, so their last two bytes rule out most. The loop makes no calls, and is three times as fast for it.
+   */
+  private nextCandidate(field: Span, from: number, to: number): number {
+    const { bytes, view } = this.region;
+    const { length } = field;
+    const isTiny = length < SUFFIX_BYTES;
+    const suffix = isTiny ? 0 : field.region.view.getUint16(field.end - SUFFIX_BYTES, true);
+    let at = from;
+    let passed = 0;
+    for (; at < to; passed++) {
+      const fieldLength = bytes[at];
+      let valueLength = bytes[at + 1];
+      let fieldEnd = (at + SHORT_LENGTHS_BYTES + fieldLength) | 0;
+      if ((fieldLength | valueLength) >= MORE) {
+        // A value of up to 16 KB has a length of two bytes. Anything rarer is left to `moveTo`.
+        if ((fieldLength | bytes[at + 2]) >= MORE) break;
+        valueLength = (valueLength & ~MORE) | (bytes[at + 2] << 7);
+        fieldEnd++;
+      }
+      if ((view.getUint16(fieldEnd - SUFFIX_BYTES, true) === suffix || isTiny) && fieldLength === length)
+        break;
+      at = (fieldEnd + valueLength) | 0;
+    }
+    this.passed += passed;
+    return at;
+  }
+
+  private endOf(bytes: Buffer, entryStart: number): number {
     const fieldLength = bytes[entryStart];
     const valueLength = bytes[entryStart + 1];
-    if ((fieldLength | valueLength) < MORE) return entryStart + 2 + fieldLength + valueLength;
+    if ((fieldLength | valueLength) < MORE)
+      return (entryStart + SHORT_LENGTHS_BYTES + fieldLength + valueLength) | 0;
     this.moveTo(entryStart);
     return this.position;
-  }
-
-  private moveTo(at: number): void {
-    const fieldLength = this.readVarint(skipDeadline(this.region, at));
-    const valueLength = this.readVarint(this.varintEnd);
-    this.select(at, this.varintEnd, fieldLength, valueLength);
-  }
-
-  private select(entryStart: number, fieldStart: number, fieldLength: number, valueLength: number): void {
-    const valueStart = fieldStart + fieldLength;
-    this.entryStart = entryStart;
-    this.position = valueStart + valueLength;
-    this.field.point(this.region, fieldStart, valueStart);
-    this.value.point(this.region, valueStart, this.position);
   }
 
   private readVarint(at: number): number {

@@ -1,10 +1,11 @@
-import { ByteBuilder } from '../../base/index.js';
+import { EMPTY_SPAN } from '../../base/index.js';
 import type { Claim } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import type { Statistics } from '../statistics.js';
+import { Cut } from './cut.js';
 import { cutExpired } from './due-fields.js';
 import { fieldCount } from './head.js';
 import { partsDueBefore } from './schedule-layout.js';
@@ -28,7 +29,7 @@ const LEAD_MS = 1000;
 export class FieldExpiry {
   private readonly split: SplitHash;
   private readonly schedule: Schedule;
-  private readonly scratch = new ByteBuilder();
+  private readonly cut = new Cut();
 
   constructor(
     private readonly keyspace: Keyspace,
@@ -67,30 +68,31 @@ export class FieldExpiry {
       const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
       if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
     });
-    this.scratch.clear();
+    // Frees the buffer, if large fields have made it grow.
+    this.cut.open(EMPTY_SPAN);
   }
 
   private cutPacked(key: Key): number {
-    const { keyspace } = this;
+    const { keyspace, cut } = this;
     const fields = keyspace.value(key);
-    const { at, removed, inserted, fieldCount, dueAt } = cutExpired(fields, keyspace.now, this.scratch);
-    if (removed - inserted.length === fields.length) {
+    const dueAt = cutExpired(fields, keyspace.now, cut);
+    if (cut.freedBytes === fields.length) {
       keyspace.remove(key, ChangeCause.Housekeeping);
     } else {
-      keyspace.splice(key, at, removed, inserted, undefined, ChangeCause.Housekeeping);
+      keyspace.splice(key, cut.at, cut.removed, cut.inserted, undefined, ChangeCause.Housekeeping);
       keyspace.setFieldsDueAt(key, dueAt, ChangeCause.Housekeeping);
     }
-    return fieldCount;
+    return cut.fieldCount;
   }
 
   private cutParts(key: Key): number {
-    const { keyspace, split, schedule } = this;
+    const { keyspace, split, schedule, cut } = this;
     split.open(key, null);
     const fieldsBefore = fieldCount(split.head);
     for (const part of partsDueBefore(keyspace.value(key), keyspace.now, PARTS_PER_STEP)) {
-      const cut = cutExpired(split.fieldsOf(part), keyspace.now, this.scratch);
+      const dueAt = cutExpired(split.fieldsOf(part), keyspace.now, cut);
       split.cut(part, cut);
-      schedule.replaceRows(part, 1, [cut.dueAt]);
+      schedule.replaceRows(part, 1, [dueAt]);
     }
     const fieldsLeft = fieldCount(split.head);
     if (fieldsLeft === 0) keyspace.remove(key, ChangeCause.Housekeeping);

@@ -1,13 +1,15 @@
-import { EMPTY_SPAN, type Span } from '../../base/index.js';
+import { EMPTY_SPAN, Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
+import { Cut } from './cut.js';
 import { earliestDeadline } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor } from './field-editor.js';
-import { FieldRanks } from './field-ranks.js';
+import { FieldFinder } from './field-finder.js';
+import { FieldPicks } from './field-picks.js';
 import * as layout from './head.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
@@ -29,10 +31,12 @@ export interface PartRange {
 export class HashValue {
   isSplit = false;
   private key = new Key();
-  /** The fields to read when they do not come from the key's record: see `view`. */
-  private given: Span | null = null;
+  /** The fields of a hash that is not split, as they were when it was opened. */
+  private readonly packed = new Span();
   private isEditing = false;
   private readonly cursor = new FieldCursor();
+  private readonly finder = new FieldFinder();
+  private readonly removal = new Cut();
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
   /** Keeps the earliest deadline in each part of a split hash. */
@@ -70,15 +74,20 @@ export class HashValue {
 
   /** Opens, for reading only, packed fields that belong to no record. */
   view(fields: Span): this {
-    this.given = fields;
     this.isSplit = this.isEditing = false;
-    this.cursor.open(fields);
+    this.finder.open(this.packed.point(fields.region, fields.start, fields.end));
     return this;
   }
 
   /** Whether the field's part is resident. If not, a fetch has been started. */
   requireField(field: Span): boolean {
     return !this.isSplit || this.split.requireField(field);
+  }
+
+  /** Like `requireField`, for `count` fields. It also makes the searches for them quicker. */
+  requireFields(count: number, fieldAt: (index: number) => Span): boolean {
+    this.finder.expect(count);
+    return !this.isSplit || this.split.requireFields(count, fieldAt);
   }
 
   requireParts({ from, to }: PartRange): boolean {
@@ -90,13 +99,13 @@ export class HashValue {
 
   /** Does not see edits that are not yet committed. */
   get(field: Span): Span | null {
-    return (this.isSplit ? this.split.find(field) : this.cursor.found(field))?.value ?? null;
+    return (this.isSplit ? this.split.find(field) : this.finder.find(field))?.value ?? null;
   }
 
   /** Null if there is no such field. Unlike `get`, this sees the edits that are not yet committed. */
   deadlineOf(field: Span): number | null {
     if (this.isSplit) return this.split.find(field)?.deadline ?? null;
-    return (this.isEditing ? this.editor : this.cursor).found(field)?.deadline ?? null;
+    return (this.isEditing ? this.editor.found(field) : this.finder.find(field))?.deadline ?? null;
   }
 
   setDeadline(field: Span, deadline: number): void {
@@ -138,9 +147,8 @@ export class HashValue {
   delete(field: Span): boolean {
     if (!this.isSplit) return this.edit().delete(field);
     if (this.split.find(field) === null) return false;
-    this.split.remove();
-    this.become(this.keyspace.peek(this.key));
-    if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
+    if (!this.split.remove()) this.become(Kind.Absent);
+    else if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
     return true;
   }
 
@@ -153,7 +161,7 @@ export class HashValue {
     else if (count > 0) keyspace.set(key, type.packed, fields);
   }
 
-  /** Stores the pending edits. Call after a run of `set` or `delete`. */
+  /** Stores the pending edits. Call after a run of `set` or `delete`, and open the key again before any more use. */
   commit(): void {
     if (this.isEditing) this.editor.store(this.key);
   }
@@ -177,14 +185,22 @@ export class HashValue {
     return { from, to, nextCursor: to === partCount ? 0 : layout.partStart(head, to) };
   }
 
-  /** Finds fields by their index ("rank"), from 0 to `length` - 1. The result is valid until the hash changes. */
-  ranks(): FieldRanks {
-    const { to: partCount } = this.allParts;
+  /** Finds fields by their indexes ("ranks"), from 0 to `length` - 1. The result is valid until the hash changes. */
+  pick(ranks: Uint32Array): FieldPicks {
     const head = this.isSplit ? this.split.head : null;
-    const firstRanks = new Uint32Array(partCount);
-    for (let part = 1; head !== null && part < partCount; part++)
-      firstRanks[part] = firstRanks[part - 1] + layout.partFieldCount(head, part - 1);
-    return new FieldRanks(firstRanks, (part) => this.fieldsOf(part));
+    return new FieldPicks(ranks, {
+      fieldCountOf: (part): number => (head === null ? Infinity : layout.partFieldCount(head, part)),
+      fieldsOf: (part): Span => this.fieldsOf(part),
+    });
+  }
+
+  /** Removes some, but not all, members of a set. The picks must be distinct. */
+  deletePicks(picks: FieldPicks): void {
+    const { removal } = this;
+    picks.cutOut(removal, (part) => {
+      if (this.isSplit) this.split.cut(part, removal);
+      else this.keyspace.splice(this.key, removal.at, removal.removed, removal.inserted);
+    });
   }
 
   /** Sets the field that was last passed to `split.find`. */
@@ -201,10 +217,10 @@ export class HashValue {
 
   /** Resets the cached state for a key that now has this kind. */
   private become(kind: Kind): this {
-    this.given = kind === Kind.Absent ? EMPTY_SPAN : null;
-    this.isSplit = kind === this.type.split;
+    if (kind !== this.type.split)
+      return this.view(kind === Kind.Absent ? EMPTY_SPAN : this.keyspace.value(this.key));
+    this.isSplit = true;
     this.isEditing = false;
-    if (!this.isSplit) this.cursor.open(this.fieldsOf(0));
     return this;
   }
 
@@ -219,12 +235,11 @@ export class HashValue {
   }
 
   private fieldsOf(part: number): Span {
-    if (this.isSplit) return this.split.fieldsOf(part);
-    return this.given ?? this.keyspace.value(this.key);
+    return this.isSplit ? this.split.fieldsOf(part) : this.packed;
   }
 
   private edit(): FieldEditor {
-    if (!this.isEditing) this.editor.open(this.key);
+    if (!this.isEditing) this.editor.open(this.key, this.packed);
     this.isEditing = true;
     return this.editor;
   }

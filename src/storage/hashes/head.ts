@@ -10,12 +10,13 @@
  * A part holds the fields whose hash is at least its start and below the next part's start. Starts are never removed,
  * so a field changes part only when its own part is split, and a scan's cursor stays valid.
  */
-import { type ByteBuilder, Span } from '../../base/index.js';
+import { Span } from '../../base/index.js';
 import { ID_BYTES } from '../collections/parts.js';
+import type { PatchBuilder } from '../patch.js';
 import { writeUint48 } from '../record-header.js';
 
-export const TOTALS_OFFSET = ID_BYTES;
-export const TOTALS_BYTES = 12;
+const TOTALS_OFFSET = ID_BYTES;
+const TOTALS_BYTES = 12;
 const PARTS_OFFSET = TOTALS_OFFSET + TOTALS_BYTES;
 export const PART_ROW_BYTES = 8;
 export const PART_FIELDS_OFFSET = 4;
@@ -37,14 +38,17 @@ export function packedBytes(head: Span): number {
   return head.region.view.getFloat64(head.start + TOTALS_OFFSET + 4, true);
 }
 
-/** Builds the bytes to write over a head's totals, with `fields` and `bytes` added to them. */
-export function changedTotals(patch: ByteBuilder, head: Span, fields: number, bytes: number): Span {
-  const at = patch
-    .clear()
-    .appendUint32(fieldCount(head) + fields)
-    .extend(8);
-  patch.region.view.setFloat64(at, packedBytes(head) + bytes, true);
-  return patch.span();
+/** Makes `patch` add to a head's totals. `headOffset` is where the head starts in its record's value. */
+export function addToTotals(
+  patch: PatchBuilder,
+  head: Span,
+  headOffset: number,
+  fields: number,
+  bytes: number,
+): void {
+  patch
+    .setUint32(headOffset + TOTALS_OFFSET, fieldCount(head) + fields)
+    .setFloat64(headOffset + TOTALS_OFFSET + 4, packedBytes(head) + bytes);
 }
 
 export function partStart(head: Span, part: number): number {
@@ -57,12 +61,12 @@ export function partFieldCount(head: Span, part: number): number {
 
 /** The part whose range holds this position, which is a field's hash or a scan's cursor. */
 export function partAt(head: Span, position: number): number {
+  const { view } = head.region;
+  const rowsStart = head.start + PARTS_OFFSET;
   let low = 0;
-  for (let high = partCount(head) - 1; low < high;) {
-    const middle = (low + high + 1) >> 1;
-    if (partStart(head, middle) <= position) low = middle;
-    else high = middle - 1;
-  }
+  // A binary search with no branch on the data, because the processor would mispredict half of those.
+  for (let count = partCount(head) | 0, half = count >> 1; half > 0; half = (count -= half) >> 1)
+    low += half & -Number(view.getUint32(rowsStart + (low + half) * PART_ROW_BYTES, true) <= position);
   return low;
 }
 

@@ -1,12 +1,21 @@
 import { ByteBuilder, EMPTY_SPAN, sipHash, Span } from '../../base/index.js';
 import { totalsOffsetOf } from '../collections/ordered-head.js';
-import { isHalfFull, isOverfull, nameHashedPart, partCapacity, Parts } from '../collections/parts.js';
-import { ChangeCause } from '../key-observer.js';
+import {
+  isHalfFull,
+  isOverfull,
+  nameHashedPart,
+  partCapacity,
+  Parts,
+  touchesMostParts,
+} from '../collections/parts.js';
+import { orderByKeys } from '../collections/radix-sort.js';
+import type { ChangeCause } from '../key-observer.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
+import type { PatchBuilder } from '../patch.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
+import type { Cut } from './cut.js';
 import { deadlineBytes, writeDeadline } from './deadlines.js';
-import type { Cut } from './due-fields.js';
 import { appendEntry, countEntries, FieldCursor } from './field-cursor.js';
 import * as layout from './head.js';
 
@@ -29,9 +38,10 @@ export class SplitHash extends Parts {
   constructor(
     keyspace: Keyspace,
     private readonly kind: Kind,
-    cause: ChangeCause = ChangeCause.Client,
+    cause?: ChangeCause,
+    counts?: PatchBuilder,
   ) {
-    super(keyspace, cause);
+    super(keyspace, cause, counts);
   }
 
   /** Valid until the key next changes. */
@@ -41,8 +51,27 @@ export class SplitHash extends Parts {
     return this.headRead.point(value.region, value.start + this.headOffset, value.end);
   }
 
+  get partCount(): number {
+    return layout.partCount(this.head);
+  }
+
   requireField(field: Span): boolean {
     return this.requirePart(layout.partAt(this.head, this.positionOf(field)));
+  }
+
+  /** Requires the parts of `count` fields. */
+  requireFields(count: number, fieldAt: (index: number) => Span): boolean {
+    if (touchesMostParts(count, this.partCount)) return this.requireAllParts();
+    let isResident = true;
+    for (let index = 0; index < count; index++) if (!this.requireField(fieldAt(index))) isResident = false;
+    return isResident;
+  }
+
+  requireAllParts(): boolean {
+    let isResident = true;
+    for (let part = 0, { partCount } = this; part < partCount; part++)
+      if (!this.requirePart(part)) isResident = false;
+    return isResident;
   }
 
   requirePart(part: number): boolean {
@@ -72,20 +101,20 @@ export class SplitHash extends Parts {
     this.replaceFound(appendEntry(entry, field, value).span(), this.isFound ? 0 : 1);
   }
 
-  /** Removes the field that `find` has just found. Removes the key if no fields remain. */
-  remove(): void {
-    this.replaceFound(EMPTY_SPAN, -1);
-    if (layout.fieldCount(this.head) === 0) this.keyspace.remove(this.owner, this.cause);
+  /** Removes the field that `find` has just found, and with the last field the key. Returns whether any remain. */
+  remove(): boolean {
+    if (this.replaceFound(EMPTY_SPAN, -1) > 0) return true;
+    this.keyspace.remove(this.owner, this.cause);
+    return false;
   }
 
   /** Removes fields from a part. The key stays even if no fields remain. */
-  cut(part: number, { at, removed, inserted, fieldCount }: Cut): void {
+  cut(part: number, { at, removed, inserted, fieldCount, freedBytes }: Cut): void {
     const { head } = this;
     const { length } = this.fieldsOf(part, head);
-    const count = layout.partFieldCount(head, part) - fieldCount;
-    this.addToTotals(head, -fieldCount, inserted.length - removed);
+    this.addToPart(head, part, -fieldCount);
+    this.addToTotals(head, -fieldCount, -freedBytes);
     this.splice(this.key, length, at, removed, inserted);
-    this.setPartFieldCount(part, count);
   }
 
   /** Gives an empty hash these fields. */
@@ -94,68 +123,83 @@ export class SplitHash extends Parts {
     this.distribute(0, fields);
   }
 
-  /** Puts `entry` in place of the field that `find` found, or else at the end of its part. `added` is -1, 0 or 1. */
-  private replaceFound(entry: Span, added: number): void {
+  /**
+   * Puts `entry` in place of the field that `find` found, or else at the end of its part. `added` is -1, 0 or 1. Returns
+   * the hash's new field count.
+   */
+  private replaceFound(entry: Span, added: number): number {
     const { cursor, fields, part, head } = this;
     const at = this.isFound ? cursor.entryStart - fields.start : fields.length;
     const removed = this.isFound ? cursor.value.end - cursor.entryStart : 0;
     const growth = entry.length - removed;
-    const count = layout.partFieldCount(head, part) + added;
-    const capacity = partCapacity(layout.fieldCount(head));
-    // Edit the head even if the totals are unchanged, because `WATCH` sees changes only to the head, not to the parts.
+    const total = layout.fieldCount(head);
+    const count = this.addToPart(head, part, added);
+    // Edit the head even if the counts are unchanged, because `WATCH` sees changes only to the head, not to the parts.
     this.addToTotals(head, added, growth);
-    if (growth > 0 && isOverfull(count, fields.length + growth, capacity)) {
+    if (growth > 0 && isOverfull(count, fields.length + growth, partCapacity(total))) {
       this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());
       this.spliced.clear();
-      return;
+    } else {
+      this.splice(this.key, fields.length, at, removed, entry);
     }
-    this.splice(this.key, fields.length, at, removed, entry);
-    if (added !== 0) this.setPartFieldCount(part, count);
-  }
-
-  private setPartFieldCount(part: number, count: number): void {
-    const patch = this.patch.clear().appendUint32(count).span();
-    this.editHead(layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, patch.length, patch);
+    return total + added;
   }
 
   /** Stores fields that all belong in one part's range, splitting that part into as many parts as they need. */
   private distribute(part: number, fields: Span): void {
-    const entries: { position: number; bytes: Span }[] = [];
-    for (const cursor = new FieldCursor().open(fields); cursor.next();) {
-      const bytes = new Span().point(fields.region, cursor.entryStart, cursor.value.end);
-      entries.push({ position: this.positionOf(cursor.field), bytes });
-    }
-    entries.sort((a, b) => a.position - b.position);
-
+    const { positions, starts } = this.placesOf(fields);
+    const order = orderByKeys(positions);
     const { head } = this;
     const capacity = partCapacity(layout.fieldCount(head));
-    const rows = this.patch.clear();
+    const rows = this.headBytes.clear();
     const piece = this.entry.clear();
+    const entry = new Span();
     let start = layout.partStart(head, part);
     let count = 0;
-    entries.forEach(({ position, bytes }, index) => {
-      piece.append(bytes);
-      count++;
-      const next = entries.at(index + 1);
-      // Fields with the same position must share a part.
-      if (next?.position === position) return;
-      if (next && !isHalfFull(count, piece.length, next.bytes.length, capacity)) return;
+    const store = (): void => {
       this.keyspace.set(this.locate(nameHashedPart(this.key, head, start)), Kind.Hash, piece.span());
       rows.appendUint32(start).appendUint32(count);
-      start = next?.position ?? start;
-      count = 0;
-      piece.clear();
-    });
-    this.editHead(layout.partRowOffset(part), layout.PART_ROW_BYTES, rows.span());
+    };
+    for (let place = 0; place < order.length; place++, count++) {
+      const index = order[place];
+      entry.point(fields.region, starts[index], starts[index + 1]);
+      // Fields with the same position must share a part.
+      const mayStartPart = count > 0 && positions[index] !== positions[order[place - 1]];
+      if (mayStartPart && isHalfFull(count, piece.length, entry.length, capacity)) {
+        store();
+        start = positions[index];
+        count = 0;
+        piece.clear();
+      }
+      piece.append(entry);
+    }
+    store();
+    const rowOffset = this.headOffset + layout.partRowOffset(part);
+    this.keyspace.splice(this.owner, rowOffset, layout.PART_ROW_BYTES, rows.span(), undefined, this.cause);
   }
 
+  /** Each field's position, and where its entry starts. `starts` also has the end of the last entry. */
+  private placesOf(fields: Span): { positions: Uint32Array; starts: number[] } {
+    const positions = new Uint32Array(countEntries(fields));
+    const starts = [fields.start];
+    for (let index = 0, cursor = new FieldCursor().open(fields); cursor.next(); index++) {
+      positions[index] = this.positionOf(cursor.field);
+      starts.push(cursor.value.end);
+    }
+    return { positions, starts };
+  }
+
+  /** Returns the part's new field count, which `addToTotals` will store. */
+  private addToPart(head: Span, part: number, fields: number): number {
+    const count = layout.partFieldCount(head, part) + fields;
+    this.counts.setUint32(this.headOffset + layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, count);
+    return count;
+  }
+
+  /** Changes the totals, and stores them together with any other changed counts. */
   private addToTotals(head: Span, fields: number, bytes: number): void {
-    const patch = layout.changedTotals(this.patch, head, fields, bytes);
-    this.editHead(layout.TOTALS_OFFSET, patch.length, patch);
-  }
-
-  private editHead(at: number, removed: number, inserted: Span): void {
-    this.keyspace.splice(this.owner, this.headOffset + at, removed, inserted, undefined, this.cause);
+    layout.addToTotals(this.counts, head, this.headOffset, fields, bytes);
+    this.storeCounts();
   }
 
   private positionOf(field: Span): number {
