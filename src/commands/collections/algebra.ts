@@ -7,12 +7,16 @@
 import type { Span } from '../../base/index.js';
 import { type HashValue, NOT_RESIDENT, type PartRange, scoreOf } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { WorkingSet } from './working-set.js';
+import { MemberTable, NO_MEMBER } from './member-table.js';
 
 export type Operation = 'union' | 'inter' | 'diff';
 export type Aggregate = (total: number, score: number) => number;
-/** Scores by member. Members are Latin-1 strings, a character per byte. */
-export type Scored = Map<string, number>;
+
+/** The result of an operation: some of a table's members, by their numbers. */
+export interface Combined {
+  readonly table: MemberTable;
+  readonly members: readonly number[];
+}
 
 /** One input collection. `weight` multiplies its scores. */
 export interface Operand {
@@ -26,6 +30,9 @@ export interface Operand {
    */
   readonly open: () => HashValue;
 }
+
+/** Looking one member up in a source takes as long as reading this many of the source's members. */
+const LOOK_UP_COST = 4;
 
 /** As in Redis, opposite infinities sum to zero. */
 export const SUM: Aggregate = (total, score) => zeroIfNaN(total + score);
@@ -48,19 +55,22 @@ export function combine(
   operation: Operation,
   given: readonly Operand[],
   aggregate = SUM,
-): Scored {
+): Combined {
   // Smallest first saves work. It is also the order in which Redis adds scores, so the sums are rounded the same way.
   const [first, ...others] = operation === 'diff' ? given : bySize(given);
-  if (operation === 'union') return unite([first, ...others], aggregate);
-  const members = unite([first], aggregate);
-  for (const { open, weight } of others) {
-    probe(call, members, open(), (member, total, value) => {
-      // An intersection drops the members that this source lacks, and a difference those that it has.
-      if ((value === null) === (operation === 'inter')) members.delete(member);
-      else if (value !== null) members.set(member, aggregate(total, scoreIn(value) * weight));
+  const table = unite(call, operation === 'union' ? [first, ...others] : [first], aggregate);
+  const { scores } = table;
+  let members = scores.map((_, index) => index);
+  for (const { open, weight } of operation === 'union' ? [] : others) {
+    const isInSource = new Uint8Array(table.size);
+    findCommon({ table, members }, open(), (index, value) => {
+      isInSource[index] = 1;
+      scores[index] = aggregate(scores[index], scoreIn(value) * weight);
     });
+    // An intersection keeps the members that this source has, and a difference those that it lacks.
+    members = members.filter((index) => (isInSource[index] === 1) === (operation === 'inter'));
   }
-  return members;
+  return { table, members };
 }
 
 /**
@@ -72,7 +82,7 @@ export function countCommon(call: Call, sources: readonly Operand[], limit: numb
   let count = 0;
   for (let from = 0, to; from < partCount && count < limit; from = to) {
     to = limit < smallest.length ? Math.min(from * 2 + 1, partCount) : partCount;
-    count += combine(call, 'inter', [{ ...smallest, parts: { from, to } }, ...others]).size;
+    count += combine(call, 'inter', [{ ...smallest, parts: { from, to } }, ...others]).members.length;
   }
   return Math.min(count, limit);
 }
@@ -81,40 +91,49 @@ function bySize(sources: readonly Operand[]): Operand[] {
   return sources.toSorted((a, b) => a.length - b.length);
 }
 
-function unite(sources: readonly Operand[], aggregate: Aggregate): Scored {
+function unite(call: Call, sources: readonly Operand[], aggregate: Aggregate): MemberTable {
   const areResident = sources.map(({ open, parts }) => {
     const source = open();
     return source.requireParts(parts ?? source.allParts);
   });
   if (areResident.includes(false)) throw NOT_RESIDENT;
-  const members: Scored = new Map();
-  const workingSet = new WorkingSet();
-  for (const { open, weight, parts } of sources) {
+  const table = new MemberTable(call.keyspace.seed);
+  const { scores } = table;
+  for (const { open, length, weight, parts } of sources) {
     const source = open();
-    source.forEach(parts ?? source.allParts, (field, value) => {
-      const member = workingSet.textOf(field);
+    // A batch of parts needs the buckets of the whole source, because its hashes are just as close together.
+    table.reserve(length);
+    source.forEach(parts ?? source.allParts, (member, value) => {
+      const { size } = table;
       const score = zeroIfNaN(scoreIn(value) * weight);
-      const total = members.get(member);
-      if (total !== undefined) workingSet.forget(member);
-      members.set(member, total === undefined ? score : aggregate(total, score));
+      const index = table.add(member, score);
+      if (index < size) scores[index] = aggregate(scores[index], score);
     });
   }
-  return members;
+  return table;
 }
 
-/** Looks each member up in `source`. With fewer members than parts, only the parts that could hold them are fetched. */
-function probe(
-  call: Call,
-  members: Scored,
+/**
+ * Visits each of the members that `source` has too. It may also visit other members of the table. A source that is far
+ * larger is searched and not read, so that only the parts that could hold the members are fetched.
+ */
+function findCommon(
+  { table, members }: Combined,
   source: HashValue,
-  visit: (member: string, total: number, value: Span | null) => void,
+  visit: (index: number, value: Span) => void,
 ): void {
-  const spanOf = (member: string): Span => call.scratch().appendLatin1(member).span();
-  let isResident = true;
-  if (members.size >= source.allParts.to) isResident = source.requireParts(source.allParts);
-  else for (const member of members.keys()) if (!source.requireField(spanOf(member))) isResident = false;
-  if (!isResident) throw NOT_RESIDENT;
-  for (const [member, total] of members) visit(member, total, source.get(spanOf(member)));
+  if (source.length <= members.length * LOOK_UP_COST) {
+    source.forEach(source.allParts, (member, value) => {
+      const index = table.find(member);
+      if (index !== NO_MEMBER) visit(index, value);
+    });
+    return;
+  }
+  if (!source.requireFields(members.length, (rank) => table.member(members[rank]))) throw NOT_RESIDENT;
+  for (const index of members) {
+    const value = source.get(table.member(index));
+    if (value !== null) visit(index, value);
+  }
 }
 
 function scoreIn(value: Span): number {

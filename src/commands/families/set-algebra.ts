@@ -1,16 +1,30 @@
-import { ReplyError } from '../../base/index.js';
-import { Kind } from '../../storage/index.js';
+import { ByteBuilder, EMPTY_SPAN, parseInt64, ReplyError } from '../../base/index.js';
+import { appendEntry, Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { combine, countCommon, type Operation, sourcesAt } from '../collections/algebra.js';
+import { combine, type Combined, countCommon, type Operation, sourcesAt } from '../collections/algebra.js';
 import { keyCountArgument, limitArgument } from '../collections/arguments.js';
 import { setAt } from '../collections/opening.js';
-import { replyMembers } from '../collections/replies.js';
-import { packTexts } from '../collections/working-set.js';
+import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
 import { ALL_KEYS, type CommandFamily, type CommandRow, COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 
-function membersOf(call: Call, operation: Operation, firstKey: number): string[] {
-  return [...combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt)).keys()];
+function combineSets(call: Call, operation: Operation, firstKey: number): Combined {
+  return combine(call, operation, sourcesAt(call, firstKey, call.request.count - 1, setAt));
+}
+
+function replyCombined({ reply }: Call, { table, members }: Combined): void {
+  if (
+    members.length <= MAX_ORDERED_INTEGERS &&
+    members.every((index) => parseInt64(table.member(index)) !== null)
+  ) {
+    replyMembers(
+      reply,
+      members.map((index) => table.member(index).latin1()),
+    );
+    return;
+  }
+  reply.set(members.length);
+  for (const index of members) reply.bulk(table.member(index));
 }
 
 function returning(name: string, operation: Operation, summary: string): CommandRow {
@@ -22,7 +36,7 @@ function returning(name: string, operation: Operation, summary: string): Command
     syntax: 'key...',
     summary,
     run: (call): void => {
-      replyMembers(call.reply, membersOf(call, operation, 1));
+      replyCombined(call, combineSets(call, operation, 1));
     },
   };
 }
@@ -37,9 +51,11 @@ function storing(name: string, operation: Operation): CommandRow {
     syntax: 'destination key...',
     summary: `Stores the result of \`${name.replace('store', '').toUpperCase()}\` as a set, and returns its size.`,
     run: (call): void => {
-      const members = membersOf(call, operation, 2);
+      const { table, members } = combineSets(call, operation, 2);
+      const entries = new ByteBuilder(0);
+      for (const index of members) appendEntry(entries, table.member(index), EMPTY_SPAN);
       // Opened as absent, because the result replaces whatever the destination holds, of any type.
-      call.set.open(call.key(1), Kind.Absent, null).replace(packTexts(members));
+      call.set.open(call.key(1), Kind.Absent, null).replace(entries.span());
       call.reply.integer(members.length);
     },
   };

@@ -1,5 +1,5 @@
 import { parseLenientDouble, ReplyError, type Span } from '../../base/index.js';
-import { isOfType, Key, Kind, SET, SORTED_SET } from '../../storage/index.js';
+import { isOfType, Key, Kind, orderByFloats, SET, SORTED_SET } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
 import { limited } from '../collections/ranges.js';
@@ -84,7 +84,7 @@ function numberOf(weight: string | null): number {
 }
 
 /** Strings sort by their bytes, whatever the locale. A missing weight sorts first. */
-function compare<Weight extends string | number>(a: Weight | null, b: Weight | null): number {
+function compare(a: string | null, b: string | null): number {
   if (a === b) return 0;
   return a === null || (b !== null && a < b) ? -1 : 1;
 }
@@ -94,14 +94,19 @@ function sorted(
   weights: (string | null)[],
   { isAlphabetic, isDescending }: SortOptions,
 ): string[] {
-  const numbers = isAlphabetic ? null : weights.map(numberOf);
-  const rising = (a: number, b: number): number =>
-    numbers === null
-      ? compare(weights[a], weights[b])
-      : compare(numbers[a], numbers[b]) || compare(elements[a], elements[b]);
-  return [...elements.keys()]
-    .sort((a, b) => (isDescending ? rising(b, a) : rising(a, b)))
-    .map((rank) => elements[rank]);
+  if (isAlphabetic && weights !== elements) {
+    // Elements with equal weights keep their order, also in a descending sort.
+    return [...elements.keys()]
+      .sort((a, b) => (isDescending ? compare(weights[b], weights[a]) : compare(weights[a], weights[b])))
+      .map((rank) => elements[rank]);
+  }
+  const rising = isAlphabetic ? elements.sort() : sortedByNumber(elements, weights.map(numberOf));
+  return isDescending ? rising.reverse() : rising;
+}
+
+function sortedByNumber(elements: readonly string[], numbers: readonly number[]): string[] {
+  const order = orderByFloats(numbers, (a, b) => compare(elements[a], elements[b]));
+  return elements.map((_, place) => elements[order[place]]);
 }
 
 function sort(call: Call): void {

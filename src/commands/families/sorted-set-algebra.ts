@@ -1,20 +1,28 @@
-import { ReplyError, Span } from '../../base/index.js';
-import { type HashValue, isOfType, Kind, SCORE_BYTES, SET, writeScore } from '../../storage/index.js';
+import { ByteBuilder, ReplyError, Span } from '../../base/index.js';
+import {
+  appendEntry,
+  type HashValue,
+  isOfType,
+  Kind,
+  orderByFloats,
+  SCORE_BYTES,
+  SET,
+  writeScore,
+} from '../../storage/index.js';
 import type { Call } from '../call.js';
 import {
   type Aggregate,
   combine,
+  type Combined,
   countCommon,
   type Operand,
   type Operation,
-  type Scored,
   sourcesAt,
   SUM,
 } from '../collections/algebra.js';
 import { limitArgument, scoreArgument } from '../collections/arguments.js';
 import { scoresAt, setAt } from '../collections/opening.js';
 import { beginPairs, replyScore } from '../collections/replies.js';
-import { packTexts } from '../collections/working-set.js';
 import { type CommandFamily, type CommandRow, COUNTED_KEYS, TARGET_AND_COUNTED_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';
@@ -61,23 +69,24 @@ function operandsOf(call: Call, operation: Operation, purpose: 'list' | 'store' 
   return { sources, aggregate, withScores, limit };
 }
 
-function inOrder(members: Scored): [member: string, score: number][] {
-  return [...members].sort(([a, first], [b, second]) =>
-    (first === second ? a < b : first < second) ? -1 : 1,
-  );
+/** Visits the members in the order of a sorted set. */
+function inOrder({ table, members }: Combined, visit: (member: Span, score: number) => void): void {
+  const scores = members.map((index) => table.scores[index]);
+  for (const rank of orderByFloats(scores, (a, b) => table.compare(members[a], members[b])))
+    visit(table.member(members[rank]), scores[rank]);
 }
 
 function replyCombined(call: Call, operation: Operation): void {
   const { reply } = call;
   const { sources, aggregate, withScores } = operandsOf(call, operation, 'list');
-  const members = combine(call, operation, sources, aggregate);
-  if (!withScores) reply.array(members.size);
-  const areNested = withScores && beginPairs(reply, members.size);
-  for (const [member, score] of inOrder(members)) {
+  const combined = combine(call, operation, sources, aggregate);
+  if (!withScores) reply.array(combined.members.length);
+  const areNested = withScores && beginPairs(reply, combined.members.length);
+  inOrder(combined, (member, score) => {
     if (areNested) reply.array(2);
-    reply.text(member);
+    reply.bulk(member);
     if (withScores) replyScore(reply, score);
-  }
+  });
 }
 
 function zintercard(call: Call): void {
@@ -114,15 +123,13 @@ function storing(name: string, operation: Operation): CommandRow {
     summary: `Stores the result of \`${name.replace('store', '').toUpperCase()}\` as a sorted set, and returns its size.`,
     run: (call): void => {
       const { sources, aggregate } = operandsOf(call, operation, 'store');
-      const pairs = inOrder(combine(call, operation, sources, aggregate));
+      const combined = combine(call, operation, sources, aggregate);
+      const entries = new ByteBuilder(0);
       const value = new Span().allocate(SCORE_BYTES);
-      const entries = packTexts(
-        pairs.map(([member]) => member),
-        (rank) => writeScore(value, pairs[rank][1]),
-      );
+      inOrder(combined, (member, score) => appendEntry(entries, member, writeScore(value, score)));
       // Opened as absent, because the result replaces whatever the destination holds, of any type.
-      call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries);
-      call.reply.integer(pairs.length);
+      call.sortedSet.open(call.key(1), Kind.Absent, null).replace(entries.span());
+      call.reply.integer(combined.members.length);
     },
   };
 }
