@@ -30,6 +30,9 @@ const LONG_RUN_WORDS = 64;
 
 export const NO_SLOT = -1;
 
+export const MAX_PREFETCHED_HASHES = 64;
+const prefetchedSlots = new Int32Array(MAX_PREFETCHED_HASHES);
+
 /** Return `false` to stop. A visitor must not change the table. */
 export type HashVisitor = (hash: number, tag: number, value: number) => boolean;
 
@@ -57,10 +60,18 @@ export class HashTable {
     return matches(words[slot], hash) ? slot : NO_SLOT;
   }
 
-  /** Reads the hash's home slot, to prefetch it. No branch depends on the result, so the CPU does not stall. */
-  homeWord(hash: number): number {
-    const shard = hash >>> REST_BITS;
-    return this.shards[shard][homeSlotOf(restOf(hash), this.homeSlots[shard]) * this.width];
+  /**
+   * Reads the home slots of up to `MAX_PREFETCHED_HASHES` hashes, to bring them into the CPU cache. The result is
+   * meaningless, but the caller must keep it, or the compiler drops the reads.
+   */
+  prefetch(hashes: Int32Array, count: number): number {
+    const { shards, homeSlots, width } = this;
+    for (let at = 0; at < count; at++)
+      prefetchedSlots[at] = homeSlotOf(restOf(hashes[at]), homeSlots[hashes[at] >>> REST_BITS]) * width;
+    // The reads have a loop of their own. The shorter its body, the more cache misses the CPU can overlap.
+    let sink = 0;
+    for (let at = 0; at < count; at++) sink ^= shards[hashes[at] >>> REST_BITS][prefetchedSlots[at]];
+    return sink;
   }
 
   findNext(hash: number, slot: number): number {

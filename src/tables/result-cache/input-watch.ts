@@ -50,9 +50,9 @@ export class InputWatch {
     return this.since.bytes;
   }
 
-  /** Reads where a hash's entry would be, to bring that into the processor's cache. */
-  homeWord(hash: number): number {
-    return this.since.homeWord(hash);
+  /** Brings the entries for these hashes into the processor's cache: see `HashTable.prefetch`. */
+  prefetch(hashes: Int32Array, count: number): number {
+    return this.since.prefetch(hashes, count);
   }
 
   add(hash: number, version: number): void {

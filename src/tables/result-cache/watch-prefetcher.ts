@@ -1,9 +1,7 @@
 import type { Span } from '../../base/index.js';
-import type { StampPrefetcher } from '../../storage/index.js';
+import { MAX_PREFETCHED_HASHES, type StampPrefetcher } from '../../storage/index.js';
 import type { InputWatch } from './input-watch.js';
 import { Stamp } from './stamp.js';
-
-const MAX_LEAVES = 64;
 
 /**
  * A cached result has a "stamp", which lists the hashes of its inputs (its "leaves"). To check that the result is
@@ -13,7 +11,7 @@ const MAX_LEAVES = 64;
  */
 export class WatchPrefetcher implements StampPrefetcher {
   private readonly stamp = new Stamp();
-  private readonly hashes = new Int32Array(MAX_LEAVES);
+  private readonly hashes = new Int32Array(MAX_PREFETCHED_HASHES);
   private count = 0;
 
   constructor(private readonly watch: InputWatch) {}
@@ -22,15 +20,13 @@ export class WatchPrefetcher implements StampPrefetcher {
     const stamp = this.stamp.open(bytes);
     // No input has changed since this result was checked, so its check will look nothing up.
     if (stamp.checkedVersion >= this.watch.quietSince) return;
-    for (let index = 0; index < stamp.leafCount && this.count < MAX_LEAVES; index++)
+    for (let index = 0; index < stamp.leafCount && this.count < MAX_PREFETCHED_HASHES; index++)
       this.hashes[this.count++] = stamp.leaf(index);
   }
 
   /** The return value is meaningless. It keeps the compiler from removing the reads. */
   prefetch(): number {
-    const { hashes, count, watch } = this;
-    let sink = 0;
-    for (let index = 0; index < count; index++) sink ^= watch.homeWord(hashes[index]);
+    const sink = this.watch.prefetch(this.hashes, this.count);
     this.count = 0;
     return sink;
   }
