@@ -37,6 +37,11 @@ export interface EvictionOptions {
  */
 export class Arrangement {
   readonly policy: Policy;
+  /**
+   * Whether `policy` has a `touch`. The simulated caches run every policy through the same code, so V8 must look each
+   * method up by name, and this saves a read that look-up.
+   */
+  readonly needsTouches: boolean;
   readonly tenancy: Tenancy | undefined;
   readonly tables: TablePriority | undefined;
 
@@ -51,6 +56,7 @@ export class Arrangement {
       ? new Tenancy(context.entries, options.tenants, shared, createPolicy)
       : undefined;
     this.policy = this.tenancy ?? shared;
+    this.needsTouches = this.policy.touch !== undefined;
   }
 
   /** Whether this tree also serves for `options`. A change of `admission` needs no new tree. */

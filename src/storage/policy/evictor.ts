@@ -76,8 +76,8 @@ export class Evictor {
     const state = this.entries.policyState(entry);
     assert(state !== NOT_TRACKED, 'only a tracked entry is touched');
     if ((state & USES_MASK) < MAX_USES) this.entries.setPolicyState(entry, state + 1);
-    if (this.retiring === undefined) this.current.policy.touch(entry);
-    else this.touchWhileMigrating(entry, this.retiring);
+    if (this.retiring !== undefined) this.touchWhileMigrating(entry, this.retiring);
+    else if (this.current.needsTouches) this.current.policy.touch?.(entry);
   }
 
   /** Asks the policy to keep a tracked entry until it is next read. The caller must have just touched the entry. */
@@ -188,7 +188,7 @@ export class Evictor {
   private touchWhileMigrating(entry: EntryId, retiring: Arrangement): void {
     const state = this.entries.policyState(entry);
     if ((state & GENERATION_BIT) === retiring.context.generation) this.crossOver(entry, state, retiring);
-    this.current.policy.touch(entry);
+    this.current.policy.touch?.(entry);
     retiring.tables?.promoteTable(this.entries.tableId(entry));
     this.updateMigration();
   }

@@ -58,8 +58,11 @@ export interface PolicyContext {
 export interface Policy {
   readonly size: number;
   admit(entry: EntryId): void;
-  /** Runs on every read, so it must not allocate or hash the key. The caller has counted the use in the state. */
-  touch(entry: EntryId): void;
+  /**
+   * Runs on every read, so it must not allocate or hash the key. The caller has counted the use in the state, and a
+   * policy that needs no more than that leaves this out.
+   */
+  touch?(entry: EntryId): void;
   /** Moves an entry to the position safest from eviction. Only needed by policies where `touch` does not do so. */
   promote?(entry: EntryId, state: number): void;
   remove(entry: EntryId, state: number): void;

@@ -3,10 +3,6 @@ import { SampledPolicy } from './sampled-policy.js';
 
 /** Evicts an entry chosen uniformly at random. */
 export class RandomPolicy extends SampledPolicy {
-  touch(): void {
-    // A use changes nothing.
-  }
-
   protected choose(): EntryId {
     return this.bag.draw();
   }

@@ -37,10 +37,6 @@ export class S3Fifo implements Policy {
     this.queueOf(state).addNewest(entry);
   }
 
-  touch(): void {
-    // The caller has already counted the use, and a read changes nothing else.
-  }
-
   remove(entry: EntryId, state: number): void {
     this.queueOf(state).remove(entry);
   }

@@ -19,8 +19,6 @@ export abstract class SampledPolicy implements Policy {
     this.add(entry, 0);
   }
 
-  abstract touch(entry: EntryId): void;
-
   remove(entry: EntryId): void {
     this.bag.remove(entry);
   }

@@ -30,7 +30,7 @@ export class TablePriority implements Policy {
 
   touch(entry: EntryId): void {
     const tableId = this.entries.tableId(entry);
-    this.policyOf(tableId).touch(entry);
+    this.policyOf(tableId).touch?.(entry);
     this.order.promoteTable(tableId);
   }
 

@@ -57,7 +57,7 @@ export class Tenancy implements Policy {
   }
 
   touch(entry: EntryId): void {
-    this.policyOf(entry).touch(entry);
+    this.policyOf(entry).touch?.(entry);
   }
 
   promote(entry: EntryId, state: number): void {

@@ -63,10 +63,6 @@ export class TinyLfu implements Policy {
     this.window.addNewest(entry);
   }
 
-  touch(): void {
-    // The caller has already counted the use, and a read changes nothing else.
-  }
-
   promote(entry: EntryId, state: number): void {
     this.remove(entry, state);
     this.enqueue(entry, MAIN_QUEUE | (state & USES_MASK));
