@@ -28,9 +28,7 @@ export function sipHash(seed: HashSeed, region: Region, start: number, end: numb
     if (step < wholeWords) {
       word = view.getInt32(start + step * 4, true);
     } else if (step === wholeWords) {
-      word = (end - start) << 24;
-      for (let at = start + step * 4, shift = 0; at < end; at++, shift += 8)
-        word |= view.getUint8(at) << shift;
+      word = ((end - start) << 24) | trailingBytes(view, start, end);
     } else if (step === wholeWords + 1) {
       v2 ^= 0xff;
     }
@@ -48,6 +46,15 @@ export function sipHash(seed: HashSeed, region: Region, start: number, end: numb
     v0 ^= word;
   }
   return v1 ^ v3;
+}
+
+/** The up to three bytes that follow the last whole word, as a little-endian number. */
+function trailingBytes(view: DataView, start: number, end: number): number {
+  // Shifting in two steps gives 0 if no byte is left over, where one shift by 32 would do nothing.
+  if (end - start >= 4) return (view.getInt32(end - 4, true) >>> 8) >> (24 - ((end - start) & 3) * 8);
+  let word = 0;
+  for (let at = end - 1; at >= start; at--) word = (word << 8) | view.getUint8(at);
+  return word;
 }
 
 function rotateLeft(word: number, bits: number): number {

@@ -23,6 +23,16 @@ const MAX_HEADER_BYTES = 13;
 /** Up to this length, a loop writes a string faster than the native call does. */
 const SHORT_TEXT_LENGTH = 24;
 
+/** The digits of each number below 1,000, as a little-endian word. Most lengths and counts are among them. */
+const DIGITS = Int32Array.from({ length: 1000 }, (_, number) => wordOf(String(number)));
+const [OK, NIL] = [wordOf('+OK\r'), wordOf('$-1\r')];
+const LF = 0x0a;
+
+/** Up to four characters, as a little-endian word. */
+function wordOf(text: string): number {
+  return Buffer.from(text.padEnd(4, '\0')).readInt32LE();
+}
+
 const LONG_REPLIES = new SpareRegions(16 * 1024 * 1024, 8);
 
 /**
@@ -51,7 +61,7 @@ export class ReplyWriter {
   softLimit = Infinity;
 
   ok(): void {
-    this.ascii('+OK\r\n');
+    this.shortLine(OK);
   }
 
   /** `text` is not escaped, so it must not come from a client. */
@@ -105,7 +115,8 @@ export class ReplyWriter {
   }
 
   nil(): void {
-    this.ascii(this.protocol === 3 ? '_\r\n' : '$-1\r\n');
+    if (this.protocol === 3) this.ascii('_\r\n');
+    else this.shortLine(NIL);
   }
 
   nilArray(): void {
@@ -197,6 +208,14 @@ export class ReplyWriter {
     this.length = this.putText(text);
   }
 
+  /** Writes a line of five bytes, of which `word` holds the first four. */
+  private shortLine(word: number): void {
+    this.reserve(5);
+    this.region.view.setInt32(this.length, word, true);
+    this.region.view.setUint8(this.length + 4, LF);
+    this.length += 5;
+  }
+
   private header(type: number, number: number): void {
     this.reserve(MAX_HEADER_BYTES);
     this.putHeader(type, number);
@@ -211,6 +230,15 @@ export class ReplyWriter {
   }
 
   private putHeader(type: number, number: number): void {
+    if (number >= DIGITS.length) {
+      this.putLongHeader(type, number);
+      return;
+    }
+    this.region.view.setInt32(this.length, type | (DIGITS[number] << 8), true);
+    this.endString(this.length + (number < 10 ? 2 : number < 100 ? 3 : 4));
+  }
+
+  private putLongHeader(type: number, number: number): void {
     const { bytes } = this.region;
     let digitsEnd = this.length + 2;
     for (let rest = number; rest >= 10; rest = (rest / 10) | 0) digitsEnd++;
