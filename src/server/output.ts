@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { type Clock, recycle, type ReplyWriter, Signal } from '../base/index.js';
 import type { PendingReplies, Session, Stopwatch, TrafficStatistics } from '../commands/index.js';
 import type { Journal } from '../storage/index.js';
-import { writeAtOnce } from './socket-handle.js';
+import { DirectWriter } from './socket-handle.js';
 
 /**
  * A long reply is written in slices. Each finished slice shows progress, which tells a slow reader from a stuck one.
@@ -26,6 +26,7 @@ export class Output {
   private rest: Buffer | null = null;
   /** The full size of the replies that are being drained. They all stay in memory until `rest` has been sent. */
   private drainingBytes = 0;
+  private readonly writer: DirectWriter;
   private readonly reply: ReplyWriter;
   private readonly pendingReplies: PendingReplies;
   private readonly stopwatch: Stopwatch;
@@ -41,6 +42,7 @@ export class Output {
     private readonly traffic: TrafficStatistics,
     private readonly clock: Clock,
   ) {
+    this.writer = new DirectWriter(socket);
     this.reply = reply;
     this.pendingReplies = pendingReplies;
     this.stopwatch = stopwatch;
@@ -118,7 +120,7 @@ export class Output {
     const { reply } = this;
     const { region, length } = reply;
     this.traffic.outputBytes += length;
-    const sent = writeAtOnce(this.socket, region.bytes, length);
+    const sent = this.writer.write(region.bytes, length);
     // Recycle the buffer only if the socket has taken all of it.
     reply.clear(sent === length);
     if (sent === length) return;

@@ -48,22 +48,34 @@ export function readByEvents(socket: Socket, onData: DataListener): Socket {
 }
 
 /**
- * Writes as much of `bytes[0, length)` as the kernel accepts without blocking, and returns the number of bytes written.
- * The caller sends the rest with `socket.write`, which also reports any error. The socket must have nothing queued.
- *
- * This avoids `socket.write`, which creates a slice, a request and a tick for each call. That overhead is a tenth of
- * the time of an unpipelined `GET`.
+ * Writes straight to a socket's descriptor. This avoids `socket.write`, which creates a slice, a request and a tick for
+ * each call. That overhead is a tenth of the time of an unpipelined `GET`.
  */
-export function writeAtOnce(socket: Socket, bytes: Buffer, length: number): number {
-  // Writing to a TLS socket's descriptor would bypass the encryption. On Windows, sockets have no descriptor.
-  const descriptor =
-    socket instanceof TLSSocket ? -1 : ((socket as unknown as PrivateSocket)._handle?.fd ?? -1);
-  if (descriptor < 0) return 0;
-  try {
-    return writeSync(descriptor, bytes, 0, length);
-  } catch (error) {
-    // The buffer is full, or the client has gone. `socket.write` waits for the first, and reports the second.
-    ignoreSystemError(error);
-    return 0;
+export class DirectWriter {
+  private readonly socket: PrivateSocket;
+  /** Negative if there is none. Cached, because the handle's getter is a call into Node. */
+  private readonly descriptor: number;
+
+  constructor(socket: Socket) {
+    this.socket = socket as unknown as PrivateSocket;
+    // Writing to a TLS socket's descriptor would bypass the encryption. On Windows, sockets have no descriptor.
+    this.descriptor = socket instanceof TLSSocket ? -1 : (this.socket._handle?.fd ?? -1);
+  }
+
+  /**
+   * Writes as much of `bytes[0, length)` as the kernel accepts without blocking, and returns the number of bytes
+   * written. The caller sends the rest with `socket.write`, which also reports any error. The socket must have nothing
+   * queued.
+   */
+  write(bytes: Buffer, length: number): number {
+    // A socket drops its handle as it closes the descriptor, whose number may then belong to another file.
+    if (this.descriptor < 0 || this.socket._handle === null) return 0;
+    try {
+      return writeSync(this.descriptor, bytes, 0, length);
+    } catch (error) {
+      // The buffer is full, or the client has gone. `socket.write` waits for the first, and reports the second.
+      ignoreSystemError(error);
+      return 0;
+    }
   }
 }
