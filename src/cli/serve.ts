@@ -1,7 +1,7 @@
-import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
 import { causeOf, loadSettings } from '../base/index.js';
 import { Service, type Serving } from '../server/index.js';
+import { tuneV8 } from './v8-tuning.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
 import { startWatchdog } from './watchdog/watchdog.js';
 
@@ -34,17 +34,6 @@ export async function serve(argv: string[]): Promise<number> {
   tellWatchdogOfHandlers?.();
   process.on('SIGHUP', server.reload);
   return (await server.stopped) ? 0 : 1;
-}
-
-function tuneV8(): void {
-  // By default V8 lets a small heap grow fourfold between collections, and dead buffers keep their memory until the
-  // next one. This limits the growth to twofold. With much less, reads from disk spend a sixth of their time on garbage
-  // collection.
-  setFlagsFromString('--heap-growing-percent=100');
-  // A command passes through dozens of small functions, and V8's default inlining budget runs out part way. The larger
-  // budget makes `SET` take a fifth less time, and an update of a large collection a third less.
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=6000');
-  setFlagsFromString('--max-inlined-bytecode-size-absolute=12000');
 }
 
 function logStrayErrors(log: Logger): void {
