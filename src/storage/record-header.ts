@@ -114,7 +114,10 @@ export function attributeBytes(mask: number): number {
 
 /** Reads a 48-bit little-endian number. That is the size of a version (the number of a change), and of some ids. */
 export function readUint48(region: Region, at: number): number {
-  return region.view.getUint32(at, true) + region.view.getUint16(at + 4, true) * 2 ** 32;
+  const low = region.view.getUint32(at, true);
+  const high = region.view.getUint16(at + 4, true);
+  // The product is a double even if it is 0. Storing the first double in a field makes V8 recompile all its readers.
+  return high === 0 ? low : low + high * 2 ** 32;
 }
 
 export function writeUint48(region: Region, at: number, value: number): void {
