@@ -24,7 +24,8 @@ const MAX_RUN = 32;
 const PAUSED_MS = 1;
 /** When the measured time also covers a slow command or a pause, each quick read is charged at most this much. */
 const QUICK_MS = 0.002;
-const NOT_WAITING = -1;
+/** Not an integer, or V8 would recompile every command's path when the field first held a real time. */
+const NOT_WAITING = -Infinity;
 
 /** A command whose reply comes later. */
 export interface Deferred {
