@@ -9,6 +9,7 @@ import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
 import type { ListenerKind } from './listeners.js';
 import { Lookahead } from './lookahead.js';
+import { ReadBatch } from './read-batch.js';
 
 /**
  * A client that reads no replies for this long, while the server has stopped reading its requests, is assumed to be
@@ -33,6 +34,7 @@ export class Clients implements ConnectionShared {
   readonly clock: Clock;
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
+  readonly readBatch: ReadBatch;
   readonly memory: ClientMemory;
   /** The parser's limits on the size of a request, rebuilt when the settings change. */
   limits: RequestLimits;
@@ -63,6 +65,7 @@ export class Clients implements ConnectionShared {
     this.limits = requestLimits(config.values);
     const { cpuPrefetcher } = store.engine;
     this.lookahead = new Lookahead(this.limits.afterAuth, config.values, dispatcher, cpuPrefetcher);
+    this.readBatch = new ReadBatch(this.lookahead, this.endOfTurn);
     config.onChange(() => {
       this.limits = requestLimits(config.values);
     });

@@ -1,5 +1,6 @@
 import {
   INCOMPLETE,
+  type InputBuffer,
   type ParserLimits,
   ProtocolError,
   type Region,
@@ -31,7 +32,8 @@ export class Lookahead {
   private readonly ends = new Int32Array(PARSED_AHEAD);
   private parsed = 0;
   private taken = 0;
-  private readonly fetchParser: RequestParser;
+  /** For requests that are only looked at, and not kept for `take`. */
+  private readonly spareParser: RequestParser;
   private readonly key = new Span();
 
   constructor(
@@ -41,7 +43,7 @@ export class Lookahead {
     private readonly cpuPrefetcher: CpuPrefetcher,
   ) {
     this.parsers = Array.from({ length: PARSED_AHEAD }, () => new RequestParser(limits));
-    this.fetchParser = new RequestParser(limits);
+    this.spareParser = new RequestParser(limits);
   }
 
   /** Parses a few requests that follow `first`, and warms the CPU cache for all their keys. Call `forget` first. */
@@ -55,6 +57,15 @@ export class Lookahead {
       this.ends[this.parsed++] = at;
       this.warmKeyOf(parser.request);
     }
+    this.cpuPrefetcher.prefetch();
+  }
+
+  /** Warms the CPU cache for the first request in each input, of which there are at most `PREFETCHED_KEYS`. */
+  warmFirstKeys(inputs: readonly InputBuffer[]): void {
+    const { spareParser } = this;
+    for (const { region, start, end } of inputs)
+      if (this.next(spareParser, region, start, end) !== INCOMPLETE) this.warmKeyOf(spareParser.request);
+    spareParser.detach();
     this.cpuPrefetcher.prefetch();
   }
 
@@ -73,18 +84,18 @@ export class Lookahead {
 
   /** Starts to fetch the records of up to `limit` later requests. Returns how many requests it looked at. */
   fetch(session: Session<Runnable>, region: Region, start: number, end: number, limit: number): number {
-    const { fetchParser } = this;
+    const { spareParser } = this;
     const maxBytes = Math.min(MAX_FETCHED_BYTES, this.settings.maxmemory * MAX_FETCHED_SHARE);
     const prefetch = this.dispatcher.prefetcher(session);
     let requests = 0;
     for (let at = start; requests < limit && session.claim.requestedBytes < maxBytes; requests++) {
       let request = this.take(this.limits);
-      at = request === null ? this.next(fetchParser, region, at, end) : this.takenEnd;
+      at = request === null ? this.next(spareParser, region, at, end) : this.takenEnd;
       if (at === INCOMPLETE) break;
-      request ??= fetchParser.request;
+      request ??= spareParser.request;
       if (request.count > 0) prefetch(request);
     }
-    fetchParser.detach();
+    spareParser.detach();
     return requests;
   }
 

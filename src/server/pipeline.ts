@@ -10,6 +10,7 @@
 import {
   type Clock,
   INCOMPLETE,
+  type InputBuffer,
   ProtocolError,
   type Region,
   type Request,
@@ -20,6 +21,7 @@ import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';
 import type { Output } from './output.js';
+import type { ReadBatch } from './read-batch.js';
 
 /** Replies are sent once they reach this size, and no more requests run until the socket has taken them. */
 const SEND_AT_BYTES = 48 * 1024;
@@ -38,13 +40,14 @@ const WALL_CLOCK_REFRESH_MS = 0.1;
 /**
  * What a connection may be waiting for:
  *
+ * - `batch`: the short reads of other connections, with which its own runs: see `ReadBatch`.
  * - `records`: the fetches of a miss.
  * - `journal`, `backends`: a write to be stored, or a forwarded command to be answered, before replies can be sent.
  * - `socket`: the client to read its replies.
  * - `turn`: the end of the turn, so that other connections are served first.
  * - `command`: a delayed command, as under `CLIENT PAUSE`, or one that finishes asynchronously.
  */
-export type Wait = 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
+export type Wait = 'batch' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
 
 /** What the pipelines of all connections share. `Clients` provides it. */
 export interface PipelineShared {
@@ -54,12 +57,13 @@ export interface PipelineShared {
   readonly limits: RequestLimits;
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
+  readonly readBatch: ReadBatch;
 }
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
 export class Pipeline {
   /**
-   * Set by `run`, and null if nothing is awaited. When a wait ends, `resume` is called, and the connection calls `run`
+   * Set by `run` and `joinBatch`, and null if nothing is awaited. When a wait ends, `resume` is called, and the connection calls `run`
    * again. For `records`, the claim tells the connection instead.
    */
   wait: Wait | null = null;
@@ -113,6 +117,12 @@ export class Pipeline {
     return stop;
   }
 
+  /** Leaves the requests in `input` to run together with those of other connections. */
+  joinBatch(input: InputBuffer): void {
+    this.wait = 'batch';
+    this.shared.readBatch.add(input, this.resume);
+  }
+
   releaseClaim(): void {
     this.claimedRequests = 0;
     if (this.session.claim.isEmpty) return;
@@ -126,7 +136,8 @@ export class Pipeline {
    * then still gets them. Returns whether requests may run now.
    */
   private sendWaitingReplies(): boolean {
-    const wasSending = this.wait !== null && this.wait !== 'records' && this.wait !== 'command';
+    const { wait } = this;
+    const wasSending = wait === 'turn' || wait === 'journal' || wait === 'backends' || wait === 'socket';
     this.wait = wasSending ? this.output.send(this.resume) : null;
     return this.wait === null;
   }
