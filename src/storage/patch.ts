@@ -1,6 +1,7 @@
 /*
- * A "patch" overwrites 32-bit words at scattered places in a value, as one edit. An update of a large collection changes
- * a few counts that lie far apart in one record, and an edit for each count would cost more than the update itself.
+ * A "patch" overwrites 32-bit words at scattered places in a value, as one edit. An update of a large collection
+ * changes a few counts that lie far apart in one record, and an edit for each count would cost more than the update
+ * itself.
  *
  *     for each word   | offset in the value:u32, little-endian | the four new bytes |
  */

@@ -31,7 +31,7 @@ export interface Operand {
   readonly open: () => HashValue;
 }
 
-/** Looking one member up in a source takes as long as reading this many of the source's members. */
+/** Roughly how many of a source's members can be read in the time that one look-up in it takes. */
 const LOOK_UP_COST = 4;
 
 /** As in Redis, opposite infinities sum to zero. */

@@ -67,8 +67,8 @@ export function replyRandomFields(
 }
 
 /**
- * Visits `count` distinct random fields, and returns them. A negative count allows repeats. If the hash has no more than
- * `count` fields, visits all and returns null.
+ * Visits `count` distinct random fields, and returns them. A negative count allows repeats. If the hash has no more
+ * than `count` fields, visits all and returns null.
  */
 export function pickFields(
   call: Call,

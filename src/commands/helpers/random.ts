@@ -28,7 +28,7 @@ export function sample(seed: number, size: number, count: number): Uint32Array {
   return drawn;
 }
 
-/** A map between numbers below `size`. With many entries, it is several times as fast as a `Map`. */
+/** A map between numbers below `size`. Unlike a `Map`, it needs no hashing and never grows. */
 class DenseMap {
   /** Each value plus one, so that 0 means none. */
   private readonly values: Uint32Array;

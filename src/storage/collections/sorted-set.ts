@@ -147,8 +147,8 @@ export class SortedSet extends Sequence {
   }
 
   /**
-   * Removes a long range with one pass over the hash of scores. A member's score shows whether it is in the range, so no
-   * member is hashed or searched for, and each part is edited once.
+   * Removes a long range with one pass over the hash of scores. A member's score shows whether it is in the range, so
+   * no member is hashed or searched for, and each part is edited once.
    */
   private removeBySweep(range: RankRange): void {
     const { scores, cursor, removal } = this;

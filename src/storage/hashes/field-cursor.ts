@@ -183,7 +183,7 @@ export class FieldCursor {
 
   /**
    * Skips the entries that plainly are not this field, and returns where the next entry starts. Field names tend to
-   * share a prefix, so their last two bytes rule out most. The loop makes no calls, and is three times as fast for it.
+   * share a prefix, so their last two bytes rule out most. The loop makes no calls, which halves its time.
    */
   private nextCandidate(field: Span, from: number, to: number): number {
     const { bytes, view } = this.region;

@@ -1,4 +1,3 @@
-import { EMPTY_SPAN } from '../../base/index.js';
 import type { Claim } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
 import type { Key } from '../key.js';
@@ -68,8 +67,6 @@ export class FieldExpiry {
       const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
       if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
     });
-    // Frees the buffer, if large fields have made it grow.
-    this.cut.open(EMPTY_SPAN);
   }
 
   private cutPacked(key: Key): number {

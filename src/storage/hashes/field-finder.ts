@@ -1,7 +1,7 @@
 import type { Span } from '../../base/index.js';
 import { FieldCursor } from './field-cursor.js';
 
-/** Building the index takes as long as about this many searches without it. */
+/** With fewer searches to come, the index would not repay the pass that builds it. */
 const MIN_SEARCHES_TO_INDEX = 8;
 /** As many as a packed hash may have. Fields that are not from a record may be more, and are then never indexed. */
 const MAX_INDEXED_FIELDS = 512;

@@ -21,8 +21,8 @@ interface Group {
 const cursor = new FieldCursor();
 
 /**
- * Some of a hash's fields, picked by their indexes ("ranks"), which may repeat. A command may make millions of picks, so
- * they are sorted by rank, and each part that has any is walked once.
+ * Some of a hash's fields, picked by their indexes ("ranks"), which may repeat. A command may make millions of picks,
+ * so they are sorted by rank, and each part that has any is walked once.
  */
 export class FieldPicks {
   /** The picks' indexes in `ranks`, in the order of their ranks. */

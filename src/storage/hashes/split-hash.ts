@@ -124,8 +124,8 @@ export class SplitHash extends Parts {
   }
 
   /**
-   * Puts `entry` in place of the field that `find` found, or else at the end of its part. `added` is -1, 0 or 1. Returns
-   * the hash's new field count.
+   * Puts `entry` in place of the field that `find` found, or else at the end of its part. `added` is -1, 0 or 1.
+   * Returns the hash's new field count.
    */
   private replaceFound(entry: Span, added: number): number {
     const { cursor, fields, part, head } = this;
