@@ -32,7 +32,11 @@ export const SIZE_FLAGS = {
     doc: 'keys of restart; memory is in proportion',
   },
   startKeys: { default: 10_000_000, range: KEY_RANGE, doc: 'keys of start and start-killed' },
-  members: { default: 500_000, range: [1000, 10_000_000], doc: 'members of the collections of stalls' },
+  members: {
+    default: 500_000,
+    range: [1000, 10_000_000],
+    doc: 'members of a collection in the stall sections',
+  },
   entities: { default: 1000, range: [10, 100_000], doc: 'entities with windows' },
   events: { default: 250_000, range: [1000, 10_000_000], doc: 'events in the smaller file of window-import' },
 } as const satisfies Record<string, SizeFlag>;

@@ -12,6 +12,8 @@ export const TILES = 30 * 24;
 /** The table of tables/windows.mjs that has the default options. */
 export const TABLE = 'cached';
 const KEY = `${TABLE}:${ID}`;
+/** Few, because each hour of history is loaded over new connections. */
+const HISTORY_CONNECTIONS = 4;
 const EVENT_SHARE = 0.1;
 /** The cache of the table `limited` has room for about a fifth of these. */
 const SKEWED_ENTITIES = 500;
@@ -38,6 +40,7 @@ function withHistory(table: string, traffic: Traffic): Side {
     command: addEvent(table, () => Date.now() - hoursAgo * HOUR_MS, hoursAgo % 97),
     ids: traffic.ids,
     pipeline: PIPELINE,
+    connections: HISTORY_CONNECTIONS,
   });
   return {
     server: windowServer(traffic.ids),
