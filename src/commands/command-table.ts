@@ -31,6 +31,7 @@ export class Command<Call = never, Host = never> {
   readonly firstKey: number;
   readonly keyStep: number;
   readonly ignoresValues: ((call: Call) => boolean) | null;
+  readonly overwrites: ((request: Request) => boolean) | null;
   readonly inspectsKeys: boolean;
   readonly watchesKeys: boolean;
   readonly claimsOwnKeys: boolean;
@@ -81,6 +82,7 @@ export class Command<Call = never, Host = never> {
     this.countAt = row.keys?.countAt ?? 0;
     this.keyStep = row.keys?.step ?? 1;
     this.ignoresValues = row.ignoresValues ?? null;
+    this.overwrites = row.overwrites ?? null;
     this.inspectsKeys = row.inspectsKeys ?? false;
     this.watchesKeys = row.watchesKeys ?? false;
     this.claimsOwnKeys = row.claimsOwnKeys ?? false;

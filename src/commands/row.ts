@@ -123,6 +123,8 @@ interface DispatchRules<Call> {
 interface DataNeeds<Call> {
   /** Whether this call works without its keys' values, so that they need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
+  /** Whether this call replaces its keys without even looking at their headers. Most then need no disk read at all. */
+  readonly overwrites?: (request: Request) => boolean;
   /**
    * Called once the keys are resident. Asks the claim (the object that fetches records for a command) for anything else
    * that the command needs, and returns whether all of it is available. It may throw the same error that `run` would.

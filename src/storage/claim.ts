@@ -4,9 +4,10 @@
  * range of hashes, as for `SCAN`.
  *
  * A large collection is stored as many records, called "parts". The disk's "directory" is an in-memory index of the
- * keys on disk. It has each key's hash, and a "size hint" for its value.
+ * keys on disk. It has a "size hint" for each key's value.
  */
 import { assert, causeOf } from '../base/index.js';
+import { isOverwritable, NOT_ON_DISK, type Summary } from './disk/directory.js';
 import { ReadError } from './errors.js';
 import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
 import { Listing, type ListingFilter } from './listing.js';
@@ -136,16 +137,25 @@ export class Claim {
     );
   }
 
+  /**
+   * Whether a located key that is not in memory can be given a new record without `require`, which saves a disk read.
+   * The key is then not resident: the only thing to do with it is to `set` or `put` it.
+   */
+  mayOverwrite(key: Key): boolean {
+    return key.record === NO_RECORD && isOverwritable(this.services.tiers.disk.directory.find(key));
+  }
+
   /** Like `require`, but does not remove expired fields. */
   requireRecord(key: Key, needsValue: boolean): boolean {
     const { memory, disk } = this.services.tiers;
     const { record } = key;
     if (record === NO_RECORD) {
-      if (!disk.directory.mayHold(key.hash)) return true;
-      this.fetch(key, needsValue);
+      const summary = disk.directory.find(key);
+      if (summary === NOT_ON_DISK) return true;
+      this.fetch(key, summary, needsValue);
     } else if (needsValue && (memory.pins.find(record)?.omittedBytes ?? 0) > 0) {
       // An earlier fetch loaded only the header.
-      this.fetch(key, true);
+      this.fetch(key, disk.directory.find(key), true);
     } else if (memory.records.kind(record) !== Kind.Loading) {
       if (this.pinsResident && !memory.drafts.isDraft(record)) this.pin(record);
       return true;
@@ -241,11 +251,11 @@ export class Claim {
     return false;
   }
 
-  private fetch(key: Key, needsValue: boolean): void {
+  private fetch(key: Key, summary: Summary, needsValue: boolean): void {
     if (this.state.requestedBytes > MAX_REQUESTED_BYTES) {
       throw new ReadError('ERR the command needs more than 2 GB from disk at once; ask for less at a time');
     }
-    this.state.requestedBytes += this.services.loader.start(key, needsValue);
+    this.state.requestedBytes += this.services.loader.start(key, summary, needsValue);
   }
 
   private pin(record: RecordId): Pin {

@@ -4,7 +4,9 @@ import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { isLockHeld, StoreOpenError } from './errors.js';
 import { writeFileDurably } from './files.js';
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
+/** The formats that this release reads. A start upgrades a folder of an older one. */
+const KNOWN_FORMATS: readonly unknown[] = [1, FORMAT_VERSION];
 /** The "format file". It holds the format's version, and the random seed with which this folder's keys are hashed. */
 export const FORMAT_FILE = 'warmfront.json';
 export const JOURNAL_FOLDER = 'journal';
@@ -16,13 +18,23 @@ export const HOT_SET_FILE = 'hot-set.bin';
 /** The files in a backup other than those of the journal. */
 export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
 export const MAX_SMALL_FILE_BYTES = 64 * 1024 * 1024;
+const SEED_BYTES = 8;
+
+/** What the format file says. */
+export interface FolderFormat {
+  readonly format: number;
+  readonly seed: HashSeed;
+}
 
 /** The folder that the `dir` setting names: its format version, its hash seed, and the paths of its contents. */
 export class DataFolder {
   private constructor(
     readonly path: string,
+    /** The format in which the folder was found. */
+    readonly format: number,
     readonly seed: HashSeed,
     readonly rocks: Rocks,
+    private readonly files: Files,
   ) {}
 
   get journalPath(): string {
@@ -37,17 +49,23 @@ export class DataFolder {
   ): Promise<DataFolder> {
     const { files } = platform;
     await files.mkdir(path, { recursive: true, mode: 0o700 });
-    // Check the format before RocksDB opens, so that a folder of another format is left untouched.
-    await readSeed(path, files);
+    // Check the format before RocksDB opens, so that a folder of an unknown format is left untouched.
+    await readFormatFile(path, files);
     const rocks = await openRocks(path, platform, options);
     try {
       // Read it again under the lock, because another server may have created the file meanwhile.
-      const seed = (await readSeed(path, files)) ?? (await createFormatFile(path, rocks, platform));
-      return new DataFolder(path, seed, rocks);
+      const { format, seed } =
+        (await readFormatFile(path, files)) ?? (await createFormatFile(path, rocks, platform));
+      return new DataFolder(path, format, seed, rocks, files);
     } catch (error) {
       await rocks.close();
       throw error;
     }
+  }
+
+  /** Call before anything is written that the folder's old format does not allow. */
+  declareCurrentFormat(): Promise<void> {
+    return writeFormatFile(this.path, this.seed, this.files);
   }
 }
 
@@ -69,11 +87,11 @@ export async function openRocks(path: string, platform: Platform, options?: Rock
  * Null if the folder has no format file. Throws if this release cannot read the folder. `subject` names the folder in
  * the error about a wrong format.
  */
-export async function readSeed(
+export async function readFormatFile(
   path: string,
   files: Files,
   subject = `The data folder ${path}`,
-): Promise<HashSeed | null> {
+): Promise<FolderFormat | null> {
   const file = join(path, FORMAT_FILE);
   let content: { format?: unknown; seed?: unknown } | null;
   try {
@@ -82,26 +100,34 @@ export async function readSeed(
     if (hasErrorCode(error, 'ENOENT')) return null;
     throw new StoreOpenError(`Cannot read ${file}: ${causeOf(error)}`);
   }
-  if (content?.format !== FORMAT_VERSION) {
+  if (typeof content?.format !== 'number' || !KNOWN_FORMATS.includes(content.format)) {
     throw new StoreOpenError(
-      `${subject} has format ${JSON.stringify(content?.format)}, and this release reads format ${FORMAT_VERSION}`,
+      `${subject} has format ${JSON.stringify(content?.format)}, and this release reads formats ${KNOWN_FORMATS.join(' and ')}`,
     );
   }
   if (typeof content.seed !== 'string' || !/^[0-9a-f]{16}$/.test(content.seed)) {
     throw new StoreOpenError(`${file} is damaged: it has no valid seed`);
   }
-  return decodeSeed(Buffer.from(content.seed, 'hex'));
+  return { format: content.format, seed: decodeSeed(Buffer.from(content.seed, 'hex')) };
 }
 
-async function createFormatFile(path: string, rocks: Rocks, { files, random }: Platform): Promise<HashSeed> {
+async function createFormatFile(
+  path: string,
+  rocks: Rocks,
+  { files, random }: Platform,
+): Promise<FolderFormat> {
   const hasRecords = (await rocks.scan(Buffer.of(0), Buffer.of(0xff), 1)).length > 0;
   if (hasRecords || (await files.readdir(path)).includes(JOURNAL_FOLDER)) {
     throw new StoreOpenError(lacksFormatFile(path));
   }
-  const seed = random.bytes(8);
-  const content = JSON.stringify({ format: FORMAT_VERSION, seed: seed.toString('hex') });
-  await writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`), files);
-  return decodeSeed(seed);
+  const seed = decodeSeed(random.bytes(SEED_BYTES));
+  await writeFormatFile(path, seed, files);
+  return { format: FORMAT_VERSION, seed };
+}
+
+function writeFormatFile(path: string, seed: HashSeed, files: Files): Promise<void> {
+  const content = JSON.stringify({ format: FORMAT_VERSION, seed: encodeSeed(seed).toString('hex') });
+  return writeFileDurably(join(path, FORMAT_FILE), Buffer.from(`${content}\n`), files);
 }
 
 export function lacksFormatFile(path: string): string {
@@ -109,6 +135,13 @@ export function lacksFormatFile(path: string): string {
     `The data folder ${path} holds data but no ${FORMAT_FILE}, which is needed to read it. ` +
     'If a restore was cut short there, empty the folder and restore again.'
   );
+}
+
+function encodeSeed({ low, high }: HashSeed): Buffer {
+  const bytes = Buffer.alloc(SEED_BYTES);
+  bytes.writeInt32LE(low, 0);
+  bytes.writeInt32LE(high, 4);
+  return bytes;
 }
 
 function decodeSeed(bytes: Buffer): HashSeed {

@@ -1,5 +1,6 @@
 import { Signal } from '../base/index.js';
 import { Claim, ClaimState } from './claim.js';
+import { sizeHintOf } from './disk/directory.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
 import { CLIENT_KEYS, type HashRange, Key } from './key.js';
@@ -16,6 +17,9 @@ import { WriteBack } from './write-back.js';
 /** Background work fetches no more than this at a time. */
 const MAX_VISIT_KEYS = 512;
 const MAX_VISIT_BYTES = 4 * 1024 * 1024;
+
+/** What a visit needs of a record: its value, only its header, or only to be able to overwrite it. */
+export type Need = 'values' | 'headers' | 'overwrite';
 
 /**
  * Wires the store's components together. Both connections and background work use the store through this class.
@@ -105,30 +109,33 @@ export class Engine {
   }
 
   /**
-   * For background work: calls `visit` for each key in turn, with its value or just its header resident, as `needs`
-   * says. The keys must already have their `hash`. `pace` is awaited before each batch.
+   * For background work: calls `visit` for each key in turn, with as much of its record resident as `needs` says, for
+   * all keys or by their index. The keys must already have their `hash`. `pace` is awaited before each batch.
    *
    * Expired hash fields are not removed first, because nothing may expire during journal replay.
    */
   async visit(
     keys: readonly Key[],
-    needs: 'values' | 'headers',
+    needs: Need | ((index: number) => Need),
     visit: (key: Key, index: number) => void,
     pace = (): Promise<void> => this.room(),
   ): Promise<void> {
     const { memory, disk } = this.tiers;
+    const needAt = typeof needs === 'string' ? (): Need => needs : needs;
     for (let start = 0, end = 0; start < keys.length; start = end) {
       const limit = Math.min(start + MAX_VISIT_KEYS, keys.length);
       for (let bytes = 0; end < limit && bytes < MAX_VISIT_BYTES; end++)
-        bytes += disk.directory.sizeHint(keys[end].hash);
+        if (needAt(end) !== 'overwrite') bytes += sizeHintOf(disk.directory.find(keys[end]));
       const batch = keys.slice(start, end);
       await pace();
       await this.withClaim(
         (claim) => {
-          for (const key of batch) {
+          batch.forEach((key, index) => {
+            const need = needAt(start + index);
             memory.find(key);
-            claim.requireRecord(key, needs === 'values');
-          }
+            if (need === 'overwrite' && claim.mayOverwrite(key)) return;
+            claim.requireRecord(key, need === 'values');
+          });
         },
         () => {
           batch.forEach((key, index) => {

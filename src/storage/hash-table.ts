@@ -6,8 +6,8 @@
  * with a useful side effect: the table can be walked in hash order, as RocksDB can, so one number is a cursor into both
  * memory and disk.
  *
- * An entry's first word holds the hash's other 23 bits, above a 9-bit tag that is never 0; 0 is an empty slot. Its
- * second word, in a table of width 2, is its value. Equal hashes are kept side by side.
+ * An entry's first word holds the hash's other 23 bits, above a 9-bit tag that is never 0; 0 is an empty slot. A
+ * table of width 2 or 3 has one or two more words in each entry, its values. Equal hashes are kept side by side.
  */
 
 const SHARD_BITS = 9;
@@ -23,10 +23,10 @@ const MIN_LOAD = 0.35;
 /** Slots past the last home slot, so that probing never wraps around. The very last one stays empty. */
 const MIN_SPARE_SLOTS = 4;
 /**
- * Runs longer than this are binary-searched and moved in bulk. Keys inserted in hash order, as at startup, crowd into
+ * Runs longer than this are binary-searched and moved in bulk. Keys inserted in hash order, as by a checkpoint, crowd into
  * one end of a shard, and walking those runs would take quadratic time.
  */
-const LONG_RUN_WORDS = 64;
+const LONG_RUN_SLOTS = 32;
 
 export const NO_SLOT = -1;
 
@@ -34,7 +34,7 @@ export const MAX_PREFETCHED_HASHES = 64;
 const prefetchedSlots = new Int32Array(MAX_PREFETCHED_HASHES);
 
 /** Return `false` to stop. A visitor must not change the table. */
-export type HashVisitor = (hash: number, tag: number, value: number) => boolean;
+export type HashVisitor = (hash: number, tag: number, value: number, secondValue: number) => boolean;
 
 export class HashTable {
   size = 0;
@@ -47,8 +47,8 @@ export class HashTable {
   private readonly counts = new Int32Array(SHARDS);
   private readonly shrinkBelow = new Int32Array(SHARDS);
 
-  /** `width` is the number of 32-bit words in an entry. The tag and the value mean whatever the caller likes. */
-  constructor(private readonly width: 1 | 2) {
+  /** `width` is the number of 32-bit words in an entry. The tag and the values mean whatever the caller likes. */
+  constructor(private readonly width: 1 | 2 | 3) {
     this.shards = new Array<Int32Array>(SHARDS).fill(new Int32Array(width));
   }
 
@@ -91,13 +91,17 @@ export class HashTable {
     return this.shards[hash >>> REST_BITS][slot + 1];
   }
 
+  secondValue(hash: number, slot: number): number {
+    return this.shards[hash >>> REST_BITS][slot + 2];
+  }
+
   setValue(hash: number, slot: number, value: number): void {
     this.shards[hash >>> REST_BITS][slot + 1] = value;
     this.changes++;
   }
 
-  /** `tag` is from 1 to 511. A table of width 1 ignores `value`. */
-  insert(hash: number, tag: number, value: number): void {
+  /** `tag` is from 1 to 511. The values that the table has no room for are ignored. */
+  insert(hash: number, tag: number, value: number, secondValue = 0): void {
     const { width } = this;
     const shard = hash >>> REST_BITS;
     if (this.counts[shard] >= this.homeSlots[shard] * MAX_LOAD) this.resize(shard);
@@ -105,10 +109,11 @@ export class HashTable {
     const slot = this.lowerBound(shard, restOf(hash));
     let empty = slot;
     while (words[empty] !== 0) empty += width;
-    if (empty - slot > LONG_RUN_WORDS) words.copyWithin(slot + width, slot, empty);
+    if (empty - slot > LONG_RUN_SLOTS * width) words.copyWithin(slot + width, slot, empty);
     else for (let at = empty - 1; at >= slot; at--) words[at + width] = words[at];
     words[slot] = (hash << SHARD_BITS) | tag;
-    if (width === 2) words[slot + 1] = value;
+    if (width > 1) words[slot + 1] = value;
+    if (width > 2) words[slot + 2] = secondValue;
     this.counts[shard]++;
     this.size++;
     this.changes++;
@@ -124,7 +129,8 @@ export class HashTable {
       const next = words[slot + width];
       if (next === 0 || homeSlotOf(next >>> SHARD_BITS, homeSlots) * width > slot) break;
       words[slot] = next;
-      if (width === 2) words[slot + 1] = words[slot + 3];
+      if (width > 1) words[slot + 1] = words[slot + width + 1];
+      if (width > 2) words[slot + 2] = words[slot + width + 2];
     }
     words[slot] = 0;
     this.size--;
@@ -143,7 +149,9 @@ export class HashTable {
         const word = words[slot];
         if (word === 0) continue;
         const hash = (shard << REST_BITS) | (word >>> SHARD_BITS);
-        if (hash >>> 0 >= to || !visit(hash, word & TAG_MASK, width === 2 ? words[slot + 1] : 0)) return;
+        if (hash >>> 0 >= to) return;
+        if (!visit(hash, word & TAG_MASK, width > 1 ? words[slot + 1] : 0, width > 2 ? words[slot + 2] : 0))
+          return;
       }
     }
   }
@@ -159,6 +167,25 @@ export class HashTable {
     return end;
   }
 
+  /**
+   * Makes room for `count` entries whose hashes are spread evenly over a range of whole shards, so that inserting them
+   * needs no resizing. Removals do not shrink those shards until `endReserve`.
+   */
+  reserve({ from, to }: { from: number; to: number }, count: number): void {
+    const [first, end] = [from / 2 ** REST_BITS, to / 2 ** REST_BITS];
+    for (let shard = first; shard < end && count > 0; shard++) {
+      this.resize(shard, Math.max(count / (end - first), this.counts[shard]));
+      this.shrinkBelow[shard] = 0;
+    }
+  }
+
+  endReserve(): void {
+    for (let shard = 0; shard < SHARDS; shard++) {
+      this.shrinkBelow[shard] = shrinkThresholdOf(this.homeSlots[shard]);
+      if (this.counts[shard] < this.shrinkBelow[shard]) this.resize(shard);
+    }
+  }
+
   clear(): void {
     this.shards.fill(new Int32Array(this.width));
     this.homeSlots.fill(0);
@@ -172,15 +199,15 @@ export class HashTable {
     const { width } = this;
     const words = this.shards[shard];
     let slot = homeSlotOf(rest, this.homeSlots[shard]) * width;
-    for (const end = slot + LONG_RUN_WORDS; isBefore(words[slot], rest); slot += width)
+    for (const end = slot + LONG_RUN_SLOTS * width; isBefore(words[slot], rest); slot += width)
       if (slot === end) return bisect(words, slot, width, rest);
     return slot;
   }
 
-  private resize(shard: number): void {
+  /** Sizes the shard for `count` entries. */
+  private resize(shard: number, count = this.counts[shard]): void {
     const { width } = this;
     const old = this.shards[shard];
-    const count = this.counts[shard];
     // Shards start at different sizes. They then grow at different times, and the mean load stays level.
     const homeSlots = Math.max(Math.ceil(count / LOAD_AFTER_RESIZE), 4 + (shard % 5));
 
@@ -191,7 +218,7 @@ export class HashTable {
     }
     // Deleting keys in hash order, as `SCAN` with `DEL` does, leaves the rest at one end of the shard. Shrinking now
     // would pack them into one long run, so put it off.
-    if (count < this.shrinkBelow[shard] && slotsUsed > homeSlots + LONG_RUN_WORDS) {
+    if (count < this.shrinkBelow[shard] && slotsUsed > homeSlots + 2 * LONG_RUN_SLOTS) {
       this.shrinkBelow[shard] = count >> 1;
       return;
     }
@@ -200,13 +227,18 @@ export class HashTable {
       if (old[from] === 0) continue;
       to = Math.max(to, homeSlotOf(old[from] >>> SHARD_BITS, homeSlots) * width);
       words[to++] = old[from];
-      if (width === 2) words[to++] = old[from + 1];
+      if (width > 1) words[to++] = old[from + 1];
+      if (width > 2) words[to++] = old[from + 2];
     }
     this.bytes += words.byteLength - (this.homeSlots[shard] === 0 ? 0 : old.byteLength);
     this.shards[shard] = words;
     this.homeSlots[shard] = homeSlots;
-    this.shrinkBelow[shard] = Math.ceil(homeSlots * MIN_LOAD) - MIN_SPARE_SLOTS;
+    this.shrinkBelow[shard] = shrinkThresholdOf(homeSlots);
   }
+}
+
+function shrinkThresholdOf(homeSlots: number): number {
+  return Math.ceil(homeSlots * MIN_LOAD) - MIN_SPARE_SLOTS;
 }
 
 /** The bits of a hash below those that pick its shard. */
@@ -225,7 +257,7 @@ function isBefore(word: number, rest: number): boolean {
 function bisect(words: Int32Array, low: number, width: number, rest: number): number {
   let high = words.length - width;
   while (high - low > width) {
-    const middle = ((low + high) >> 1) & -width;
+    const middle = low + (((high - low) / width) >> 1) * width;
     if (isBefore(words[middle], rest)) low = middle;
     else high = middle;
   }

@@ -50,21 +50,28 @@ export {
   lacksFormatFile,
   LAYOUTS_FILE,
   MAX_SMALL_FILE_BYTES,
-  readSeed,
+  readFormatFile,
   ROCKS_FOLDER,
 } from './data-folder.js';
+export { Batch } from './disk/batch.js';
+export { NOT_ON_DISK, sizeHintOf, summaryOf } from './disk/directory.js';
+export { Inventory } from './disk/inventory.js';
 export {
-  Batch,
+  CATALOG,
+  type CatalogEntry,
+  decodeCatalogEntry,
   decodeExpiryEntry,
-  decodeRecord,
+  decodeSeparateValue,
   EXPIRY_ENTRY,
   EXPIRY_KEY_START,
+  isOfInventory,
   JOURNAL_START_KEY,
   KEY_START,
   keyOfStored,
   KEYSPACE_END,
   KEYSPACE_START,
   readJournalStart,
+  SEPARATE_VALUE,
   storedKeyOf,
   type StoredRecord,
 } from './disk/layout.js';

@@ -20,6 +20,7 @@ export interface HashRange {
  * internal key selects its range.
  */
 export const CLIENT_KEYS: HashRange = { from: 0, to: 2 ** 31 };
+export const PART_KEYS: HashRange = { from: 2 ** 31, to: 2 ** 31 + 2 ** 30 };
 export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE };
 /** The first byte in the key of a "part", which is one of the records that hold a large collection's members. */
 export const HASHED_PART_PREFIX = 0x70;
@@ -27,11 +28,10 @@ export const ORDERED_PART_PREFIX = 0x71;
 /** The first byte in the key of an "orphan", which lists a deleted collection's parts until they too are removed. */
 export const ORPHAN_PREFIX = 0x6f;
 
-/** A client's key hashes into `CLIENT_KEYS`, an orphan into `ORPHAN_KEYS`, and a part into the range between them. */
 export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
   const hash = sipHash(seed, key.region, key.start, key.end);
   if (!internal) return hash >>> 1;
-  return (hash >>> 2) | (key.region.bytes[key.start] === ORPHAN_PREFIX ? ORPHAN_KEYS.from : CLIENT_KEYS.to);
+  return (hash >>> 2) | (key.region.bytes[key.start] === ORPHAN_PREFIX ? ORPHAN_KEYS.from : PART_KEYS.from);
 }
 
 /** Hashes are kept as signed 32-bit numbers, so those above `CLIENT_KEYS` are negative. */

@@ -503,10 +503,15 @@ export class Keyspace extends RecordReader {
 
   private apply(key: Key, edit: Edit, cause: ChangeCause): void {
     const tracer = cause === ChangeCause.Housekeeping ? null : this.tracer;
-    const existed =
-      tracer !== null && key.record !== NO_RECORD && this.records.kind(key.record) !== Kind.Absent;
+    const existed = tracer !== null && this.hasValue(key);
     this.editCount++;
     this.residency.apply(key, edit, cause);
     if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
+  }
+
+  /** The key need not be resident. */
+  private hasValue(key: Key): boolean {
+    if (key.record === NO_RECORD) return this.tiers.disk.directory.holds(key);
+    return this.records.kind(key.record) !== Kind.Absent;
   }
 }

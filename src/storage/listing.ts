@@ -73,7 +73,7 @@ export class Listing {
 
   /** Starts to read the disk's keys. Returns null if the in-memory index of them shows none in the range. */
   readDisk(): Promise<void> | null {
-    this.isComplete = !this.tiers.disk.directory.mayHoldAny(this.range);
+    this.isComplete = !this.tiers.disk.directory.holdsAny(this.range);
     return this.isComplete ? null : this.readCatalog();
   }
 
@@ -131,7 +131,7 @@ export class Listing {
     return keys;
   }
 
-  /** Reads the catalog: the small entries in RocksDB that hold each record's header without its value. */
+  /** Reads the catalog: the entries in RocksDB that hold each record's header, but no large value. */
   private async readCatalog(): Promise<void> {
     try {
       for await (const entries of this.tiers.disk.catalog(this.range)) {

@@ -1,5 +1,6 @@
 import { EMPTY_REGION, EMPTY_SPAN, Region, Span } from '../base/index.js';
-import { storedKeyOf } from './disk/layout.js';
+import { Fact, sizeHintOf, type Summary } from './disk/directory.js';
+import { CATALOG, SEPARATE_VALUE, SIZE_BYTES, storedKeyOf } from './disk/layout.js';
 import type { ReadResult } from './disk/rocks.js';
 import { Edit } from './edit.js';
 import { Key, NO_RECORD } from './key.js';
@@ -25,8 +26,8 @@ const MAX_BYTES_IN_FLIGHT = 2 * MAX_BATCH_BYTES;
 /** A record up to this size is copied to a reused buffer for decoding, which is faster than making a view of it. */
 const COPIED_BYTES = 8192;
 /**
- * A value this small is loaded even if only its header is needed. It costs one block read either way, and the value may
- * well be wanted next.
+ * A separate value this small is loaded even if only its header is needed. It costs one block read either way, and the
+ * value may well be wanted next.
  */
 const SMALL_VALUE_BYTES = 2048;
 
@@ -37,8 +38,9 @@ interface Load {
   readonly hash: number;
   /** For a part of a large collection, the collection's table. */
   readonly ownerTableId: number;
-  readonly storedKey: Buffer;
-  readonly headerOnly: boolean;
+  readonly summary: Summary;
+  /** The key of the record's catalog entry, or of its separate value. */
+  readonly storedKey: Uint8Array;
   /** An upper bound on the value's bytes, or 0 if only the header is read. */
   readonly sizeHint: number;
 }
@@ -69,23 +71,24 @@ export class Loader {
 
   /**
    * Starts to read a key that is absent from memory, or of which memory has only the header. Returns about how
-   * many bytes that takes. Without `needsValue`, a large value stays on disk.
+   * many bytes that takes. `summary` is the key's entry in the directory. Without `needsValue`, a large value stays on
+   * disk.
    */
-  start(key: Key, needsValue: boolean): number {
+  start(key: Key, summary: Summary, needsValue: boolean): number {
     const { memory } = this.tiers;
     if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
     const pin = memory.pins.pin(memory.write(key, this.placeholder));
     pin.waiters = [];
-    return this.enqueue(pin, key, needsValue);
+    return this.enqueue(pin, key, summary, needsValue);
   }
 
-  private enqueue(pin: Pin, key: Key, needsValue: boolean): number {
+  private enqueue(pin: Pin, key: Key, summary: Summary, needsValue: boolean): number {
     const { hash, ownerTableId } = key;
-    const valueBytes = this.tiers.disk.directory.sizeHint(hash);
-    const headerOnly = !needsValue && valueBytes > SMALL_VALUE_BYTES;
-    const sizeHint = headerOnly ? 0 : valueBytes;
-    const storedKey = storedKeyOf(hash, key, headerOnly);
-    this.queue.push({ pin, hash, ownerTableId, storedKey, headerOnly, sizeHint });
+    const isSeparate = (summary & Fact.IsSeparate) !== 0;
+    const headerOnly = isSeparate && !needsValue && sizeHintOf(summary) > SMALL_VALUE_BYTES;
+    const sizeHint = headerOnly ? 0 : sizeHintOf(summary);
+    const storedKey = storedKeyOf(isSeparate && !headerOnly ? SEPARATE_VALUE : CATALOG, key);
+    this.queue.push({ pin, hash, ownerTableId, summary, storedKey, sizeHint });
     if (this.queue.length >= BATCH_KEYS) this.dispatch();
     else this.scheduleDispatch();
     return sizeHint;
@@ -141,19 +144,19 @@ export class Loader {
   }
 
   /** Puts a read's result into memory. Returns false if the header was not enough and a full read was queued. */
-  private install({ pin, hash, ownerTableId, headerOnly }: Load, result: ReadResult): boolean {
+  private install({ pin, hash, ownerTableId, summary, storedKey }: Load, result: ReadResult): boolean {
     const { key, stored } = this;
     this.tiers.memory.records.key(pin.record, key);
     key.hash = hash;
     key.record = pin.record;
     key.ownerTableId = ownerTableId;
     try {
-      const omittedBytes = this.decode(result, headerOnly);
+      const omittedBytes = this.decode(result, storedKey[0] === CATALOG);
       // The header is not enough for two kinds of record. A large collection's value lists the records that hold its
       // members, and even a deletion needs that list. And a trailer (freshness data or an embedding) follows the value.
       const { kind, traits } = stored.header;
       if (omittedBytes > 0 && (isSplit(kind) || hasTrailer(kind, traits))) {
-        this.enqueue(pin, key, true);
+        this.enqueue(pin, key, summary, true);
         return false;
       }
       this.residency.install(key, stored, pin);
@@ -166,7 +169,7 @@ export class Loader {
   }
 
   /** Fills `stored`. Returns the size of the value if only the header was read, and 0 otherwise. */
-  private decode(result: ReadResult, headerOnly: boolean): number {
+  private decode(result: ReadResult, isCatalogEntry: boolean): number {
     if (result instanceof Error) throw result;
     const { header } = this.stored.replace(EMPTY_SPAN);
     header.reset(Kind.Absent);
@@ -174,8 +177,9 @@ export class Loader {
     const region = result.length > COPIED_BYTES ? new Region(result) : this.copied;
     if (region === this.copied) region.bytes.set(result);
     const headerEnd = header.decode(region, 0);
-    if (headerOnly) return result.readUInt32LE(headerEnd);
-    this.stored.replace(this.value.point(region, headerEnd, result.length));
+    const valueStart = isCatalogEntry ? headerEnd + SIZE_BYTES : headerEnd;
+    if (isCatalogEntry && valueStart >= result.length) return result.readUInt32LE(headerEnd);
+    this.stored.replace(this.value.point(region, valueStart, result.length));
     return 0;
   }
 }

@@ -112,6 +112,11 @@ export function attributeBytes(mask: number): number {
   return ((mask & 1) + ((mask >> 1) & 1) + (mask >> 2)) * 8;
 }
 
+/** The size of the encoded header with which these bytes start. */
+export function headerBytesOf(encoded: Uint8Array): number {
+  return FIXED_BYTES + attributeBytes(encoded[1] & ALL_ATTRIBUTES);
+}
+
 /** Reads a 48-bit little-endian number. That is the size of a version (the number of a change), and of some ids. */
 export function readUint48(region: Region, at: number): number {
   const low = region.view.getUint32(at, true);

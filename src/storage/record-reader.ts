@@ -38,7 +38,7 @@ export class RecordReader {
 
   /** Whether a located key is resident: its record is in memory, or it is known to be absent. Starts no fetch. */
   isResident(key: Key): boolean {
-    if (key.record === NO_RECORD) return !this.tiers.disk.directory.mayHold(key.hash);
+    if (key.record === NO_RECORD) return !this.tiers.disk.directory.holds(key);
     return this.records.kind(key.record) !== Kind.Loading;
   }
 

@@ -1,20 +1,23 @@
 import type { Logger } from 'pino';
+import { causeOf } from '../base/index.js';
+import { type DataFolder, FORMAT_VERSION } from './data-folder.js';
 import { readJournalStart } from './disk/layout.js';
-import { isReplayed, WHOLE_VALUE } from './edit.js';
-import type { Engine } from './engine.js';
-import { HASH_SPACE } from './hash-table.js';
+import { type Edit, isReplayed, WHOLE_VALUE } from './edit.js';
+import type { Engine, Need } from './engine.js';
 import type { EditEntry } from './journal/entries.js';
 import { VERSION_GAP } from './journal/journal.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { NO_RECORD } from './key.js';
 import { ChangeCause } from './key-observer.js';
+import { migrate } from './migration.js';
 import { Kind } from './record-header.js';
+import { listRecords, saveInventory } from './recount.js';
 
 /**
- * Recovers at startup: counts the keys in RocksDB, replays the journal, and then opens the journal for writing. It also
+ * Recovers at startup: learns what RocksDB holds, replays the journal, and then opens the journal for writing. It also
  * restores the counter that gives each change a number, its "version".
  */
-export async function recover(engine: Engine, log: Logger): Promise<void> {
+export async function recover(engine: Engine, folder: DataFolder, log: Logger): Promise<void> {
   const { journal, disk } = engine.tiers;
   // The oldest journal file ("segment") that must be replayed, or null if RocksDB has recorded none, as in a new
   // folder.
@@ -22,7 +25,10 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
   journal.segments.checkStart(journalStart);
   // On a full disk RocksDB opens read-only. This starts the retries in the background, and recovery goes on.
   await disk.regainWrites();
-  let version = await readCatalog(engine);
+  if (folder.format < FORMAT_VERSION) await migrate(engine, folder, log);
+  else await loadInventory(engine, log);
+  engine.residency.countKeysOnDisk();
+  let version = disk.inventory.highestVersion;
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
     for (const entry of entries) {
@@ -43,29 +49,30 @@ export async function recover(engine: Engine, log: Logger): Promise<void> {
   if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
 }
 
-/**
- * Reads the catalog, which has the header of every record on disk, to fill the in-memory index of those keys (the
- * directory) and the key counts. Returns the highest version on disk.
- */
-async function readCatalog({ tiers: { disk }, residency }: Engine): Promise<number> {
-  let version = 0;
-  for await (const entries of disk.catalog({ from: 0, to: HASH_SPACE })) {
-    for (const { key, header, valueBytes } of entries) {
-      disk.directory.add(key.hash, valueBytes);
-      residency.count(key, header.expiresAt);
-      version = Math.max(version, header.version);
-    }
-  }
-  return version;
+/** Loads the saved inventory of RocksDB's records. If that cannot be used, builds it again from the records. */
+async function loadInventory(engine: Engine, log: Logger): Promise<void> {
+  const { disk, tables } = engine.tiers;
+  const { inventory } = disk;
+  const isLoaded = await inventory.load(disk.rocks).catch((error: unknown) => {
+    log.warn({ cause: causeOf(error) }, 'The saved list of the records on disk cannot be read');
+    return false;
+  });
+  if (isLoaded && tables.declaredPrefixes().every((prefix) => inventory.prefixCounts.covers(prefix))) return;
+  await listRecords(engine, log);
+  await saveInventory(engine);
 }
 
-/** Nothing expires during replay, because a later entry may extend a record's TTL. */
+/**
+ * Nothing expires during replay, because a later entry may extend a record's TTL.
+ *
+ * An edit that replaces a whole value is usually applied without reading the record on disk, although that may be
+ * newer. The journal then also has the edits that made it newer, and they follow.
+ */
 async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void> {
   const { records } = engine.tiers.memory;
   await engine.visit(
     edits.map(({ key }) => key),
-    // Only an edit of part of a value needs the old value. Otherwise the header is enough to compare versions.
-    edits.some(({ edit }) => edit.removed !== WHOLE_VALUE) ? 'values' : 'headers',
+    (index) => needOf(edits[index].edit),
     (key, index) => {
       const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
@@ -75,4 +82,10 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
     // Keep replaying if the disk fails. Records that cannot be written stay in memory, as they did before the restart.
     () => engine.roomOrFailure(),
   );
+}
+
+function needOf({ removed, header }: Edit): Need {
+  if (removed !== WHOLE_VALUE) return 'values';
+  // A deletion must compare versions, because it may stand for a recomputable value that is on disk.
+  return header.kind === Kind.Absent ? 'headers' : 'overwrite';
 }

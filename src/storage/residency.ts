@@ -1,4 +1,5 @@
 import { assert, EMPTY_SPAN } from '../base/index.js';
+import { isOverwritable, NOT_ON_DISK } from './disk/directory.js';
 import { Edit } from './edit.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
@@ -12,8 +13,9 @@ import type { WriteBack } from './write-back.js';
 
 /**
  * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
- * only while it is "resident": in memory, or known to be absent. So the counts here are exact, and no change can race a
- * disk read or write.
+ * only while it is "resident": in memory, or known to be absent. The exception is an overwrite of a record on disk whose
+ * entry in the directory tells all that matters. So the counts here are exact, and no change can race a disk read or
+ * write.
  *
  * A record is "dirty" if RocksDB does not have its latest state, and "clean" if it does. The "write-back" is the queue
  * that copies dirty records to RocksDB. A "pin" keeps a record in memory while a command or a disk operation uses it.
@@ -44,14 +46,18 @@ export class Residency {
     };
   }
 
-  /** Counts a key found on disk at startup. */
-  count(key: Key, expiresAt: number): void {
-    if (!isInternal(key.hash)) this.countKey(this.tiers.tables.of(key), expiresAt, 1);
+  /** Call at startup, once the disk's inventory is loaded. */
+  countKeysOnDisk(): void {
+    const { disk, tables } = this.tiers;
+    for (const [prefix, keys] of disk.inventory.prefixCounts.entries())
+      tables.of(Key.named(prefix)).keys += keys;
+    this.keyCount = disk.directory.clientKeys;
+    this.expiringKeyCount = disk.directory.expiringClientKeys;
   }
 
-  /** Changes a resident key, or creates one that is known to be absent. */
+  /** Changes a resident key, or replaces the whole record of one that `Claim.mayOverwrite` has accepted. */
   apply(key: Key, edit: Edit, cause: ChangeCause): void {
-    const { memory, tables } = this.tiers;
+    const { memory, disk, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
     // Fast path. Most edits of a large collection only overwrite member counts in place, and need no accounting.
@@ -68,6 +74,9 @@ export class Residency {
     }
 
     const { expiresAt, dueAt, costMs } = edit.header;
+    const onDisk = old === NO_RECORD ? disk.directory.find(key) : NOT_ON_DISK;
+    assert(isOverwritable(onDisk), 'a record on disk is read before it changes, unless it is overwritable');
+    const wasCounted = existed || onDisk !== NOT_ON_DISK;
     const isDueSooner = dueAt !== NO_DEADLINE && existed && dueAt < records.dueAt(old);
     const oldExpiresAt = existed ? records.expiresAt(old) : NO_EXPIRY;
     const oldBytes = existed ? arena.length(old) : 0;
@@ -76,15 +85,15 @@ export class Residency {
     // The write may fail to allocate, so nothing about the record is changed before it.
     const record = memory.write(key, edit);
     if (existed) this.forgetLoad(record);
-    records.mark(record, Flag.Dirty, true);
+    records.mark(record, onDisk === NOT_ON_DISK ? Flag.Dirty : Flag.Dirty | Flag.OnDisk, true);
     // An earlier deadline needs a new expiry index entry. A later one does not: the old entry is renewed when it is
     // due.
     if (isDueSooner) records.mark(record, Flag.ExpiryFiled, false);
 
     if (existed) tables.countMemory(table, 0, arena.length(record) - oldBytes);
     else this.enter(record, table);
-    if (!isInternal(key.hash) && (!existed || expiresAt !== oldExpiresAt)) {
-      if (existed) this.countKey(table, oldExpiresAt, -1);
+    if (!isInternal(key.hash) && (!wasCounted || expiresAt !== oldExpiresAt)) {
+      if (wasCounted) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
     }
     this.announce(key, cause);
@@ -103,6 +112,22 @@ export class Residency {
     if (evictor.tracks(key.record)) evictor.remove(key.record, key.hash);
     pin.omittedBytes = omittedBytes;
     pins.setLeaving(pin, arena.footprint(key.record));
+  }
+
+  /** Undoes the overwrite of a record that was not read from disk. That record is still there, and stands again. */
+  revertToDisk({ record, hash }: Key): void {
+    const { records, evictor, pins } = this.tiers.memory;
+    // The record on disk has no expiry time, or it would have been read.
+    if (!isInternal(hash) && records.expiresAt(record) !== NO_EXPIRY) this.expiringKeyCount--;
+    records.mark(record, Flag.Dirty, false);
+    if (evictor.tracks(record)) evictor.remove(record, hash);
+    // Only its size can have pinned a record that this command brought into memory. The last release evicts it.
+    const pin = pins.pin(record);
+    for (const oversized of this.oversizedPins.splice(0)) {
+      if (oversized === pin) pins.unpin(pin);
+      else this.oversizedPins.push(oversized);
+    }
+    pins.unpin(pin);
   }
 
   /** Replaces a `Loading` placeholder with the record read from disk, which is evicted again unless it is used. */

@@ -48,7 +48,7 @@ export class Store {
       const options = { directReads: config.values['direct-reads'], maxOpenFiles };
       folder = await DataFolder.open(dir, options, platform);
       const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
-      await recover(engine, log);
+      await recover(engine, folder, log);
       await lowerRocksThreads(platform.files);
       return new Store(engine, new Upkeep(engine, log), closing, log);
     } catch (error) {
@@ -130,7 +130,7 @@ async function createEngine(
   const settings = config.values;
   const { clock, files } = platform;
   const health = new DiskHealth(log);
-  const disk = new DiskTier(folder.rocks, health, closing, platform);
+  const disk = new DiskTier(folder.rocks, folder.seed, health, closing, platform);
   const tables = new Tables();
   tables.declare(declarations);
   const memory = new MemoryTier(

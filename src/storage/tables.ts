@@ -136,6 +136,10 @@ export class Tables {
     this.findTenants();
   }
 
+  declaredPrefixes(): string[] {
+    return this.byId.flatMap(({ rules }) => rules?.prefix ?? []);
+  }
+
   /** Sets `invalidatedVersion` by table name. A table that does not exist yet gets its version when it is created. */
   invalidate(versions: ReadonlyMap<string, number>): void {
     this.invalidations = versions;
@@ -263,7 +267,7 @@ function undeclaredNameOf(key: Span): string {
 }
 
 /** The number of bytes before the key's first colon, or -1 if there is no colon early enough to end a table's name. */
-function prefixLength({ region: { bytes }, start, end }: Span): number {
+export function prefixLength({ region: { bytes }, start, end }: Span): number {
   const searchEnd = Math.min(end, start + MAX_TABLE_NAME_BYTES + 1);
   for (let at = start; at < searchEnd; at++) if (bytes[at] === COLON) return at - start;
   return -1;

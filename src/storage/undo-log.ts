@@ -12,6 +12,7 @@ import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './j
 import type { ChangeCause } from './key-observer.js';
 import { type Key, NO_RECORD } from './key.js';
 import { PatchBuilder } from './patch.js';
+import { Flag } from './memory/records.js';
 import { Kind } from './record-header.js';
 import type { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -109,6 +110,9 @@ export class UndoLog implements EntryBuffer {
     const record = memory.find(key);
     // The edit that failed has left its record as it was.
     if (record !== NO_RECORD && memory.records.version(record) === version) return;
-    this.residency.restore(key, edit, cause as ChangeCause, omittedBytes);
+    // Version 0 means that the key had no record in memory, so one on disk was overwritten without being read.
+    const wasOnlyOnDisk = version === 0 && record !== NO_RECORD && memory.records.has(record, Flag.OnDisk);
+    if (wasOnlyOnDisk) this.residency.revertToDisk(key);
+    else this.residency.restore(key, edit, cause as ChangeCause, omittedBytes);
   }
 }

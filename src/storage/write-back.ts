@@ -1,7 +1,7 @@
 import { assert, Signal, Span } from '../base/index.js';
-import { Batch } from './disk/layout.js';
+import { Batch } from './disk/batch.js';
 import type { DiskHealth } from './health.js';
-import type { RecordId } from './key.js';
+import { Key, type RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
@@ -12,19 +12,24 @@ import type { Tiers } from './tiers.js';
 const BATCH_RECORDS = 512;
 /** The least that a queued record adds to `backlogBytes`, because its pin and its operations take this much heap. */
 const MIN_BACKLOG_BYTES = 128;
-/** A value for `Transfer.valueBytes` that means the key is deleted from disk. */
-const DELETION = -1;
+
+/** What a batch does about a queued record. */
+const Action = {
+  /** Nothing, or it only deletes the older state of a record that is not worth writing. The record stays as it is. */
+  None: 0,
+  Deletion: 1,
+  /** Writes a record that is being evicted. */
+  Spill: 2,
+  /** Writes a record that stays in memory. */
+  Checkpoint: 3,
+} as const;
+type Action = (typeof Action)[keyof typeof Action];
 
 /** One record on its way to disk. `copy` fills in the fields, and `complete` acts on them once the batch is written. */
 class Transfer {
-  hash = 0;
-  valueBytes = DELETION;
-  /** The version (the number of the record's last change) that this write puts on disk, or null if it puts none. */
-  version: number | null = null;
-  /** Whether the record is written because it is being evicted, rather than for a checkpoint. */
-  isSpill = false;
-  /** The previous round already wrote the record's current state, so there is nothing to write. */
-  isNeedless = false;
+  action: Action = Action.None;
+  /** The version (the number of the record's last change) that was copied. */
+  version = 0;
 
   constructor(
     readonly pin: Pin,
@@ -32,13 +37,21 @@ class Transfer {
   ) {}
 }
 
+/** A batch that is ready to be written. */
+interface Shipment {
+  readonly batch: Batch;
+  readonly transfers: readonly Transfer[];
+  /** The journal must be synced up to this version first. */
+  readonly version: number;
+}
+
 /**
- * Brings RocksDB up to date with "dirty" records, which have changes that it lacks. It works in rounds that never
- * overlap. A round takes the whole queue, and writes it in batches. A record is copied when its round starts, and is
- * clean afterwards only if it has not changed since.
+ * Brings RocksDB up to date with "dirty" records, which have changes that it lacks. Queued records are copied into
+ * batches, which are written one at a time and in order. The next batch is built while the last is being written. A
+ * record is clean afterwards only if it has not changed since it was copied.
  *
- * Before writing, a round waits until the journal is synced up to its records' versions. RocksDB is therefore never
- * ahead of the journal, and even after a power cut the store recovers to a state between two commands.
+ * A batch waits until the journal is synced up to its records' versions. RocksDB is therefore never ahead of the
+ * journal, and even after a power cut the store recovers to a state between two commands.
  *
  * A queued record is pinned, which keeps it in memory. `FLUSHALL` makes all pins invalid, and so cancels their writes.
  */
@@ -47,15 +60,16 @@ export class WriteBack {
   backlogBytes = 0;
   /** Fires after each batch. */
   readonly progress = new Signal();
-  private queue: Transfer[] = [];
+  private readonly queue: Transfer[] = [];
   private mustDeleteAll = false;
   private isRunning = false;
-  private startedRounds = 0;
-  private finishedRounds = 0;
+  /** These count transfers and calls of `deleteAll`, which end in the order in which they were requested. */
+  private requested = 0;
+  private finished = 0;
   /** Set when the store closes on a failing disk, or a bug ends the writing. What is unwritten stays in the journal. */
   private abandoned: Error | null = null;
   private readonly header = new RecordHeader();
-  private readonly key = new Span();
+  private readonly key = new Key();
   private readonly value = new Span();
 
   constructor(
@@ -80,6 +94,7 @@ export class WriteBack {
     pin.queuedForWrite = true;
     const backlogBytes = Math.max(arena.length(record), MIN_BACKLOG_BYTES);
     this.queue.push(new Transfer(pin, backlogBytes));
+    this.requested++;
     this.backlogBytes += backlogBytes;
     // A smaller backlog waits for the next timer tick, so that a trickle of deletions does not cost a sync each.
     if (this.backlogBytes * 4 >= this.headroomBytes) this.start();
@@ -88,26 +103,32 @@ export class WriteBack {
 
   /** Deletes everything on disk, ahead of any record queued later. The caller must have invalidated all pins. */
   deleteAll(): void {
-    const { directory } = this.tiers.disk;
-    this.mustDeleteAll ||= directory.hashes.size > 0 || this.isRunning;
-    directory.clear();
+    const { inventory, directory } = this.tiers.disk;
+    if (directory.hashes.size === 0 && !this.isRunning) return;
+    inventory.clear();
+    if (!this.mustDeleteAll) this.requested++;
+    this.mustDeleteAll = true;
     this.start();
   }
 
   start(): void {
-    if (this.isRunning || !this.hasWork) return;
+    if (this.isRunning || !this.hasWork || this.abandoned !== null) return;
     this.isRunning = true;
     void this.run();
   }
 
   /** Resolves when all that was queued before the call is in RocksDB. */
   async drain(): Promise<void> {
-    const lastRound = this.startedRounds + (this.hasWork ? 1 : 0);
+    const { requested } = this;
     this.start();
-    while (this.finishedRounds < lastRound) {
-      if (this.abandoned !== null) throw this.abandoned;
-      await this.progress.next();
-    }
+    while (this.finished < requested) await this.nextProgress();
+  }
+
+  /** Resolves after the next batch. Some work must be queued. */
+  async nextProgress(): Promise<void> {
+    if (this.abandoned !== null) throw this.abandoned;
+    this.start();
+    await this.progress.next();
   }
 
   private get hasWork(): boolean {
@@ -117,106 +138,117 @@ export class WriteBack {
   private async run(): Promise<void> {
     // Records are copied between commands, never in the middle of one.
     await this.tiers.clock.nextTurn();
+    let writing = Promise.resolve();
     while (this.hasWork && this.abandoned === null) {
-      this.startedRounds++;
-      await this.round().catch((error: unknown) => {
-        // Disk operations are retried until the store closes, so any earlier error is a bug. Writers would wait for
-        // this queue for ever, so they are refused instead. A restart replays what is missing from the journal.
-        if (!this.tiers.closing.aborted) this.health.fail('write-back', error);
-        this.abandoned = error as Error;
-      });
-      this.progress.fire();
+      writing = this.startNextWrite(writing);
+      // Only a full batch is built ahead. A smaller one waits, so that the records that arrive meanwhile can join it.
+      if (this.queue.length < BATCH_RECORDS) await writing;
+      else await this.tiers.clock.nextTurn();
     }
+    await writing;
     this.isRunning = false;
+    this.start();
   }
 
-  private async round(): Promise<void> {
-    const { disk, journal } = this.tiers;
-    const { queue, mustDeleteAll } = this;
-    this.queue = [];
-    this.mustDeleteAll = false;
-
-    const slices: { transfers: Transfer[]; batch: Batch }[] = [];
-    let version = mustDeleteAll ? journal.appendedVersion : 0;
-    for (let start = 0; start < queue.length; start += BATCH_RECORDS) {
-      if (start > 0) await this.tiers.clock.nextTurn();
-      const transfers = queue.slice(start, start + BATCH_RECORDS);
-      const batch = new Batch();
-      for (const transfer of transfers) version = Math.max(version, this.copy(transfer, batch));
-      slices.push({ transfers, batch });
+  /** Takes the next piece of work off the queue at once, and writes it after `previous`. Never rejects. */
+  private async startNextWrite(previous: Promise<void>): Promise<void> {
+    try {
+      await (this.mustDeleteAll ? this.deleteAllAfter(previous) : this.writeAfter(previous, this.pack()));
+    } catch (error) {
+      // Disk operations are retried until the store closes, so any earlier error is a bug. Writers would wait for this
+      // queue for ever, so they are refused instead. A restart replays what is missing from the journal.
+      if (!this.tiers.closing.aborted) this.health.fail('write-back', error);
+      this.abandoned ??= error as Error;
     }
+    this.progress.fire();
+  }
 
+  private async deleteAllAfter(previous: Promise<void>): Promise<void> {
+    const { disk, journal } = this.tiers;
+    const version = journal.appendedVersion;
+    this.mustDeleteAll = false;
+    await this.awaitTurnToWrite(previous, version);
+    await disk.deleteAll();
+    this.finished++;
+  }
+
+  private async writeAfter(previous: Promise<void>, { batch, transfers, version }: Shipment): Promise<void> {
+    await this.awaitTurnToWrite(previous, version);
+    await this.tiers.disk.write(batch);
+    for (const transfer of transfers) this.complete(transfer);
+    this.finished += transfers.length;
+  }
+
+  private async awaitTurnToWrite(previous: Promise<void>, version: number): Promise<void> {
+    await previous;
+    // Each batch builds on the inventory of the one before it, so none may follow a batch that was not written.
+    if (this.abandoned !== null) throw this.abandoned;
+    await this.tiers.journal.awaitSync(version);
+  }
+
+  /** Copies the records at the front of the queue into a batch. */
+  private pack(): Shipment {
+    const { disk, journal } = this.tiers;
+    const transfers = this.queue.splice(0, BATCH_RECORDS);
+    const batch = new Batch();
     // A computed value's freshness data can hold a later version than its header, and one that no edit in the journal
     // has. So also sync the journal's latest note of the versions in use, or a restart could reuse that version.
-    version = Math.max(version, journal.markedVersion);
-    await journal.awaitSync(version);
-    if (mustDeleteAll) await disk.deleteAll();
-    for (const { transfers, batch } of slices) {
-      await disk.write(batch);
-      for (const transfer of transfers) this.complete(transfer);
-      this.progress.fire();
+    let version = journal.markedVersion;
+    for (const transfer of transfers) {
+      this.copy(transfer, batch);
+      version = Math.max(version, transfer.version);
     }
-    this.finishedRounds++;
+    if (batch.operations.length > 0) disk.inventory.seal(batch);
+    return { batch, transfers, version };
   }
 
-  /** Adds the record's present state to the batch, and returns the version that the journal must reach first. */
-  private copy(transfer: Transfer, batch: Batch): number {
+  /** Adds the record's present state to the batch. */
+  private copy(transfer: Transfer, batch: Batch): void {
     const { pin } = transfer;
-    pin.queuedForWrite = false;
-    if (pin.isInvalid) return 0;
-    const { records } = this.tiers.memory;
+    const { memory, disk, spillRule } = this.tiers;
+    const { records } = memory;
     const { record } = pin;
-    transfer.isNeedless = !records.has(record, Flag.Dirty);
-    if (transfer.isNeedless) return 0;
+    pin.queuedForWrite = false;
+    // An earlier batch may already have written the record's present state.
+    if (pin.isInvalid || !records.has(record, Flag.Dirty)) return;
+    const { key } = this;
     const header = records.readHeader(record, this.header);
-    const key = records.key(record, this.key);
-    const hash = (transfer.hash = records.keyHash(record));
+    records.key(record, key);
+    key.hash = records.keyHash(record);
+    transfer.version = header.version;
 
-    if (header.kind !== Kind.Absent && this.tiers.spillRule.keeps(record)) {
-      const value = records.value(record, this.value);
-      batch.put(hash, key, header, value);
+    const isKept = header.kind !== Kind.Absent && spillRule.keeps(record);
+    if (isKept) {
+      disk.inventory.put(batch, key, header, records.value(record, this.value));
       if (header.dueAt !== NO_DEADLINE && !records.has(record, Flag.ExpiryFiled)) {
-        batch.addExpiryEntry(header.dueAt, hash, key);
+        batch.addExpiryEntry(header.dueAt, key);
         records.mark(record, Flag.ExpiryFiled, true);
       }
-      transfer.valueBytes = value.length;
-      transfer.version = header.version;
-      transfer.isSpill = pin.leavingBytes > 0;
+      transfer.action = pin.leavingBytes > 0 ? Action.Spill : Action.Checkpoint;
     } else {
       // A record that is not worth writing stays dirty, but its older state on disk must go.
-      if (records.has(record, Flag.OnDisk)) batch.delete(hash, key);
-      if (header.kind === Kind.Absent) transfer.version = header.version;
+      if (records.has(record, Flag.OnDisk)) disk.inventory.delete(batch, key);
+      if (header.kind === Kind.Absent) transfer.action = Action.Deletion;
     }
-    return header.version;
+    records.mark(record, Flag.OnDisk, isKept);
   }
 
-  private complete({ pin, backlogBytes, hash, valueBytes, version, isSpill, isNeedless }: Transfer): void {
-    const { memory, disk, statistics, tables } = this.tiers;
+  private complete({ pin, backlogBytes, action, version }: Transfer): void {
+    const { memory, statistics, tables } = this.tiers;
     const { records } = memory;
     const { record } = pin;
     this.backlogBytes -= backlogBytes;
     assert(this.backlogBytes >= 0, 'the write-back backlog is never negative');
     if (pin.isInvalid) return;
-    if (isNeedless) {
-      memory.pins.unpin(pin);
-      return;
+    if (action === Action.Checkpoint) statistics.checkpointWrites++;
+    if (action === Action.Spill) {
+      statistics.spillWrites++;
+      tables.get(records.tableId(record)).activity.spillWrites++;
     }
-
-    const wasOnDisk = records.has(record, Flag.OnDisk);
-    if (valueBytes === DELETION) {
-      if (wasOnDisk) disk.directory.remove(hash);
-    } else {
-      if (wasOnDisk) disk.directory.update(hash, valueBytes);
-      else disk.directory.add(hash, valueBytes);
-      if (isSpill) {
-        statistics.spillWrites++;
-        tables.get(records.tableId(record)).activity.spillWrites++;
-      } else {
-        statistics.checkpointWrites++;
-      }
-    }
-    records.mark(record, Flag.OnDisk, valueBytes !== DELETION);
-    records.mark(record, Flag.Dirty, records.version(record) !== version);
+    // A later batch may have deleted the record from disk, if it is no longer worth keeping. It then stays dirty.
+    const isStored =
+      action === Action.Deletion || (action !== Action.None && records.has(record, Flag.OnDisk));
+    if (isStored && records.version(record) === version) records.mark(record, Flag.Dirty, false);
     memory.pins.unpin(pin);
   }
 }

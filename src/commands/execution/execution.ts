@@ -4,7 +4,7 @@
  * A large collection is split into small records, its parts, which a handler may find missing only as it runs.
  */
 import { PAST_SOFT_LIMIT } from '../../base/index.js';
-import { NOT_RESIDENT } from '../../storage/index.js';
+import { NO_RECORD, NOT_RESIDENT } from '../../storage/index.js';
 import type { ReadOptions } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
@@ -22,10 +22,18 @@ export function prepare(call: Call, options?: ReadOptions): boolean {
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
   let isResident = true;
   for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
-    if (!claim.require(call.key(index), needsValues)) isResident = false;
+    const key = call.key(index);
+    if (key.record === NO_RECORD && isOverwrite(call, index) && claim.mayOverwrite(key)) continue;
+    if (!claim.require(key, needsValues)) isResident = false;
   }
   if (!isResident || (call.usesFeatures && !prepareFeatures(call, options))) return false;
   return command.needs === null || command.needs(call);
+}
+
+/** Whether nothing looks at the key's old record. Any kind of declared table other than a raw one may do so. */
+function isOverwrite(call: Call, index: number): boolean {
+  if (call.command.overwrites?.(call.request) !== true) return false;
+  return !call.usesFeatures || (call.table(index)?.spec.kind ?? 'raw') === 'raw';
 }
 
 /**

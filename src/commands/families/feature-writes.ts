@@ -13,6 +13,7 @@ import { embeddingOf, faultOf, isSemantic } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { hasWord } from '../helpers/arguments.js';
 import { lifetimeOption, positiveTimeArgument } from '../helpers/expiry-times.js';
 import { costArgument } from '../helpers/feature-arguments.js';
 import { answering, type Translation } from '../routing/route.js';
@@ -137,6 +138,7 @@ export const featureWrites: CommandFamily = {
       valueOffset: 1,
       projection: projectionOption,
       ignoresValues: always,
+      overwrites: (request) => !hasWord(request, 3, 'ts'),
       mirroring: { leaseOptionsAt: 3, refusesWithNil: true },
       syntax:
         'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [VECTOR bytes] [PROJECTION id]',

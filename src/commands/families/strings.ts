@@ -11,6 +11,7 @@ import type { KeyPositions, KeyUse } from '../row.js';
 
 /** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
 const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
+const USES_OLD_RECORD = ['nx', 'xx', 'get', 'keepttl'];
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 /** For `setPairs`. */
@@ -112,6 +113,7 @@ function setterWithLifetime(name: string, format: TimeFormat, unit: string): Com
     keyUse: 'OW update',
     valueOffset: 2,
     ignoresValues: always,
+    overwrites: always,
     syntax: `key ${unit} value`,
     summary: `Stores a string with a lifetime in ${unit}.`,
     run: (call): void => {
@@ -182,6 +184,8 @@ export const strings: CommandFamily = {
       keyUseIn: keyUseOfSet,
       valueOffset: 1,
       ignoresValues: ({ request }) => !hasWord(request, 3, 'get'),
+      overwrites: (request) =>
+        request.count === 3 || !USES_OLD_RECORD.some((word) => hasWord(request, 3, word)),
       dependsOnExistence: (request) => hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx'),
       syntax:
         'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
@@ -212,6 +216,7 @@ export const strings: CommandFamily = {
       keyUse: 'OW update',
       valueOffset: 1,
       ignoresValues: always,
+      overwrites: always,
       syntax: '(key value)...',
       summary: 'Stores several strings at once.',
       run: (call): void => {

@@ -7,6 +7,7 @@ import {
   MAIN_QUEUE,
   MAX_USES,
   RECORD_HEADER_BYTES,
+  sizeHintOf,
   writeFileDurably,
 } from '../../storage/index.js';
 import { HotSetWriter } from './hot-set-file.js';
@@ -32,7 +33,7 @@ export async function saveHotSet(
   const key = new Span();
   // Keys that are read often but are not in memory just now are listed too, with the policy state of a much used key.
   for (const [absent, heat] of hotSet.hotKeysNotInMemory()) {
-    const bytes = RECORD_HEADER_BYTES + absent.length + tiers.disk.directory.sizeHint(absent.hash);
+    const bytes = RECORD_HEADER_BYTES + absent.length + sizeHintOf(tiers.disk.directory.find(absent));
     writer.add(heat, absent, MAIN_QUEUE | MAX_USES, bytes, null);
   }
   let visited = 0;

@@ -70,10 +70,10 @@ export class Image {
       yield encodeFileStart(file.path, file.bytes);
       yield* contentOf(file);
     }
-    // All of RocksDB: first the entries that are not records, then the records with their index ("catalog") entries.
+    // All of RocksDB: first the entries that are not records, then the records.
     for await (const entries of otherPagesOf(this.snapshot)) yield* encodeEntries(entries);
-    for await (const { catalog, records } of stretchesOf(this.snapshot, ALL_HASHES))
-      yield* encodeEntries([...catalog, ...records]);
+    for await (const { catalog, separateValues } of stretchesOf(this.snapshot, ALL_HASHES))
+      yield* encodeEntries([...catalog, ...separateValues]);
   }
 }
 

@@ -11,7 +11,7 @@ import {
   FORMAT_FILE,
   JOURNAL_FOLDER,
   openRocks,
-  readSeed,
+  readFormatFile,
   ROCKS_FOLDER,
   SMALL_FILES,
 } from '../data-folder.js';
@@ -97,7 +97,7 @@ async function unpack(
     async file(path, content) {
       await writeSynced(join(path === FORMAT_FILE ? staging : dir, path), 'wx', content, files);
       // Validate the format file now, rather than after reading the whole backup.
-      if (path === FORMAT_FILE) await readSeed(staging, files, 'The backup');
+      if (path === FORMAT_FILE) await readFormatFile(staging, files, 'The backup');
     },
     entry(entry) {
       batchBytes += entry.key.length + entry.value.length;

@@ -1,22 +1,89 @@
-import { assert } from '../../base/index.js';
+/*
+ * The directory is an exact in-memory index of the keys in RocksDB. With it, an absent key costs no disk read, and most
+ * keys on disk can be overwritten without one.
+ *
+ * Keys are too large to keep, so an entry identifies its key by 95 bits: the key's hash, and a 64-bit fingerprint from
+ * two more keyed hashes. The secret seed stops anyone from crafting a collision. Among ten billion keys, the chance
+ * that any two collide by accident is about one in a billion. That is far below the chance of an undetected hardware
+ * error, so the store treats equal bits as the same key, as a content-addressed store does.
+ */
+import { type HashSeed, Region, sipHash, type Span } from '../../base/index.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
-import { type HashRange, isInternal } from '../key.js';
+import { type HashRange, isInternal, type Key } from '../key.js';
+import { isSplit, NO_EXPIRY, type RecordHeader } from '../record-header.js';
+
+/** What the directory knows of a record on disk: `| Fact:3 | size class:5 |`. It is part of the storage format. */
+export type Summary = number;
+export const NOT_ON_DISK: Summary = 0;
+
+export const Fact = {
+  /** The value is stored apart from the record's catalog entry. */
+  IsSeparate: 1 << 5,
+  Expires: 1 << 6,
+  /** The record is the head of a large collection. */
+  IsSplit: 1 << 7,
+} as const;
+const SIZE_CLASS_MASK = 31;
+
+export function summaryOf(header: RecordHeader, valueBytes: number, isSeparate: boolean): Summary {
+  // The size class is the number of bits in the size, plus one so that a summary is never 0.
+  return (
+    (33 - Math.clz32(valueBytes)) |
+    (isSeparate ? Fact.IsSeparate : 0) |
+    (header.expiresAt === NO_EXPIRY ? 0 : Fact.Expires) |
+    (isSplit(header.kind) ? Fact.IsSplit : 0)
+  );
+}
+
+/** An upper bound on the size of the value, within a factor of two. It is 0 for a key that is not on disk. */
+export function sizeHintOf(summary: Summary): number {
+  return summary === NOT_ON_DISK ? 0 : 1 << ((summary & SIZE_CLASS_MASK) - 1);
+}
 
 /**
- * An in-memory index of the keys on disk. Each four-byte entry has a key's hash and the rough size of its value. If a
- * hash is not here, the key is absent and no read is needed. If it is here, the key is almost surely on disk, but only
- * a read can confirm that.
+ * Whether the key can be given a new value without reading its record. A large collection's head must be read, because
+ * it lists the parts to remove. So must an expiry time: without it, each overwrite would add to the expiry index.
  */
+export function isOverwritable(summary: Summary): boolean {
+  return (summary & (Fact.IsSplit | Fact.Expires)) === 0;
+}
+
+/** The 95 bits that stand for a key. */
+export class KeyId {
+  hash = 0;
+  /** The two halves of the fingerprint. */
+  low = 0;
+  high = 0;
+}
+
 export class Directory {
-  readonly hashes = new HashTable(1);
+  /** Each entry's tag is its summary, and its two values are its fingerprint. */
+  readonly hashes = new HashTable(3);
   /** How many of the keys are clients' keys, as opposed to the store's own, such as the parts of a large collection. */
   clientKeys = 0;
+  expiringClientKeys = 0;
+  private readonly lowSeed: HashSeed;
+  private readonly highSeed: HashSeed;
+  private readonly id = new KeyId();
 
-  mayHold(hash: number): boolean {
-    return this.hashes.find(hash) !== NO_SLOT;
+  constructor(seed: HashSeed) {
+    this.lowSeed = deriveSeed(seed, 0);
+    this.highSeed = deriveSeed(seed, 1);
   }
 
-  mayHoldAny({ from, to }: HashRange): boolean {
+  /** The key must have its `hash`. */
+  find(key: Key): Summary {
+    // Most absent keys differ in the hash alone, which saves computing their fingerprints.
+    if (this.hashes.find(key.hash) === NO_SLOT) return NOT_ON_DISK;
+    const slot = this.slotOf(this.identify(key.hash, key));
+    return slot === NO_SLOT ? NOT_ON_DISK : this.hashes.tag(key.hash, slot);
+  }
+
+  holds(key: Key): boolean {
+    return this.find(key) !== NOT_ON_DISK;
+  }
+
+  holdsAny({ from, to }: HashRange): boolean {
     let isFound = false;
     this.hashes.forEach(from, to, () => {
       isFound = true;
@@ -25,39 +92,66 @@ export class Directory {
     return isFound;
   }
 
-  /** An upper bound on the size of the key's value, within a factor of two. It may be wrong if keys share the hash. */
-  sizeHint(hash: number): number {
-    const slot = this.hashes.find(hash);
-    return slot === NO_SLOT ? 0 : 1 << (this.hashes.tag(hash, slot) - 1);
+  /** The result is reused by the next call, and by `find`. */
+  identify(hash: number, { region, start, end }: Span): KeyId {
+    const { id } = this;
+    id.hash = hash;
+    id.low = sipHash(this.lowSeed, region, start, end);
+    id.high = sipHash(this.highSeed, region, start, end);
+    return id;
   }
 
-  add(hash: number, valueBytes: number): void {
-    this.hashes.insert(hash, sizeClass(valueBytes), 0);
-    if (!isInternal(hash)) this.clientKeys++;
+  /** Adds or changes an entry, or removes it if `summary` is `NOT_ON_DISK`. Returns the summary that it had. */
+  set(id: KeyId, summary: Summary): Summary {
+    const { hashes } = this;
+    const { hash } = id;
+    const slot = this.slotOf(id);
+    const old = slot === NO_SLOT ? NOT_ON_DISK : hashes.tag(hash, slot);
+    if (summary === old) return old;
+    if (old === NOT_ON_DISK) hashes.insert(hash, summary, id.low, id.high);
+    else if (summary === NOT_ON_DISK) hashes.remove(hash, slot);
+    else hashes.setTag(hash, slot, summary);
+    if (!isInternal(hash)) {
+      this.count(old, -1);
+      this.count(summary, 1);
+    }
+    return old;
   }
 
-  update(hash: number, valueBytes: number): void {
-    this.hashes.setTag(hash, this.slotOf(hash), sizeClass(valueBytes));
-  }
-
-  remove(hash: number): void {
-    this.hashes.remove(hash, this.slotOf(hash));
-    if (!isInternal(hash)) this.clientKeys--;
+  /** The visitor's `id` is valid only during the call. */
+  forEach({ from, to }: HashRange, visit: (id: KeyId, summary: Summary) => void): void {
+    const id = new KeyId();
+    this.hashes.forEach(from, to, (hash, summary, low, high) => {
+      id.hash = hash;
+      id.low = low;
+      id.high = high;
+      visit(id, summary);
+      return true;
+    });
   }
 
   clear(): void {
     this.hashes.clear();
-    this.clientKeys = 0;
+    this.clientKeys = this.expiringClientKeys = 0;
   }
 
-  private slotOf(hash: number): number {
-    const slot = this.hashes.find(hash);
-    assert(slot !== NO_SLOT, 'every record on disk is in the directory');
+  private slotOf({ hash, low, high }: KeyId): number {
+    const { hashes } = this;
+    let slot = hashes.find(hash);
+    while (slot !== NO_SLOT && (hashes.value(hash, slot) !== low || hashes.secondValue(hash, slot) !== high))
+      slot = hashes.findNext(hash, slot);
     return slot;
+  }
+
+  private count(summary: Summary, change: 1 | -1): void {
+    if (summary !== NOT_ON_DISK) this.clientKeys += change;
+    if (summary & Fact.Expires) this.expiringClientKeys += change;
   }
 }
 
-/** The number of bits in `bytes`, plus one. It is kept as the hash table entry's tag, which must not be 0. */
-function sizeClass(bytes: number): number {
-  return 33 - Math.clz32(bytes);
+/** Makes a seed that is independent of `seed` and of those with other numbers. Never change this: it is on disk. */
+function deriveSeed(seed: HashSeed, number: number): HashSeed {
+  const hashOf = (label: string): number =>
+    sipHash(seed, new Region(Buffer.from(label, 'latin1')), 0, label.length);
+  return { low: hashOf(`fingerprint ${number} low`), high: hashOf(`fingerprint ${number} high`) };
 }

@@ -1,16 +1,18 @@
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
-import type { Platform } from '../../base/index.js';
+import type { HashSeed, Platform } from '../../base/index.js';
 import { folderBytes } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
 import { DiskCost } from '../policy/disk-cost.js';
-import { Directory } from './directory.js';
+import type { Batch } from './batch.js';
+import type { Directory } from './directory.js';
+import { Inventory } from './inventory.js';
 import {
-  type Batch,
   catalogBound,
   type CatalogEntry,
   decodeCatalogEntry,
   decodeExpiryEntry,
+  encodeJournalStart,
   type ExpiryEntry,
   expiryEntryBound,
   JOURNAL_START_KEY,
@@ -25,9 +27,11 @@ const LAST_RETRY_MS = 2000;
 /** The free space that RocksDB needs in order to open, on top of the space to rewrite its write-ahead log. */
 const SPARE_ROOM_BYTES = 1024 * 1024;
 
-/** The disk tier: RocksDB, the in-memory directory of its keys, and the measured cost of reads and writes. */
+/** The disk tier: RocksDB, the inventory of its records, and the measured cost of reads and writes. */
 export class DiskTier {
-  readonly directory = new Directory();
+  readonly inventory: Inventory;
+  /** The inventory's index of the keys on disk. */
+  readonly directory: Directory;
   readonly cost = new DiskCost();
   /**
    * The expiry index is a range of RocksDB that lists keys by expiry time. No entry in it is due before this time.
@@ -45,12 +49,16 @@ export class DiskTier {
   /** Writes that fail are tried again until `closing` is aborted. */
   constructor(
     readonly rocks: Rocks,
+    seed: HashSeed,
     private readonly health: DiskHealth,
     private readonly closing: AbortSignal,
     private readonly platform: Pick<Platform, 'clock' | 'files'>,
-  ) {}
+  ) {
+    this.inventory = new Inventory(seed);
+    this.directory = this.inventory.directory;
+  }
 
-  async read(storedKeys: readonly Buffer[]): Promise<ReadResult[]> {
+  async read(storedKeys: readonly Uint8Array[]): Promise<ReadResult[]> {
     const start = performance.eventLoopUtilization();
     const records = await this.rocks.read(storedKeys);
     this.cost.recordRead(storedKeys.length, ...timingSince(start));
@@ -88,15 +96,13 @@ export class DiskTier {
 
   /** Makes all writes so far durable, and records that recovery needs the journal only from file `journalStart` on. */
   async checkpoint(journalStart: number): Promise<void> {
-    const value = Buffer.alloc(6);
-    value.writeUIntLE(journalStart, 0, value.length);
     await this.retryUntilClosed('RocksDB flush', async () => {
-      await this.rocks.write([{ key: JOURNAL_START_KEY, value }]);
+      await this.rocks.write([{ key: JOURNAL_START_KEY, value: encodeJournalStart(journalStart) }]);
       await this.rocks.flush();
     });
   }
 
-  /** The catalog (each record's header, without its value) in hash order. Each page sees the disk as it is then. */
+  /** The catalog (each record's header, and its value if that is small) in hash order. Each page sees the disk as it is then. */
   async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
     for await (const entries of pagesOf(this.rocks, catalogBound(from), catalogBound(to)))
       yield entries.map(decodeCatalogEntry);
@@ -105,6 +111,11 @@ export class DiskTier {
   /** The first `limit` expiry index entries from `time` on, whether or not they are due yet. */
   async expiryEntries(time: number, limit: number): Promise<ExpiryEntry[]> {
     return (await this.rocks.scan(expiryEntryBound(time), KEYSPACE_END, limit)).map(decodeExpiryEntry);
+  }
+
+  async measureFreeBytes(): Promise<number> {
+    const { bavail, bsize } = await this.platform.files.statfs(this.rocks.path);
+    return bavail * bsize;
   }
 
   async close(): Promise<void> {
@@ -150,11 +161,6 @@ export class DiskTier {
     } finally {
       this.reopening = null;
     }
-  }
-
-  private async measureFreeBytes(): Promise<number> {
-    const { bavail, bsize } = await this.platform.files.statfs(this.rocks.path);
-    return bavail * bsize;
   }
 }
 

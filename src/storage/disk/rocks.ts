@@ -3,11 +3,10 @@ import type { Platform } from '../../base/index.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
 
-/** A put, or a deletion if `value` is null. */
-export interface WriteOperation {
-  readonly key: Uint8Array;
-  readonly value: Uint8Array | null;
-}
+/** A put, a deletion if `value` is null, or the deletion of the keys from `from` up to but not including `to`. */
+export type WriteOperation =
+  | { readonly key: Uint8Array; readonly value: Uint8Array | null }
+  | { readonly from: Uint8Array; readonly to: Uint8Array };
 
 export interface StoredEntry {
   readonly key: Buffer;
@@ -30,6 +29,8 @@ export interface RocksSnapshot extends Scannable {
 export type ReadResult = Buffer | null | Error;
 
 const MIB = 1024 * 1024;
+/** A value of this size or more is kept in a blob file. */
+export const MIN_BLOB_BYTES = 2048;
 /** Enough for a tool that reads the database in order, and well within any system's limit. */
 const DEFAULT_OPEN_FILES = 128;
 
@@ -45,7 +46,7 @@ const OPTIONS: Options = {
   optimizeFiltersForHits: true,
   // Large values stay out of compaction, and out of the block index, which is kept in memory.
   enableBlobFiles: true,
-  minBlobSize: 2048,
+  minBlobSize: MIN_BLOB_BYTES,
   blobFileSize: 64 * MIB,
   blobGarbageCollectionForceThreshold: 0.5,
 };
@@ -90,7 +91,7 @@ export class Rocks {
   }
 
   /** A key that cannot be read gets its error, and does not fail the others. */
-  async read(keys: readonly Buffer[]): Promise<ReadResult[]> {
+  async read(keys: readonly Uint8Array[]): Promise<ReadResult[]> {
     // The binding never releases an empty batch, which would stop the database from closing.
     if (keys.length === 0) return [];
     const { database } = await this.opened;
@@ -100,6 +101,13 @@ export class Rocks {
     return Promise.all(values).catch(() =>
       Promise.all(values.map((value) => value.catch((error: unknown) => error as Error))),
     );
+  }
+
+  /** Throws if the key cannot be read. */
+  async readOne(key: Uint8Array): Promise<Buffer | null> {
+    const [value] = await this.read([key]);
+    if (value instanceof Error) throw value;
+    return value;
   }
 
   /** Up to `limit` entries from `from` up to but not including `to`. */
@@ -124,15 +132,16 @@ export class Rocks {
     const database = await this.writable();
     if (operations.length === 0) return;
     const batch = database.write({ capacity: operations.length, autoDestroy: true });
-    for (const { key, value } of operations) {
-      if (value === null) batch.tryDelete(key);
-      else batch.tryPut(key, value);
+    for (const operation of operations) {
+      if ('from' in operation) batch.tryDeleteRange(operation.from, operation.to);
+      else if (operation.value === null) batch.tryDelete(operation.key);
+      else batch.tryPut(operation.key, operation.value);
     }
     await batch.flush();
   }
 
-  async deleteRange(from: Buffer, to: Buffer): Promise<void> {
-    await (await this.writable()).deleteRange(from, to);
+  deleteRange(from: Buffer, to: Buffer): Promise<void> {
+    return this.write([{ from, to }]);
   }
 
   /** Makes all that was written durable. The binding has no synced write. */
@@ -151,8 +160,12 @@ export class Rocks {
   }
 
   /** The memory that block indexes and filters take. */
-  async indexBytes(): Promise<number> {
-    return Number(await (await this.opened).database.getProperty('rocksdb.estimate-table-readers-mem'));
+  indexBytes(): Promise<number> {
+    return this.property('rocksdb.estimate-table-readers-mem');
+  }
+
+  estimateEntries(): Promise<number> {
+    return this.property('rocksdb.estimate-num-keys');
   }
 
   /**
@@ -176,6 +189,10 @@ export class Rocks {
   /** Never fails: closing only repeats the error of an earlier write, which was reported then. */
   async close(): Promise<void> {
     await this.opened.then((opened) => opened.close()).catch(() => undefined);
+  }
+
+  private async property(name: string): Promise<number> {
+    return Number(await (await this.opened).database.getProperty(name));
   }
 
   /** Throws `openFailure` if the database is read-only, because RocksDB's own error would hide the cause. */

@@ -18,13 +18,14 @@ declare module 'rocksdb-native' {
   }
 
   export interface ReadBatch {
-    get(key: Buffer): Promise<Buffer | null>;
+    get(key: Uint8Array): Promise<Buffer | null>;
     tryFlush(): void;
   }
 
   export interface WriteBatch {
     tryPut(key: Uint8Array, value: Uint8Array): void;
     tryDelete(key: Uint8Array): void;
+    tryDeleteRange(start: Uint8Array, end: Uint8Array): void;
     flush(): Promise<void>;
   }
 
@@ -42,7 +43,6 @@ declare module 'rocksdb-native' {
     snapshot(): RocksDB;
     read(options: { capacity: number; autoDestroy: true; fillCache: boolean }): ReadBatch;
     write(options: { capacity: number; autoDestroy: true }): WriteBatch;
-    deleteRange(start: Buffer, end: Buffer): Promise<void>;
     iterator(
       range: { gte: Buffer; lt: Buffer },
       options: { capacity: number; limit: number },

@@ -30,7 +30,9 @@ export async function checkpoint(engine: Engine): Promise<void> {
   // record that moves keeps its place in hash order.
   for (let position = 0; position < HASH_SPACE;) {
     position = enqueueDirty(engine, position);
-    await (writeBack.backlogBytes * 2 >= writeBack.headroomBytes ? writeBack.drain() : clock.nextTurn());
+    await clock.nextTurn();
+    // The wait ends before the queue is empty, so that RocksDB has work while the next records are queued.
+    while (writeBack.backlogBytes * 2 >= writeBack.headroomBytes) await writeBack.nextProgress();
   }
   await writeBack.drain();
   await disk.checkpoint(segment);

@@ -1,4 +1,4 @@
-import { Batch } from '../disk/layout.js';
+import { Batch } from '../disk/batch.js';
 import type { Engine } from '../engine.js';
 import type { Key } from '../key.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
@@ -25,7 +25,7 @@ export async function expireOnDisk(engine: Engine, stopping: AbortSignal): Promi
       const now = clock.epochMs();
       const due = expiryEntries.filter(({ dueAt }) => dueAt < now);
       const batch = new Batch();
-      for (const expiryEntry of due) batch.deleteExpiryEntry(expiryEntry);
+      for (const { storedKey } of due) batch.deleteEntry(storedKey);
       const keys = due.map(({ key }) => key);
       await renew(engine, keys, batch, stopping);
       if (due.length > 0) {
@@ -53,7 +53,7 @@ async function renew(
   const addExpiryEntry = (key: Key, notBefore: number): void => {
     // `peek` itself removes a key that has expired.
     const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
-    if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key.hash, key);
+    if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key);
   };
   // The Redis hashes that have expired fields. Their next expiry time is known only once those are removed.
   const hashes: Key[] = [];

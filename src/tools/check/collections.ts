@@ -125,7 +125,6 @@ export class CollectionCheck {
 }
 
 /** The part's ordinary database key, with `mark` as its first byte. So `keyOfStored` can decode a mark's key too. */
-function markKeyOf(mark: number, part: Key): Buffer {
-  const headerOnly = false;
-  return storedKeyOf(part.hash, part, headerOnly).fill(mark, 0, 1);
+function markKeyOf(mark: number, part: Key): Uint8Array {
+  return storedKeyOf(mark, part);
 }

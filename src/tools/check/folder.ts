@@ -9,7 +9,7 @@ import {
   HOT_SET_FILE,
   JOURNAL_FOLDER,
   lacksFormatFile,
-  readSeed,
+  readFormatFile,
   restore,
 } from '../../storage/index.js';
 import { Invalidations, TableHistory } from '../../tables/index.js';
@@ -31,9 +31,9 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
   // The format file holds the seed with which keys are hashed. If there is no such file, the folder's other contents
   // tell why. A journal (write-ahead log) means a store that has lost the file. A near cache (local copies of backends'
   // keys) or a ring file (which backend owns which keys) means a proxy's folder.
-  const seed = await readSeed(dir, SYSTEM.files);
-  if (seed !== null)
-    await withLockingScratch(dir, (scratch) => checkStore(dir, seed, scratch, findings, census));
+  const format = await readFormatFile(dir, SYSTEM.files);
+  if (format !== null)
+    await withLockingScratch(dir, (scratch) => checkStore(dir, format.seed, scratch, findings, census));
   else if (names.includes(JOURNAL_FOLDER)) findings.fault(lacksFormatFile(dir));
   else if (names.includes(NEAR_CACHE_FOLDER) || names.includes(RING_FILE))
     findings.notes.push(

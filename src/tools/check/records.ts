@@ -1,17 +1,20 @@
 /*
- * RocksDB holds two entries for each key, both sorted by the key's hash: the record, and a small catalog entry that
- * repeats the record's header and the size of its value. The only other entries are those of the index of expiry times,
- * and one that says where replay of the journal starts.
+ * RocksDB holds a catalog entry for each key, sorted by the key's hash. It has the record's header, the size of its
+ * value, and the value too if that is small. A large value is stored separately, with a copy of the header. The other
+ * entries are the index of expiry times, the saved inventory of the records, and the place where replay of the journal
+ * starts.
  */
 import { causeOf, type HashSeed } from '../../base/index.js';
 import {
+  decodeCatalogEntry,
   decodeExpiryEntry,
-  decodeRecord,
+  decodeSeparateValue,
   EXPIRY_ENTRY,
   EXPIRY_KEY_START,
   HASH_SPACE,
   hashKey,
   isInternal,
+  isOfInventory,
   JOURNAL_START_KEY,
   type Key,
   KEY_START,
@@ -24,6 +27,7 @@ import {
   stretchesOf,
 } from '../../storage/index.js';
 import { demand, type Findings } from './findings.js';
+import { InventoryCheck } from './inventory.js';
 import { verifyLayout } from './layouts.js';
 
 /** How many hashes to skip after an unreadable block. The skip doubles with each further failure. */
@@ -35,19 +39,25 @@ const MAX_SHOWN_BYTES = 32;
 export class RecordCheck {
   /** False if some records could not be read or decoded. */
   isComplete = true;
+  private readonly inventory: InventoryCheck;
 
   constructor(
     private readonly seed: HashSeed,
     private readonly findings: Findings,
-  ) {}
+  ) {
+    this.inventory = new InventoryCheck(seed, findings);
+  }
 
   /** Yields the records that could be decoded, in batches. */
   async *read(rocks: Rocks): AsyncGenerator<StoredRecord[]> {
+    await this.inventory.load(rocks).catch((error: unknown) => {
+      this.reportUnreadable(error);
+    });
     // After a read error, resume a little past the last good hash, so that one bad block does not hide the rest.
     for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
       try {
         for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
-          const records = this.verifyPairs(stretch);
+          const records = this.verifyStretch(stretch);
           if (records.length > 0) [from, skip] = [records[records.length - 1].key.hash >>> 0, FIRST_SKIP];
           yield records;
         }
@@ -61,6 +71,7 @@ export class RecordCheck {
     } catch (error) {
       this.reportUnreadable(error);
     }
+    if (this.isComplete) this.inventory.verifyTotals();
   }
 
   verify(record: StoredRecord): void {
@@ -75,36 +86,42 @@ export class RecordCheck {
     this.findings.fault(`RocksDB is damaged: ${causeOf(error)}`);
   }
 
-  /**
-   * Checks that the records and catalog entries of one "stretch" (a range of keys) match one to one. Returns the
-   * decoded records.
-   */
-  private verifyPairs({ catalog, records }: Stretch): StoredRecord[] {
+  /** Checks and decodes the records of one "stretch" (a range of keys). */
+  private verifyStretch({ catalog, separateValues }: Stretch): StoredRecord[] {
     const { findings } = this;
-    for (const entry of [...catalog, ...records]) if (!hasHash(entry)) this.verifyOther(entry);
-    const unpaired = new Map(catalog.filter(hasHash).map((entry) => [idOf(entry), entry]));
-    const decoded = records.filter(hasHash).flatMap((stored) => {
-      const entry = unpaired.get(idOf(stored));
-      unpaired.delete(idOf(stored));
+    for (const entry of [...catalog, ...separateValues]) if (!hasHash(entry)) this.verifyOther(entry);
+    const unlisted = new Map(separateValues.filter(hasHash).map((entry) => [idOf(entry), entry]));
+    const records = catalog.filter(hasHash).flatMap((entry) => {
+      const separate = unlisted.get(idOf(entry));
+      unlisted.delete(idOf(entry));
       findings.records++;
-      const record = findings.inspect(keyOfStored(stored.key), () => decodeRecord(stored));
+      const record = findings.inspect(keyOfStored(entry.key), () => this.recordOf(entry, separate));
       this.isComplete &&= record !== null;
-      if (record === null) return [];
-      if (entry === undefined) findings.faultOf(record.key, 'it has no catalog entry');
-      else if (!describes(entry.value, stored.value, record.value.length))
-        findings.faultOf(record.key, 'it differs from its catalog entry');
-      this.verify(record);
-      return record;
+      if (record !== null) this.verify(record);
+      return record ?? [];
     });
-    for (const { key } of unpaired.values())
-      findings.faultOf(keyOfStored(key), 'it has a catalog entry and no record');
-    return decoded;
+    for (const { key } of unlisted.values()) findings.faultOf(keyOfStored(key), 'it has no catalog entry');
+    return records;
   }
 
-  /** Checks an entry that is neither a record nor a catalog entry. */
+  private recordOf(entry: StoredEntry, separate: StoredEntry | undefined): StoredRecord {
+    const listed = decodeCatalogEntry(entry);
+    const { key, header, value, valueBytes } = listed;
+    this.inventory.verify(listed);
+    if (value !== null) {
+      demand(value.length === valueBytes && separate === undefined, 'it differs from its catalog entry');
+      return { key, header, value };
+    }
+    demand(separate !== undefined, 'it has a catalog entry and no value');
+    const record = decodeSeparateValue(separate);
+    demand(describes(entry.value, separate.value, record.value.length), 'it differs from its catalog entry');
+    return record;
+  }
+
+  /** Checks an entry that is neither a catalog entry nor a separate value. */
   private verifyOther(entry: StoredEntry): void {
     const { key } = entry;
-    if (key.equals(JOURNAL_START_KEY) || this.isExpiryEntry(entry)) return;
+    if (key.equals(JOURNAL_START_KEY) || isOfInventory(key) || this.isExpiryEntry(entry)) return;
     this.findings.fault(
       `RocksDB has a key that is none of the store's: ${key.toString('hex', 0, MAX_SHOWN_BYTES)}`,
     );
@@ -125,12 +142,12 @@ function hasHash({ key }: StoredEntry): boolean {
   return key.length >= KEY_START;
 }
 
-/** The RocksDB key without its first byte, which is all that differs between a record's key and its catalog entry's. */
+/** The RocksDB key without its first byte, which is all that differs between a catalog entry and its value. */
 function idOf({ key }: StoredEntry): string {
   return key.toString('latin1', 1);
 }
 
-/** Whether a catalog entry matches its record. It must hold the record's header, and then the size of the value. */
+/** Whether a catalog entry matches its separate value. It must hold the same header, and then the size of the value. */
 function describes(entry: Buffer, record: Buffer, valueBytes: number): boolean {
   const headerBytes = record.length - valueBytes;
   return (

@@ -1,9 +1,12 @@
-import { ByteBuilder, type Span } from '../../base/index.js';
+import { ByteBuilder, EMPTY_SPAN, type Span } from '../../base/index.js';
 import {
   ALL_HASHES,
   applyPatch,
   Batch,
-  decodeRecord,
+  CATALOG,
+  type CatalogEntry,
+  decodeCatalogEntry,
+  decodeSeparateValue,
   type Edit,
   type EditEntry,
   isReplayed,
@@ -14,9 +17,10 @@ import {
   Kind,
   PATCHED,
   patchFits,
-  type ReadResult,
   type RecordHeader,
   type Rocks,
+  SEPARATE_VALUE,
+  type StoredEntry,
   storedKeyOf,
   type StoredRecord,
   stretchesOf,
@@ -24,8 +28,6 @@ import {
 } from '../../storage/index.js';
 import type { Findings } from './findings.js';
 
-/** For `storedKeyOf`: the key of a whole record, or of its catalog entry, which holds only the header and size. */
-const [RECORD, CATALOG_ENTRY] = [false, true];
 const EDITS_PER_READ = 256;
 const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 /** An estimate of the heap that a record in `buffered` uses in addition to its bytes. */
@@ -88,7 +90,7 @@ export class ReplayedStore {
    */
   async writeChanges(): Promise<void> {
     const batch = new Batch();
-    for (const { key, header, value } of this.buffered.values()) batch.put(key.hash, key, header, value);
+    for (const { key, header, value } of this.buffered.values()) batch.put(key, header, value);
     await this.scratch.write(batch.operations);
     batch.release();
     this.buffered.clear();
@@ -97,28 +99,39 @@ export class ReplayedStore {
 
   /** Returns each key's record, or null if it has none, or an `Error` if the record is unreadable. */
   async read(keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
-    const storedKeys = keys.map((key) => storedKeyOf(key.hash, key, RECORD));
     const [changed, stored] = await Promise.all([
-      this.scratch.read(storedKeys),
-      this.isFlushed ? [] : this.stored.read(storedKeys),
+      readRecords(this.scratch, keys),
+      this.isFlushed ? [] : readRecords(this.stored, keys),
     ]);
-    return storedKeys.map((key, index) => recordOf(key, changed[index] ?? stored.at(index) ?? null));
+    return keys.map((_, index) => {
+      const record = changed[index] ?? stored.at(index) ?? null;
+      return record instanceof Error || record?.header.kind !== Kind.Absent ? record : null;
+    });
   }
 
   /** Filters records from the folder's RocksDB down to the ones that the journal does not change. */
   async unchanged(records: readonly StoredRecord[]): Promise<StoredRecord[]> {
     if (this.isFlushed) return [];
-    // Only existence matters here, so the small catalog entries are read instead of the records.
-    const changed = await this.scratch.read(
-      records.map(({ key }) => storedKeyOf(key.hash, key, CATALOG_ENTRY)),
-    );
+    const changed = await this.scratch.read(records.map(({ key }) => storedKeyOf(CATALOG, key)));
     return records.filter((_, index) => changed[index] === null);
   }
 
   /** Yields the records that the journal has created or changed. */
   async *changed(): AsyncGenerator<StoredRecord[]> {
-    for await (const { records } of stretchesOf(this.scratch, ALL_HASHES))
-      yield records.map(decodeRecord).filter(({ header }) => header.kind !== Kind.Absent);
+    for await (const { catalog, separateValues } of stretchesOf(this.scratch, ALL_HASHES)) {
+      // A separate value may be left over from an earlier change, so the catalog decides which ones count.
+      const values = new Map(
+        separateValues.map(decodeSeparateValue).map(({ key, value }) => [idOf(key), value]),
+      );
+      yield catalog
+        .map(decodeCatalogEntry)
+        .filter(({ header }) => header.kind !== Kind.Absent)
+        .map(({ key, header, value }) => ({
+          key,
+          header,
+          value: value ?? values.get(idOf(key)) ?? EMPTY_SPAN,
+        }));
+    }
   }
 
   /** An edit replaces the whole value, patches it, or replaces `removed` bytes at the offset `at` with `inserted`. */
@@ -156,15 +169,33 @@ function idOf(key: Key): string {
 }
 
 function copyOfKey(key: Key): Key {
-  return keyOfStored(storedKeyOf(key.hash, key, RECORD));
+  return keyOfStored(storedKeyOf(CATALOG, key));
 }
 
-function recordOf(key: Buffer, value: ReadResult): StoredRecord | null | Error {
-  if (value === null || value instanceof Error) return value;
-  try {
-    const record = decodeRecord({ key, value });
-    return record.header.kind === Kind.Absent ? null : record;
-  } catch (error) {
-    return error as Error;
-  }
+async function readRecords(rocks: Rocks, keys: readonly Key[]): Promise<(StoredRecord | null | Error)[]> {
+  const entries = await readDecoded(rocks, CATALOG, keys, decodeCatalogEntry);
+  const isSeparate = (entry: CatalogEntry | null | Error): boolean =>
+    !(entry instanceof Error) && entry?.value === null;
+  const separateKeys = keys.filter((_, index) => isSeparate(entries[index]));
+  const separate = await readDecoded(rocks, SEPARATE_VALUE, separateKeys, decodeSeparateValue);
+  let taken = 0;
+  return entries.map((entry) =>
+    isSeparate(entry) ? separate[taken++] : (entry as StoredRecord | null | Error),
+  );
+}
+
+async function readDecoded<Decoded>(
+  rocks: Rocks,
+  prefix: number,
+  keys: readonly Key[],
+  decode: (entry: StoredEntry) => Decoded,
+): Promise<(Decoded | null | Error)[]> {
+  const storedKeys = keys.map((key) => Buffer.from(storedKeyOf(prefix, key)));
+  return (await rocks.read(storedKeys)).map((value, index) => {
+    try {
+      return value === null || value instanceof Error ? value : decode({ key: storedKeys[index], value });
+    } catch (error) {
+      return error as Error;
+    }
+  });
 }

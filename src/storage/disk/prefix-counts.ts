@@ -1,0 +1,125 @@
+/*
+ * Counts the clients' keys on disk by prefix, so that a start knows the size of each table without reading any key.
+ *
+ * The counts cannot be kept by table, because the declared tables may differ at the next start. So each key is counted
+ * under a prefix that is long enough to tell its table. That is usually the key up to its first colon, which names an
+ * undeclared table and is the prefix of most declared ones. Any other declared prefix, such as `user:eu:`, is "custom".
+ * Keys are counted under a custom prefix if it is longer. A custom prefix that is new at a start needs a recount.
+ */
+import { PrefixMap, Region, Span } from '../../base/index.js';
+import { Key } from '../key.js';
+import { readUint48, writeUint48 } from '../record-header.js';
+import { MAX_TABLES, prefixLength } from '../tables.js';
+import type { Batch } from './batch.js';
+import { PREFIX_COUNT, prefixCountKey } from './layout.js';
+import type { Scannable } from './rocks.js';
+import { pagesWith } from './walk.js';
+
+/** Once there are this many, keys with a new prefix are counted under the empty one, and no prefix is forgotten. */
+const MAX_PREFIXES = MAX_TABLES;
+const COUNT_BYTES = 6;
+
+interface Count {
+  /** A Latin-1 string (one character per byte). */
+  readonly prefix: string;
+  readonly isCustom: boolean;
+  keys: number;
+}
+
+export class PrefixCounts {
+  private readonly counts = new Map<string, Count>();
+  private custom = new PrefixMap<Count>([]);
+  /** The counts that have changed since the last `seal`. */
+  private readonly changed = new Set<Count>();
+  /** Bulk loads arrive table by table, so remembering the last count saves most look-ups from making a string. */
+  private recent: Count | null = null;
+  private readonly encoded = new Span().point(Region.allocate(COUNT_BYTES), 0, COUNT_BYTES);
+
+  /** Each prefix that has keys, and their number. */
+  entries(): [prefix: string, keys: number][] {
+    return [...this.counts.values()].filter(({ keys }) => keys > 0).map(({ prefix, keys }) => [prefix, keys]);
+  }
+
+  async load(rocks: Scannable): Promise<void> {
+    for await (const entries of pagesWith(rocks, PREFIX_COUNT))
+      for (const { key, value } of entries)
+        this.create(key.toString('latin1', 1)).keys = readUint48(new Region(value), 0);
+    this.indexCustom();
+  }
+
+  /** Whether the counts tell how many keys start with this declared prefix. */
+  covers(prefix: string): boolean {
+    return this.counts.has(prefix) || (!isCustom(prefix) && !this.isFull);
+  }
+
+  /** Forgets all counts, and prepares to count the keys of these declared prefixes exactly. */
+  reset(prefixes: readonly string[]): void {
+    this.counts.clear();
+    this.changed.clear();
+    this.recent = null;
+    for (const prefix of prefixes) this.changed.add(this.create(prefix));
+    this.indexCustom();
+  }
+
+  /** Call when all keys have been deleted. */
+  clear(): void {
+    this.reset([...this.counts.keys()].filter(isCustom));
+  }
+
+  add(key: Span, change: 1 | -1): void {
+    const count = this.countOf(key);
+    count.keys += change;
+    this.changed.add(count);
+  }
+
+  /** Deletes the saved counts, and makes the next `seal` save all of these in their place. */
+  restart(batch: Batch): void {
+    batch.deleteRange(Buffer.of(PREFIX_COUNT), Buffer.of(PREFIX_COUNT + 1));
+    for (const count of this.counts.values()) this.changed.add(count);
+  }
+
+  /** Adds the counts that have changed to the batch. */
+  seal(batch: Batch): void {
+    for (const { prefix, isCustom, keys } of this.changed) {
+      if (keys > 0 || isCustom || this.isFull) {
+        writeUint48(this.encoded.region, 0, keys);
+        batch.putEntry(prefixCountKey(prefix), this.encoded);
+      } else {
+        batch.deleteEntry(prefixCountKey(prefix));
+        this.counts.delete(prefix);
+        this.recent = null;
+      }
+    }
+    this.changed.clear();
+  }
+
+  private get isFull(): boolean {
+    return this.counts.size >= MAX_PREFIXES;
+  }
+
+  private countOf(key: Span): Count {
+    const length = prefixLength(key) + 1;
+    const custom = this.custom.size === 0 ? undefined : this.custom.find(key);
+    if (custom !== undefined && custom.prefix.length > length) return custom;
+    if (this.recent?.prefix.length === length && key.startsWith(this.recent.prefix)) return this.recent;
+    const prefix = key.region.bytes.toString('latin1', key.start, key.start + length);
+    const count = this.counts.get(prefix);
+    if (count === undefined && this.isFull) return custom ?? this.counts.get('') ?? this.create('');
+    return (this.recent = count ?? this.create(prefix));
+  }
+
+  private create(prefix: string): Count {
+    const count = { prefix, isCustom: isCustom(prefix), keys: 0 };
+    this.counts.set(prefix, count);
+    return count;
+  }
+
+  private indexCustom(): void {
+    const custom = [...this.counts.values()].filter((count) => count.isCustom);
+    this.custom = new PrefixMap(custom.map((count) => [count.prefix, count]));
+  }
+}
+
+function isCustom(prefix: string): boolean {
+  return prefixLength(Key.named(prefix)) + 1 !== prefix.length;
+}

@@ -1,0 +1,39 @@
+/* Builds the inventory (see disk/inventory.ts) from the catalog, for a start that finds no saved one that it can use. */
+import type { Logger } from 'pino';
+import { Batch } from './disk/batch.js';
+import { ALL_HASHES } from './disk/walk.js';
+import type { Engine } from './engine.js';
+import { CLIENT_KEYS, isInternal } from './key.js';
+
+const PROGRESS_INTERVAL_MS = 2000;
+
+/** Fills the inventory in memory, and logs the progress. Changes nothing on disk. */
+export async function listRecords({ tiers: { disk, tables, clock } }: Engine, log: Logger): Promise<void> {
+  const { inventory } = disk;
+  inventory.reset(tables.declaredPrefixes());
+  let loggedAt = clock.monotonicMs();
+  for await (const entries of disk.catalog(ALL_HASHES)) {
+    for (const entry of entries) inventory.add(entry);
+    const hash = entries.at(-1)?.key.hash;
+    if (hash === undefined || clock.monotonicMs() - loggedAt < PROGRESS_INTERVAL_MS) continue;
+    loggedAt = clock.monotonicMs();
+    // The catalog is in hash order, so a hash tells how far the reading has got. Internal keys follow clients' keys.
+    const percent = Math.floor(100 * (isInternal(hash) ? 1 : hash / CLIENT_KEYS.to));
+    const progress = { records: inventory.directory.hashes.size, percentOfKeys: percent };
+    log.info(progress, 'Listing the records on disk');
+  }
+}
+
+/** Replaces the saved inventory with the one in memory. Throws as soon as the disk fails. */
+export function saveInventory({ tiers: { disk }, health }: Engine): Promise<void> {
+  const { inventory } = disk;
+  return health.unlessFailing(async () => {
+    let batch = new Batch();
+    inventory.restart(batch);
+    do {
+      inventory.seal(batch);
+      await disk.write(batch);
+      batch = new Batch();
+    } while (inventory.isSaving);
+  });
+}
