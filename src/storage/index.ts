@@ -75,7 +75,7 @@ export {
   storedKeyOf,
   type StoredRecord,
 } from './disk/layout.js';
-export { type ReadResult, Rocks, type StoredEntry } from './disk/rocks.js';
+export { Rocks, type StoredEntry } from './disk/rocks.js';
 export { ALL_HASHES, otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';

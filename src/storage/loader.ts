@@ -1,7 +1,7 @@
 import { EMPTY_REGION, EMPTY_SPAN, Region, Span } from '../base/index.js';
 import { Fact, sizeHintOf, type Summary } from './disk/directory.js';
 import { CATALOG, SEPARATE_VALUE, SIZE_BYTES, storedKeyOf } from './disk/layout.js';
-import type { ReadResult } from './disk/rocks.js';
+import type { ReadResult } from './disk/native-batches.js';
 import { Edit } from './edit.js';
 import { Key, NO_RECORD } from './key.js';
 import type { Pin } from './memory/pins.js';
@@ -17,8 +17,12 @@ const [FEWEST_BATCHES, MOST_BATCHES] = [2, 12];
 const DEFAULT_POOL_THREADS = 4;
 /** Threads kept free for journal writes and syncs, write-back and scans, which would otherwise queue behind reads. */
 const RESERVED_THREADS = 4;
-/** Enough keys to amortize waking a thread. A full batch is sent at once, and is read while more requests run. */
-const BATCH_KEYS = 32;
+/**
+ * A full batch is sent at once, and is read while more requests run. Each batch costs two thread wake-ups, so a full
+ * batch is large while the data is in the operating system's cache. It is small while the event loop waits for the disk.
+ */
+const [SMALL_BATCH_KEYS, LARGE_BATCH_KEYS] = [32, 128];
+const SLOW_READ_MS = 0.03;
 /** When reads queue up, a batch takes up to this many. */
 const MAX_BATCH_KEYS = 256;
 const MAX_BATCH_BYTES = 4 * 1024 * 1024;
@@ -89,7 +93,8 @@ export class Loader {
     const sizeHint = headerOnly ? 0 : sizeHintOf(summary);
     const storedKey = storedKeyOf(isSeparate && !headerOnly ? SEPARATE_VALUE : CATALOG, key);
     this.queue.push({ pin, hash, ownerTableId, summary, storedKey, sizeHint });
-    if (this.queue.length >= BATCH_KEYS) this.dispatch();
+    const isDiskSlow = this.tiers.disk.idleMsPerRead > SLOW_READ_MS;
+    if (this.queue.length >= (isDiskSlow ? SMALL_BATCH_KEYS : LARGE_BATCH_KEYS)) this.dispatch();
     else this.scheduleDispatch();
     return sizeHint;
   }

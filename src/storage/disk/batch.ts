@@ -11,7 +11,7 @@ import {
   SIZE_BYTES,
   writeStoredKey,
 } from './layout.js';
-import type { WriteOperation } from './rocks.js';
+import type { WriteOperation } from './native-batches.js';
 
 const CHUNKS = new RegionPool(64 * 1024, 64);
 const NOTHING = Buffer.alloc(0);

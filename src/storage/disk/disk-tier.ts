@@ -19,9 +19,12 @@ import {
   KEYSPACE_END,
   KEYSPACE_START,
 } from './layout.js';
-import type { ReadResult, Rocks } from './rocks.js';
+import type { ReadResult } from './native-batches.js';
+import type { Rocks } from './rocks.js';
 import { pagesOf } from './walk.js';
 
+/** The weight of the newest batch in `idleMsPerRead`. */
+const BATCH_WEIGHT = 1 / 16;
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
 /** The free space that RocksDB needs in order to open, on top of the space to rewrite its write-ahead log. */
@@ -42,6 +45,8 @@ export class DiskTier {
   hasDeletedAll = false;
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
+  /** A moving average of how long the event loop sat idle for each key of a batch of reads. A slow disk raises it. */
+  idleMsPerRead = 0;
   private reopening: Promise<void> | null = null;
   /** The free space at the last failed attempt to open RocksDB for writing, or 0 once an attempt has succeeded. */
   private insufficientBytes = 0;
@@ -61,7 +66,9 @@ export class DiskTier {
   async read(storedKeys: readonly Uint8Array[]): Promise<ReadResult[]> {
     const start = performance.eventLoopUtilization();
     const records = await this.rocks.read(storedKeys);
-    this.cost.recordRead(storedKeys.length, ...timingSince(start));
+    const [elapsedMs, busyMs] = timingSince(start);
+    this.cost.recordRead(storedKeys.length, elapsedMs, busyMs);
+    this.idleMsPerRead += ((elapsedMs - busyMs) / storedKeys.length - this.idleMsPerRead) * BATCH_WEIGHT;
     return records;
   }
 

@@ -2,11 +2,7 @@ import RocksDB, { type Options } from 'rocksdb-native';
 import type { Platform } from '../../base/index.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
 import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
-
-/** A put, a deletion if `value` is null, or the deletion of the keys from `from` up to but not including `to`. */
-export type WriteOperation =
-  | { readonly key: Uint8Array; readonly value: Uint8Array | null }
-  | { readonly from: Uint8Array; readonly to: Uint8Array };
+import { readBatch, type ReadResult, writeBatch, type WriteOperation } from './native-batches.js';
 
 export interface StoredEntry {
   readonly key: Buffer;
@@ -24,9 +20,6 @@ export type Scannable = Pick<Rocks, 'scan'>;
 export interface RocksSnapshot extends Scannable {
   release(): Promise<void>;
 }
-
-/** A key's value, null if there is no such key, or the error that reading it gave. */
-export type ReadResult = Buffer | null | Error;
 
 const MIB = 1024 * 1024;
 /** A value of this size or more is kept in a blob file. */
@@ -92,15 +85,7 @@ export class Rocks {
 
   /** A key that cannot be read gets its error, and does not fail the others. */
   async read(keys: readonly Uint8Array[]): Promise<ReadResult[]> {
-    // The binding never releases an empty batch, which would stop the database from closing.
-    if (keys.length === 0) return [];
-    const { database } = await this.opened;
-    const batch = database.read({ capacity: keys.length, autoDestroy: true, fillCache: false });
-    const values = keys.map((key) => batch.get(key));
-    batch.tryFlush();
-    return Promise.all(values).catch(() =>
-      Promise.all(values.map((value) => value.catch((error: unknown) => error as Error))),
-    );
+    return readBatch((await this.opened).database, keys);
   }
 
   /** Throws if the key cannot be read. */
@@ -130,14 +115,7 @@ export class Rocks {
   /** Applies the operations in order, all or none. */
   async write(operations: readonly WriteOperation[]): Promise<void> {
     const database = await this.writable();
-    if (operations.length === 0) return;
-    const batch = database.write({ capacity: operations.length, autoDestroy: true });
-    for (const operation of operations) {
-      if ('from' in operation) batch.tryDeleteRange(operation.from, operation.to);
-      else if (operation.value === null) batch.tryDelete(operation.key);
-      else batch.tryPut(operation.key, operation.value);
-    }
-    await batch.flush();
+    if (operations.length > 0) await writeBatch(database, operations);
   }
 
   deleteRange(from: Buffer, to: Buffer): Promise<void> {

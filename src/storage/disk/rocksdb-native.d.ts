@@ -17,18 +17,6 @@ declare module 'rocksdb-native' {
     blobGarbageCollectionForceThreshold?: number;
   }
 
-  export interface ReadBatch {
-    get(key: Uint8Array): Promise<Buffer | null>;
-    tryFlush(): void;
-  }
-
-  export interface WriteBatch {
-    tryPut(key: Uint8Array, value: Uint8Array): void;
-    tryDelete(key: Uint8Array): void;
-    tryDeleteRange(start: Uint8Array, end: Uint8Array): void;
-    flush(): Promise<void>;
-  }
-
   export default class RocksDB {
     static constants: {
       garbageCollectionPolicy: { FORCE: number };
@@ -36,13 +24,16 @@ declare module 'rocksdb-native' {
     };
 
     readonly closed: boolean;
+    /** These private members are for native-batches.ts. The database does not close between `_ref` and `_unref`. */
+    readonly _state: { readonly _handle: ArrayBuffer };
+    readonly _columnFamily: { readonly _handle: ArrayBuffer };
+    _ref(): void;
+    _unref(): void;
 
     constructor(path: string, options: Options);
     ready(): Promise<void>;
     close(): Promise<void>;
     snapshot(): RocksDB;
-    read(options: { capacity: number; autoDestroy: true; fillCache: boolean }): ReadBatch;
-    write(options: { capacity: number; autoDestroy: true }): WriteBatch;
     iterator(
       range: { gte: Buffer; lt: Buffer },
       options: { capacity: number; limit: number },

@@ -1,5 +1,5 @@
 import { type HashSeed, Span } from '../../base/index.js';
-import { NO_SLOT } from '../hash-table.js';
+import { type HashTable, NO_SLOT } from '../hash-table.js';
 import { hashKey, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';
 import { blockLength } from './arena.js';
@@ -47,6 +47,7 @@ export class CpuPrefetcher {
 
   constructor(
     private readonly memory: MemoryTier,
+    private readonly directory: HashTable,
     private readonly seed: HashSeed,
   ) {}
 
@@ -61,18 +62,23 @@ export class CpuPrefetcher {
     this.count = 0;
     this.sink = this.memory.index.prefetch(hashes, count);
     const found = this.findRecords(count);
+    // A key that is not in memory is looked up next in the directory of the keys on disk.
+    if (found < count) this.sink ^= this.directory.prefetch(hashes, count - found);
     if (found > 0)
       this.sink ^= this.prefetchStarts(found) ^ this.prefetchEnds(found) ^ this.prefetchStamps(found);
   }
 
-  /** Notes the first record that has each hash, and returns how many there are. */
+  /** Notes the first record that has each hash, and returns how many there are. Leaves the other hashes in `hashes`. */
   private findRecords(count: number): number {
     const { hashes, found, pageNumbers, offsets } = this;
     const { index, arena } = this.memory;
     let foundCount = 0;
     for (let key = 0; key < count; key++) {
       const slot = index.find(hashes[key]);
-      if (slot === NO_SLOT) continue;
+      if (slot === NO_SLOT) {
+        hashes[key - foundCount] = hashes[key];
+        continue;
+      }
       const record = index.value(hashes[key], slot);
       found[foundCount] = record;
       pageNumbers[foundCount] = pageOf(record);
