@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { SYSTEM } from '../../src/base/platform/platform.js';
 import { restore } from '../../src/storage/backup/restore.js';
-import { decodeRecord } from '../../src/storage/disk/layout.js';
+import { decodeSeparateValue } from '../../src/storage/disk/layout.js';
 import { Rocks } from '../../src/storage/disk/rocks.js';
 import { decodeEntries } from '../../src/storage/journal/entries.js';
 import { faultsOf, newPath } from '../storage/backup/setup.js';
@@ -35,7 +35,7 @@ await t.test('the folder has every kind and trait of format 1', async (t) => {
   const raw = '1/0 1/1 1/2 1/4 2/0 2/1 2/8 3/0 3/8 8/0 9/0 10/0 11/0 12/0 13/0'.split(' ');
   const [stamped, deleted] = [['4/0', '5/0'], '0/0'];
   const rocks = await Rocks.openToRead(join(copyOfFolder(), 'rocksdb'), SYSTEM);
-  const records = (await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000)).map(decodeRecord);
+  const records = (await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000)).map(decodeSeparateValue);
   await rocks.close();
   t.strictSame(sortsOf(records.map(({ header }) => header)), [...raw, ...stamped].sort());
   const edits = keptPayloads()

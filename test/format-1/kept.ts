@@ -1,13 +1,13 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Region } from '../../src/base/bytes/region.js';
-import { readSeed } from '../../src/storage/data-folder.js';
+import { readFormatFile } from '../../src/storage/data-folder.js';
 import { FRAME_HEADER_BYTES, readFrameHeader } from '../../src/storage/journal/frames.js';
 import { newPath } from '../storage/backup/setup.js';
 import { segmentsOf } from '../storage/durability/harness/folder.js';
 import { FOLDER } from './samples.js';
 
-export const KEPT_SEED = await readSeed(FOLDER, SYSTEM.files);
+export const KEPT_SEED = (await readFormatFile(FOLDER, SYSTEM.files)).seed;
 export const KEPT_JOURNAL = readFileSync(segmentsOf(FOLDER).at(-1));
 
 /** Opening a folder changes it, so nothing may open the kept one. */

@@ -1,17 +1,23 @@
 // The store trusts what RocksDB's checksums have passed, and `warmfront check` is the reader that does not.
 import assert from 'node:assert/strict';
 import t from 'tap';
-import { SYSTEM } from '../../src/base/platform/platform.js';
+import { Region } from '../../src/base/bytes/region.js';
 import { Findings } from '../../src/tools/check/findings.js';
 import { verifyLayout } from '../../src/tools/check/layouts.js';
-import { DataFolder } from '../../src/storage/data-folder.js';
-import { Batch, decodeRecord, type StoredRecord } from '../../src/storage/disk/layout.js';
+import { MAX_HEADER_BYTES } from '../../src/storage/record-header.js';
+import {
+  decodeSeparateValue,
+  SEPARATE_VALUE,
+  storedKeyOf,
+  type StoredRecord,
+} from '../../src/storage/disk/layout.js';
 import { faultsOf } from '../storage/backup/setup.js';
 import { start } from '../storage/durability/harness/fixture.js';
 import { Model } from '../storage/durability/harness/model.js';
 import { copyOfFolder } from '../format-1/kept.js';
 import { SAMPLES, TABLES } from '../format-1/samples.js';
 import { Random } from '../support/random.js';
+import { operateOn, recordsIn } from '../storage/surgeon.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { mutate, UNPLANNED } from './mutate.js';
 
@@ -20,16 +26,19 @@ const random = new Random(seedOf(1));
 // A clean stop leaves every record in RocksDB.
 const source = await start(t, { tables: TABLES }, { dir: copyOfFolder() });
 await source.stop();
-const { rocks } = await DataFolder.open(source.dir, undefined, SYSTEM);
-const STORED = await rocks.scan(Buffer.from('r'), Buffer.from('s'), 10_000);
-await rocks.close();
+/** Each record in the form of a separate value, which is its header and then its bytes. */
+const STORED = (await recordsIn(source.dir)).map(({ key, header, value }) => {
+  const region = Region.allocate(MAX_HEADER_BYTES + value.length);
+  const end = value.copyTo(region, header.encode(region, 0));
+  return { key: Buffer.from(storedKeyOf(SEPARATE_VALUE, key)), value: region.bytes.subarray(0, end) };
+});
 
 /** The record with damage that it does not show by itself, or else null. */
 function subtlyDamaged({ key, value }): StoredRecord | null {
-  const sound = decodeRecord({ key, value });
+  const sound = decodeSeparateValue({ key, value });
   const findings = new Findings();
   const record = findings.inspect(sound.key, () => {
-    const record = decodeRecord({ key, value: mutate(random, value) });
+    const record = decodeSeparateValue({ key, value: mutate(random, value) });
     verifyLayout(record);
     return record;
   });
@@ -40,12 +49,11 @@ function subtlyDamaged({ key, value }): StoredRecord | null {
 }
 
 async function folderWith(records: StoredRecord[]): Promise<string> {
-  const { path, rocks } = await DataFolder.open(copyOfFolder(source.dir), undefined, SYSTEM);
-  const batch = new Batch();
-  for (const { key, header, value } of records) batch.put(key.hash, key, header, value);
-  await rocks.write(batch.operations);
-  await rocks.close();
-  return path;
+  const dir = copyOfFolder(source.dir);
+  await operateOn(dir, (batch, inventory) => {
+    for (const { key, header, value } of records) inventory.put(batch, key, header, value);
+  });
+  return dir;
 }
 
 await t.test('a damaged record of any kind is passed, or its fault is named', async (t) => {

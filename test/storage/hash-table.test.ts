@@ -62,7 +62,7 @@ function compare(table, model, from, to, count) {
   );
 }
 
-for (const width of [1, 2]) {
+for (const width of [1, 2, 3]) {
   for (const [name, draw] of Object.entries(HASHES)) {
     await t.test(`width ${width} follows a model, with hashes ${name}`, async (t) => {
       const random = new Random(seedOf(width));
@@ -70,7 +70,7 @@ for (const width of [1, 2]) {
       const model = [];
       const payload = () => ({
         tag: random.integer(1, 511),
-        value: width === 2 ? random.integer(-(2 ** 31), 2 ** 31 - 1) : 0,
+        value: width > 1 ? random.integer(-(2 ** 31), 2 ** 31 - 1) : 0,
       });
       const slotOf = ({ hash, tag, value }) =>
         slotsOf(table, hash).find(
@@ -83,7 +83,7 @@ for (const width of [1, 2]) {
         assert.equal(slotsOf(table, hash).length, model.filter((entry) => entry.hash === hash).length);
         if (model.length === 0 || random.chance(isGrowing ? 0.75 : 0.1)) {
           const entry = { hash, ...payload() };
-          table.insert(hash, entry.tag, entry.value);
+          table.insert(hash, entry.tag, entry.value, hash);
           model.push(entry);
         } else if (random.chance(0.8)) {
           const [entry] = model.splice(random.integer(0, model.length - 1), 1);
@@ -93,10 +93,14 @@ for (const width of [1, 2]) {
           const slot = slotOf(entry);
           Object.assign(entry, payload());
           table.setTag(entry.hash, slot, entry.tag);
-          if (width === 2) table.setValue(entry.hash, slot, entry.value);
+          if (width > 1) table.setValue(entry.hash, slot, entry.value);
         }
         if (step % 150 !== 0) continue;
+        if (step % 900 === 0) table.reserve({ from: 0, to: 2 ** 31 }, random.integer(0, 5000));
+        else table.endReserve();
         audit(table);
+        if (width === 3)
+          table.forEach(0, HASH_SPACE, (each, _tag, _value, second) => assert.equal(second, each) ?? true);
         compare(table, model, 0, HASH_SPACE, random.integer(1, 500));
         const [from, to] = [draw(random) >>> 0, draw(random) >>> 0].sort((a, b) => a - b);
         compare(table, model, from, to, random.integer(1, 20));
@@ -127,7 +131,7 @@ for (const width of [1, 2]) {
       if (index === 5000) t.equal(table.bytes, fullBytes, 'what is left at one end is not crowded together');
     });
     audit(table);
-    t.ok(table.bytes < 1024, 'but the memory comes back in the end');
+    t.ok(table.bytes < 512 * width, 'but the memory comes back in the end');
   });
 
   await t.test(`width ${width} takes under ${width * 6} bytes an entry, and gives them back`, async (t) => {

@@ -8,6 +8,8 @@ import { Span } from '../../src/base/bytes/span.js';
 import { OrderedHead } from '../../src/storage/collections/ordered-head.js';
 import { nameHashedPart, nameOrderedPart, newPartKey } from '../../src/storage/collections/parts.js';
 import { FORMAT_VERSION } from '../../src/storage/data-folder.js';
+import { Batch } from '../../src/storage/disk/batch.js';
+import { Inventory } from '../../src/storage/disk/inventory.js';
 import * as disk from '../../src/storage/disk/layout.js';
 import { Edit } from '../../src/storage/edit.js';
 import { entryBytes, FieldCursor, writeEntry } from '../../src/storage/hashes/field-cursor.js';
@@ -36,7 +38,7 @@ const editOf = (fields) => Object.assign(new Edit(), { header: headerOf(fields) 
 const EXPIRING = { expiresAt: 1.5 };
 
 await t.test('the format version and the kinds', async (t) => {
-  t.equal(FORMAT_VERSION, 1);
+  t.equal(FORMAT_VERSION, 2);
   t.has(Kind, { Absent: 0, String: 1, Hash: 2, SplitHash: 3 });
 });
 
@@ -73,37 +75,53 @@ await t.test('a record in memory', async (t) => {
   pin(t, bytes, `94000000 0a000000 0b000000 010203040506 0d0c 0200 0900 6162 78797a ${EXPIRY}`, 'its bytes');
 });
 
-await t.test('a stored record, its catalog entry and its reminder', async (t) => {
-  const batch = new disk.Batch();
-  batch.put(KEY.hash, KEY, headerOf(EXPIRING), VALUE);
-  batch.addExpiryEntry(1.5, KEY.hash, KEY);
-  batch.delete(KEY.hash, KEY);
-  const [record, entry, expiryEntry, ...deletions] = batch.operations.map(({ key, value }) => ({
-    key: Buffer.from(key),
-    value: value && Buffer.from(value),
-  }));
-  pin(t, record.key, '72 11223344 6162', "the record's key");
-  pin(t, record.value, `${HEADER} 78797a`, 'the record');
-  pin(t, entry.key, '6b 11223344 6162', "the entry's key");
-  pin(t, entry.value, `${HEADER} 03000000`, 'the entry');
-  pin(t, expiryEntry.key, '78 3ff8000000000000 11223344 6162', "the reminder's key");
-  pin(t, expiryEntry.value, '', 'the reminder');
-  t.strictSame(deletions, [
-    { key: record.key, value: null },
-    { key: entry.key, value: null },
-  ]);
-  t.strictSame(disk.storedKeyOf(KEY.hash, KEY, false), record.key);
-  t.strictSame(disk.storedKeyOf(KEY.hash, KEY, true), entry.key);
+const entriesOf = (batch) =>
+  batch.operations.map(({ key, value }) => ({ key: Buffer.from(key), value: value && Buffer.from(value) }));
 
-  const { key, header, valueBytes } = disk.decodeCatalogEntry(entry);
-  t.strictSame([key.latin1(), key.hash, header, valueBytes], ['ab', KEY.hash, headerOf(EXPIRING), 3]);
+await t.test('a small record, a large one and an expiry entry', async (t) => {
+  const batch = new Batch();
+  const large = Span.of('z'.repeat(disk.MAX_INLINE_BYTES + 1));
+  batch.put(KEY, headerOf(EXPIRING), VALUE);
+  batch.put(KEY, headerOf(EXPIRING), large);
+  batch.addExpiryEntry(1.5, KEY);
+  const [small, entry, separate, expiryEntry] = entriesOf(batch);
+  pin(t, small.key, '6b 11223344 6162', "the catalog entry's key");
+  pin(t, small.value, `${HEADER} 03000000 78797a`, 'a catalog entry with its value');
+  pin(t, entry.value, `${HEADER} dc070000`, 'a catalog entry without');
+  pin(t, separate.key, '72 11223344 6162', "the separate value's key");
+  pin(t, separate.value, `${HEADER} ${'7a'.repeat(2012)}`, 'the separate value');
+  pin(t, expiryEntry.key, '78 3ff8000000000000 11223344 6162', "the expiry entry's key");
+  pin(t, expiryEntry.value, '', 'the expiry entry');
+
+  const { key, header, valueBytes, value } = disk.decodeCatalogEntry(small);
+  t.strictSame([key.latin1(), key.hash, header], ['ab', KEY.hash, headerOf(EXPIRING)]);
+  t.strictSame([valueBytes, value.latin1()], [3, 'xyz']);
+  t.has(disk.decodeCatalogEntry(entry), { valueBytes: 2012, value: null });
   const decoded = disk.decodeExpiryEntry(expiryEntry);
   t.strictSame([decoded.key.latin1(), decoded.key.hash, decoded.dueAt], ['ab', KEY.hash, 1.5]);
 });
 
-await t.test('stored keys sort by unsigned hash, and reminders by time', async (t) => {
-  const entryAt = (hash) => disk.storedKeyOf(hash | 0, KEY, true);
+await t.test('the inventory', async (t) => {
+  const [batch, inventory] = [new Batch(), new Inventory(SEED)];
+  const key = Object.assign(Key.named('a:b'), { hash: KEY.hash });
+  inventory.put(batch, key, headerOf(EXPIRING), VALUE);
+  inventory.put(batch, key, headerOf({ kind: Kind.SplitList }), Span.of('z'.repeat(4096)));
+  inventory.seal(batch);
+  const [page, count, totals] = entriesOf(batch).slice(-3);
+  const id = '44332211 9cac06ca454ae821';
+  pin(t, page.key, '6c 000000000000', "a page's key");
+  pin(t, page.value, `${id} 43 ${id} ae`, 'a page');
+  pin(t, count.key, '6e 613a', "a count's key");
+  pin(t, count.value, '010000000000', 'a count');
+  pin(t, totals.key, '74', "the totals' key");
+  pin(t, totals.value, '010203040506 010000000000 000000000000', 'the totals');
+});
+
+await t.test('stored keys sort by unsigned hash, and expiry entries by time', async (t) => {
+  const entryAt = (hash) =>
+    disk.storedKeyOf(disk.CATALOG, Object.assign(Key.named('ab'), { hash: hash | 0 }));
   const keys = [
+    disk.LOG_IS_WHOLE_KEY,
     disk.JOURNAL_START_KEY,
     disk.KEYSPACE_START,
     ...[0, 255, 256, 2 ** 31 - 1, 2 ** 31, 2 ** 32 - 1].flatMap((hash) => [
@@ -111,7 +129,10 @@ await t.test('stored keys sort by unsigned hash, and reminders by time', async (
       entryAt(hash),
     ]),
     disk.catalogBound(2 ** 32),
-    disk.storedKeyOf(0, KEY, false),
+    ...[0, 255, 256].map(disk.logPageKey),
+    disk.prefixCountKey(''),
+    disk.storedKeyOf(disk.SEPARATE_VALUE, KEY),
+    disk.TOTALS_KEY,
     ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.expiryEntryBound),
     disk.KEYSPACE_END,
   ];

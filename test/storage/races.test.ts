@@ -289,7 +289,7 @@ await t.test('keys whose hashes collide stay apart in every tier', async (t) => 
   await rig.call('SET', pair[0], OLD);
   await rig.spill(pair[0]);
   t.strictSame(await rig.client.pipeline([['GET', pair[1]], ['DEL', pair[1]], ['DBSIZE']]), [null, 0, 1]);
-  t.ok(rig.engine.tiers.statistics.diskReads > 0, 'only a read could tell that the second is absent');
+  t.equal(rig.engine.tiers.statistics.diskReads, 0, 'the fingerprint tells that the second is absent');
 
   const random = new Random(1);
   const model = new Map([[pair[0], OLD]]);

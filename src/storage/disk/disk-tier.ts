@@ -46,7 +46,7 @@ export class DiskTier {
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
   /** A moving average of how long the event loop sat idle for each key of a batch of reads. A slow disk raises it. */
-  idleMsPerRead = 0;
+  idleMsPerRead = this.cost.readCostMs;
   private reopening: Promise<void> | null = null;
   /** The free space at the last failed attempt to open RocksDB for writing, or 0 once an attempt has succeeded. */
   private insufficientBytes = 0;

@@ -69,10 +69,11 @@ await t.test('the audit catches each kind of damage', async (t) => {
     'table user counts its memoryBytes': () => add(user, 'memoryBytes', 1),
     'table item counts its keys': () => add(item, 'keys', 1),
     'the directory lists the catalog': () => {
-      directory.remove(cold.hash);
-      return () => directory.add(cold.hash, 'value'.length);
+      const summary = directory.set(directory.identify(cold.hash, cold), 0);
+      return () => directory.set(directory.identify(cold.hash, cold), summary);
     },
-    'records and catalog entries come in pairs': () => deleteFromRocks('r', 's'),
+    'the inventory is saved': () => deleteFromRocks('i', 'j'),
+    'the saved inventory counts the keys by prefix': () => deleteFromRocks('n', 'o'),
     'item:cold is in the expiry index': () => deleteFromRocks('x', 'y'),
   };
   for (const [complaint, damage] of Object.entries(damages)) {

@@ -28,7 +28,7 @@ async function audit({ engine, upkeep }) {
   const { tiers, health, writeBack, keyspace } = engine;
   const isIdle = () =>
     tiers.memory.pins.size === 0 && !writeBack.isRunning && !upkeep.jobs.some(({ job }) => job.isRunning);
-  const changeCount = () => keyspace.editCount + tiers.memory.index.changes + writeBack.startedRounds;
+  const changeCount = () => keyspace.editCount + tiers.memory.index.changes + writeBack.requested;
 
   upkeep.stop();
   for (let polls = 0; ; polls++) {

@@ -5,28 +5,29 @@
  * It is plain JavaScript over dist/, because it also runs inside server processes, which have no TypeScript loader.
  */
 import assert from 'node:assert/strict';
-import { Buffer } from 'node:buffer';
-import { decodeExpiryEntry, EXPIRY_ENTRY, RECORD } from '../../../dist/storage/disk/layout.js';
-import { ALL_HASHES, pagesOf } from '../../../dist/storage/disk/walk.js';
+import { summaryOf } from '../../../dist/storage/disk/directory.js';
+import { Inventory } from '../../../dist/storage/disk/inventory.js';
+import { decodeExpiryEntry, EXPIRY_ENTRY, SEPARATE_VALUE } from '../../../dist/storage/disk/layout.js';
+import { ALL_HASHES, pagesWith } from '../../../dist/storage/disk/walk.js';
 import { isInternal, Key } from '../../../dist/storage/key.js';
 import { Flag } from '../../../dist/storage/memory/records.js';
 import { NO_DEADLINE, NO_EXPIRY, RAW } from '../../../dist/storage/record-header.js';
 import { auditMemory, auditOwners, hasValue } from './memory.mjs';
 
 const idOf = (hash, key) => `${hash} ${key.latin1()}`;
-const pagesWith = ({ rocks }, prefix) => pagesOf(rocks, Buffer.of(prefix), Buffer.of(prefix + 1));
 const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
 
 /** Audits both tiers of a store that has nothing in flight. */
 export async function auditStore(engine) {
   const { disk } = engine.tiers;
-  await auditIdleStore(engine);
-  let recordCount = 0;
-  for await (const page of pagesWith(disk, RECORD)) recordCount += page.length;
-  assert.equal(recordCount, disk.directory.hashes.size, 'records and catalog entries come in pairs');
+  const stored = await auditIdleStore(engine);
+  let separateValues = 0;
+  for await (const page of pagesWith(disk.rocks, SEPARATE_VALUE)) separateValues += page.length;
+  const expected = stored.filter(({ value }) => value === null).length;
+  assert.equal(separateValues, expected, 'the catalog names each separate value');
 }
 
-/** Like `auditStore`, but reads no values from disk. That nearly halves the time, for server processes. */
+/** Like `auditStore`, but reads no large values from disk, to save time in server processes. Returns the catalog. */
 export async function auditIdleStore(engine) {
   const stored = await readStored(engine.tiers.disk);
   const resident = auditBusyStore(engine);
@@ -34,6 +35,12 @@ export async function auditIdleStore(engine) {
   auditDirectory(engine.tiers.disk.directory, [...stored.values()]);
   auditCopies(engine.tiers.memory.records, resident, stored);
   auditKeyCounts(engine, resident, stored);
+  const saved = new Inventory(engine.keyspace.seed);
+  assert.ok(await saved.load(engine.tiers.disk.rocks), 'the inventory is saved');
+  auditDirectory(saved.directory, [...stored.values()]);
+  const counted = sum(saved.prefixCounts.entries(), ([, keys]) => keys);
+  assert.equal(counted, saved.directory.clientKeys, 'the saved inventory counts the keys by prefix');
+  return [...stored.values()];
 }
 
 /** Audits what is true even while the disk is slow or failing. Returns the records in memory, by id. */
@@ -118,7 +125,7 @@ async function readStored(disk) {
   const stored = new Map();
   for await (const entries of disk.catalog(ALL_HASHES))
     for (const entry of entries) stored.set(idOf(entry.key.hash, entry.key), entry);
-  for await (const page of pagesWith(disk, EXPIRY_ENTRY)) {
+  for await (const page of pagesWith(disk.rocks, EXPIRY_ENTRY)) {
     for (const { key, dueAt } of page.map(decodeExpiryEntry)) {
       const entry = stored.get(idOf(key.hash, key));
       if (entry !== undefined) entry.indexedAt ??= dueAt;
@@ -142,10 +149,10 @@ function auditDirectory(directory, catalog) {
     hashes.filter((hash) => !isInternal(hash)).length,
     "the directory counts clients' keys",
   );
-  catalog.forEach(({ key: { hash }, valueBytes }, index) => {
-    const isShared = hash === hashes[index - 1] || hash === hashes[index + 1];
-    assert.ok(isShared || directory.sizeHint(hash) >= valueBytes, 'the directory bounds the size of a value');
-  });
+  for (const { key, header, valueBytes, value } of catalog) {
+    const summary = summaryOf(header, valueBytes, value === null);
+    assert.equal(directory.find(key), summary, 'the directory describes each record');
+  }
 }
 
 /** Compares each key's record in memory with its record on disk. */

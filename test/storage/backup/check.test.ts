@@ -15,7 +15,7 @@ import { Span } from '../../../src/base/bytes/span.js';
 import { checkFolder } from '../../../src/tools/check/folder.js';
 import { partKeysOf } from '../../../src/storage/collections/whole.js';
 import { DataFolder } from '../../../src/storage/data-folder.js';
-import { Batch, decodeRecord, storedKeyOf } from '../../../src/storage/disk/layout.js';
+import { CATALOG, SEPARATE_VALUE, storedKeyOf } from '../../../src/storage/disk/layout.js';
 import { Edit } from '../../../src/storage/edit.js';
 import { packFields } from '../../../src/storage/hashes/field-cursor.js';
 import { encodeEdit, encodeMarker } from '../../../src/storage/journal/entries.js';
@@ -28,6 +28,7 @@ import { filesOf, fingerprint, flipByte, segmentsOf } from '../durability/harnes
 import { Workload } from '../durability/harness/workload.js';
 import { Random } from '../../support/client.js';
 import { seedOf } from '../../support/scale.js';
+import { operateOn, recordsIn } from '../surgeon.js';
 import { everyKind, faultsOf, newPath, TABLES, times, warmfront } from './setup.js';
 
 const SEED = seedOf(1);
@@ -43,7 +44,7 @@ const server = await start(t, { tables: TABLES });
 const blob = new Random(SEED).bytes(5000);
 await run(await server.connect(), [
   ...everyKind(),
-  ['SET', 'text:blob', blob],
+  ['MSET', 'text:blob', blob, 'text:unlisted', blob, 'text:lost', blob],
   ['FEATURE.INVALIDATE', 'source'],
 ]);
 await server.stop();
@@ -65,52 +66,52 @@ const killed = victim.dir;
 
 /** Changes RocksDB's records as only a fault could. */
 class Surgeon {
-  readonly batch = new Batch();
-
-  constructor(readonly folder: DataFolder) {}
+  constructor(
+    readonly records,
+    readonly batch,
+    readonly inventory,
+    readonly seed,
+  ) {}
 
   located(key: Key, isInternal = false): Key {
-    return Object.assign(key, { hash: hashKey(this.folder.seed, key, isInternal) });
+    return Object.assign(key, { hash: hashKey(this.seed, key, isInternal) });
   }
 
-  async read(key: string | Key) {
+  read(key: string | Key) {
     if (typeof key === 'string') key = this.located(Key.named(key));
-    const storedKey = storedKeyOf(key.hash, key, false);
-    return decodeRecord({ key: storedKey, value: (await this.folder.rocks.read([storedKey]))[0] });
+    return this.records.find((record) => record.key.hash === key.hash && record.key.equals(key));
   }
 
-  async part(name: string, index: number) {
-    const { header, value } = await this.read(name);
+  part(name: string, index: number) {
+    const { header, value } = this.read(name);
     return this.read(this.located([...partKeysOf(header.kind, value)].at(index), true));
   }
 
   put({ key, header, value }, newValue = value): void {
-    this.batch.put(key.hash, key, header, newValue);
+    this.inventory.put(this.batch, key, header, newValue);
   }
 
-  async edit(record, change: (bytes: Buffer, header) => unknown): Promise<void> {
-    record = await (typeof record === 'string' ? this.read(record) : record);
+  delete({ key }): void {
+    this.inventory.delete(this.batch, key);
+  }
+
+  edit(record, change: (bytes: Buffer, header) => unknown): void {
+    if (typeof record === 'string') record = this.read(record);
     const bytes = record.value.subarray();
     const changed = change(bytes, record.header);
     this.put(record, Span.of(Buffer.isBuffer(changed) ? changed : bytes));
   }
 
-  set(key: Buffer, value: Buffer | null): void {
-    this.batch.operations.push({ key, value });
-  }
-
-  async storedKey(name: string, inCatalog: boolean): Promise<Buffer> {
-    const { key } = await this.read(name);
-    return storedKeyOf(key.hash, key, inCatalog);
+  /** Goes behind the inventory's back. */
+  set(prefix: number, name: string, value: Buffer | null): void {
+    this.batch.operations.push({ key: storedKeyOf(prefix, this.located(Key.named(name))), value });
   }
 }
 
-async function operate(operation: (surgeon: Surgeon) => Promise<void>): Promise<string> {
+async function operate(operation: (surgeon: Surgeon) => void): Promise<string> {
   const dir = copyOf(clean);
-  const surgeon = new Surgeon(await DataFolder.open(dir, undefined, SYSTEM));
-  await operation(surgeon);
-  await surgeon.folder.rocks.write(surgeon.batch.operations);
-  await surgeon.folder.rocks.close();
+  const records = await recordsIn(dir);
+  await operateOn(dir, (...tools) => operation(new Surgeon(records, ...tools)));
   return dir;
 }
 
@@ -164,27 +165,27 @@ await t.test('a torn tail and a damaged hot set are no faults', async (t) => {
 
 await t.test('records that are at fault', async (t) => {
   const members = (...names) => packFields(names.map((name) => [Span.of(name), Span.of('')])).subarray();
-  const dir = await operate(async (surgeon) => {
-    surgeon.set(await surgeon.storedKey('text:plain', true), null);
-    surgeon.set(await surgeon.storedKey('text:brief', false), null);
-    surgeon.set(await surgeon.storedKey('text:dear', true), Buffer.alloc(12));
-    surgeon.set(await surgeon.storedKey('text:blob', false), Buffer.alloc(20, 6));
-    surgeon.set(Buffer.from('zz'), Buffer.alloc(0));
-    const source = await surgeon.read('source:1');
+  const dir = await operate((surgeon) => {
+    surgeon.set(CATALOG, 'text:unlisted', null);
+    surgeon.set(SEPARATE_VALUE, 'text:lost', null);
+    surgeon.set(SEPARATE_VALUE, 'text:dear', Buffer.alloc(12));
+    surgeon.set(SEPARATE_VALUE, 'text:blob', Buffer.alloc(20, 6));
+    surgeon.batch.putEntry(Buffer.from('zz'), Span.of(''));
+    const source = surgeon.read('source:1');
     surgeon.put({ ...source, key: Object.assign(Key.named('misplaced'), { hash: 7 }) });
-    await surgeon.edit('source:1', (_, header) => (header.traits = Trait.FieldLifetimes));
-    await surgeon.edit('hash:small', (_, header) => header.fieldsDueAt++);
-    await surgeon.edit('list:small', (bytes) => bytes.subarray(0, -1));
-    await surgeon.edit('set:small', () => members('a', 'b', 'a'));
-    await surgeon.edit('zset:small', (bytes) => bytes.writeDoubleLE(-1, bytes.length - 8));
-    await surgeon.edit('packed:text', (bytes) => bytes.subarray(0, -3));
-    await surgeon.edit('item:1', (bytes) => bytes.subarray(0, -1));
-    await surgeon.edit('derived:1', (bytes) => bytes.writeUInt32LE(4000, bytes.length - 4));
-    await surgeon.edit('answers:1', (bytes) => bytes.writeUInt32LE(3, bytes.length - 4));
+    surgeon.edit('source:1', (_, header) => (header.traits = Trait.FieldLifetimes));
+    surgeon.edit('hash:small', (_, header) => header.fieldsDueAt++);
+    surgeon.edit('list:small', (bytes) => bytes.subarray(0, -1));
+    surgeon.edit('set:small', () => members('a', 'b', 'a'));
+    surgeon.edit('zset:small', (bytes) => bytes.writeDoubleLE(-1, bytes.length - 8));
+    surgeon.edit('packed:text', (bytes) => bytes.subarray(0, -3));
+    surgeon.edit('item:1', (bytes) => bytes.subarray(0, -1));
+    surgeon.edit('derived:1', (bytes) => bytes.writeUInt32LE(4000, bytes.length - 4));
+    surgeon.edit('answers:1', (bytes) => bytes.writeUInt32LE(3, bytes.length - 4));
   });
   await expectFaults(t, dir, [
-    /'text:plain': it has no catalog entry/,
-    /'text:brief': it has a catalog entry and no record/,
+    /'text:unlisted': it has no catalog entry/,
+    /'text:lost': it has a catalog entry and no value/,
     /'text:dear': it differs from its catalog entry/,
     /'text:blob': .* unknown kind/,
     /a key that is none of the store's: 7a7a/,
@@ -201,15 +202,27 @@ await t.test('records that are at fault', async (t) => {
   ]);
 });
 
+await t.test('a saved inventory that differs from the records', async (t) => {
+  const dir = await operate((surgeon) => {
+    const { header, value } = surgeon.read('text:plain');
+    surgeon.set(CATALOG, 'text:plain', null);
+    surgeon.batch.put(surgeon.located(Key.named('text:stranger')), header, value);
+    surgeon.inventory.prefixCounts.add(Span.of('text:'), 1);
+  });
+  await expectFaults(t, dir, [
+    /'text:stranger': the saved list of the records lacks it/,
+    /RocksDB lacks 1 of the records that its saved list names/,
+    /RocksDB's tables count \d+ keys, and its saved list has \d+/,
+  ]);
+});
+
 await t.test('parts that do not match their heads', async (t) => {
-  const parts = await operate(async (surgeon) => {
-    const { key } = await surgeon.part('hash:large', 2);
-    surgeon.batch.delete(key.hash, key);
-    await surgeon.edit(surgeon.part('list:large', 0), (bytes) => bytes.subarray(10));
-    await surgeon.edit(surgeon.part('zset:large', 0), (bytes) => bytes.writeDoubleLE(0.5, bytes.length - 8));
-    await surgeon.edit(surgeon.part('set:large', 0), (bytes) => Buffer.from(bytes.toString().toUpperCase()));
-    const head = await surgeon.read('packed:large');
-    surgeon.batch.delete(head.key.hash, head.key);
+  const parts = await operate((surgeon) => {
+    surgeon.delete(surgeon.part('hash:large', 2));
+    surgeon.edit(surgeon.part('list:large', 0), (bytes) => bytes.subarray(10));
+    surgeon.edit(surgeon.part('zset:large', 0), (bytes) => bytes.writeDoubleLE(0.5, bytes.length - 8));
+    surgeon.edit(surgeon.part('set:large', 0), (bytes) => Buffer.from(bytes.toString().toUpperCase()));
+    surgeon.delete(surgeon.read('packed:large'));
   });
   await expectFaults(t, parts, [
     /'hash:large': part 70\w+: it is missing/,
@@ -219,12 +232,12 @@ await t.test('parts that do not match their heads', async (t) => {
     /Internal key 70\w+: it is a part that no head names/,
   ]);
 
-  const heads = await operate(async (surgeon) => {
-    await surgeon.edit('set:large', (bytes) => bytes.writeUInt32LE(601, 6));
-    await surgeon.edit('packed:large', (bytes) => bytes.subarray(0, -1));
-    await surgeon.edit('hash:large', (_, header) => header.fieldsDueAt++);
-    await surgeon.edit('zset:large', (bytes) => bytes.writeDoubleLE(-5, 8 + 30 + 14));
-    surgeon.put({ ...(await surgeon.read('list:large')), key: surgeon.located(Key.named('list:twin')) });
+  const heads = await operate((surgeon) => {
+    surgeon.edit('set:large', (bytes) => bytes.writeUInt32LE(601, 6));
+    surgeon.edit('packed:large', (bytes) => bytes.subarray(0, -1));
+    surgeon.edit('hash:large', (_, header) => header.fieldsDueAt++);
+    surgeon.edit('zset:large', (bytes) => bytes.writeDoubleLE(-5, 8 + 30 + 14));
+    surgeon.put({ ...surgeon.read('list:large'), key: surgeon.located(Key.named('list:twin')) });
   });
   await expectFaults(t, heads, [
     /'set:large': its head counts 601 members in \d+ bytes, and its parts have 600/,
@@ -309,7 +322,7 @@ await t.test('the command says what it cannot check, and exits with 1 on a fault
   });
   writeFileSync(
     join(dir, 'warmfront.json'),
-    readFileSync(join(dir, 'warmfront.json'), 'utf8').replace(':1', ':2'),
+    readFileSync(join(dir, 'warmfront.json'), 'utf8').replace(':2', ':3'),
   );
-  await t.rejects(checkFolder(dir), /has format 2/);
+  await t.rejects(checkFolder(dir), /has format 3/);
 });

@@ -114,8 +114,8 @@ await t.test('a file with sound checksums is held to its limits', async (t) => {
     [[...START, ...START.slice(1)], /warmfront.json twice/],
     [[...START, ...entry('j', Buffer.of(7, 0, 0, 0, 0, 0))], /000000000007.journal is missing/],
     [
-      [ABOUT, ...file('warmfront.json', '{"format":2}')],
-      /^The backup has format 2, and this release reads format 1/,
+      [ABOUT, ...file('warmfront.json', '{"format":3}')],
+      /^The backup has format 3, and this release reads formats 1 and 2/,
     ],
   ];
   const dir = newPath();

@@ -29,7 +29,7 @@ await t.test('a folder that cannot be read as it is', async (t) => {
   const contents: [string, RegExp][] = [
     [
       JSON.stringify({ ...JSON.parse(original), format: 999 }),
-      /has format 999, and this release reads format \d/,
+      /has format 999, and this release reads formats 1 and 2/,
     ],
     [original.slice(0, 10), /Cannot read .*warmfront\.json/],
   ];

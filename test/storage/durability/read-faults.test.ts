@@ -1,7 +1,6 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import t, { type Test } from 'tap';
 import type { Command } from '../../support/client.js';
-import { StartError } from '../../support/servers.js';
 import { Faults } from './harness/faults.js';
 import { refusalOf, run, start } from './harness/fixture.js';
 import { filesOf, flipByte } from './harness/folder.js';
@@ -63,33 +62,37 @@ await t.test('a failed read is an error, never a nil', async (t) => {
   t.equal(await (await (await server.restart()).connect()).call('GET', 'cold'), '42');
 });
 
-/** A stopped server whose largest table file is damaged at a share of its length. The catalog comes first in it. */
-async function damagedTable(t: Test, keys: string[], share: number) {
+/** Runs `use` on a server whose largest table file is damaged at the position that `choose` finds in it. */
+async function withDamagedTable(t: Test, keys: string[], choose: (file: Buffer) => number, use) {
   const server = await start(t, { maxmemory: '16mb' });
   await store(await server.connect(), keys);
   await server.stop();
   const [path] = filesOf(server.dir, 'rocksdb', '.sst').sort((a, b) => statSync(b).size - statSync(a).size);
-  flipByte(path, Math.floor(statSync(path).size * share));
-  return server;
+  const position = choose(readFileSync(path));
+  flipByte(path, position);
+  await use(await (await server.restart()).connect(), server);
+  // The audit at the end reads every block.
+  flipByte(path, position);
 }
 
 await t.test('a damaged block of records gives errors for its keys alone', async (t) => {
   const keys = keysOf('key', 1000);
-  const client = await (await (await damagedTable(t, keys, 0.5)).restart()).connect();
-  const { intact, absent, wrong } = await survey(client, keys);
-  t.equal(absent, 0);
-  t.match(wrong[0], /IOERR .*(corruption|checksum)/i);
-  t.ok(intact >= 990, 'the other keys are served', { intact });
-  t.equal(await client.call('SET', 'new', valueOf('new')), 'OK');
+  const middle = (file: Buffer) => file.length >> 1;
+  await withDamagedTable(t, keys, middle, async (client) => {
+    const { intact, absent, wrong } = await survey(client, keys);
+    t.equal(absent, 0);
+    t.match(wrong[0], /IOERR .*(corruption|checksum)/i);
+    t.ok(intact >= 990, 'the other keys are served', { intact });
+    t.equal(await client.call('SET', 'new', valueOf('new')), 'OK');
+  });
 });
 
-await t.test('a damaged block of the catalog hides no key', async (t) => {
+await t.test('a damaged block of the inventory hides no key', async (t) => {
   const keys = keysOf('key', 1000);
-  const server = await damagedTable(t, keys, 0.01);
-  try {
-    t.strictSame(await survey(await (await server.restart()).connect(), keys), allIntact(keys));
-  } catch (error) {
-    if (!(error instanceof StartError)) throw error;
-    t.match(error.output, /corruption|checksum|damaged/i, 'the start is refused');
-  }
+  // The directory's log takes 13,000 bytes. The count for the prefix follows it, and is the first entry to name that.
+  const inLog = (file: Buffer) => file.indexOf('nkey:') - 6000;
+  await withDamagedTable(t, keys, inLog, async (client, server) => {
+    t.strictSame(await survey(client, keys), allIntact(keys));
+    t.match(server.output(), /The saved list of the records on disk cannot be read/);
+  });
 });

@@ -43,7 +43,7 @@ export async function countStoredRecords(dir: string): Promise<number> {
   await database.ready();
   try {
     const keys = [];
-    for await (const { key } of database.iterator({ gte: Buffer.from('r'), lt: Buffer.from('s') }))
+    for await (const { key } of database.iterator({ gte: Buffer.from('k'), lt: Buffer.from('l') }))
       keys.push(key);
     return keys.length;
   } finally {
