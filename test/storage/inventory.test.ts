@@ -115,7 +115,7 @@ await t.test('tables that are declared later count their keys', async (t) => {
   );
   const counts = () => ['user', 'europe', 'default'].map((name) => keysOf(rig, name));
 
-  await rig.restart({ checkpoint: true }, declaring({ europe: { key: 'user:eu:{id}' } }));
+  await rig.restart({ checkpoint: true }, declaring({ europe: { prefix: 'user:eu:' } }));
   t.strictSame(counts(), [1, 2, 2]);
   await rig.client.pipeline([['FLUSHALL'], ['MSET', 'user:eu:3', 1, 'user:2', 1]]);
   await rig.restart({ checkpoint: true });

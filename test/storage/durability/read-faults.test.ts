@@ -89,8 +89,8 @@ await t.test('a damaged block of records gives errors for its keys alone', async
 
 await t.test('a damaged block of the inventory hides no key', async (t) => {
   const keys = keysOf('key', 1000);
-  // The directory's log takes 13,000 bytes. The count for the prefix follows it, and is the first entry to name that.
-  const inLog = (file: Buffer) => file.indexOf('nkey:') - 6000;
+  // The directory's log takes 13,000 bytes. The count for the prefix follows it.
+  const inLog = (file: Buffer) => file.lastIndexOf('nkey:') - 6000;
   await withDamagedTable(t, keys, inLog, async (client, server) => {
     t.strictSame(await survey(client, keys), allIntact(keys));
     t.match(server.output(), /The saved list of the records on disk cannot be read/);
