@@ -79,7 +79,7 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
 export class Parts {
   /** The collection's own key. */
   owner = new Key();
-  /** Scratch space, for a part's key, for bytes to insert in the head, and for a part that an edit has made overfull. */
+  /** Scratch space: a part's key, bytes to insert in the head, and a part that an edit has made overfull. */
   protected readonly key = newPartKey();
   protected readonly headBytes = new ByteBuilder(256);
   protected readonly spliced = new ByteBuilder();
