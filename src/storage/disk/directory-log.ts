@@ -11,7 +11,7 @@
  * deletes the pages from before the first. A crash in between leaves a longer log with the same meaning.
  */
 import { EMPTY_SPAN, Region, Span } from '../../base/index.js';
-import { HASH_SPACE } from '../hash-table.js';
+import { HASH_SPACE, MAX_PREFETCHED_HASHES } from '../hash-table.js';
 import type { Batch } from './batch.js';
 import { type Directory, KeyId, type Summary } from './directory.js';
 import { LOG_IS_WHOLE_KEY, LOG_PAGE, logPageKey, MAX_INLINE_BYTES, numberOfLogPage } from './layout.js';
@@ -41,6 +41,8 @@ export class DirectoryLog {
   private compaction: Compaction | null = null;
   /** The entries that are not in a batch yet. */
   private readonly page = new Span().point(Region.allocate(PAGE_BYTES), 0, 0);
+  private readonly upcoming = new Int32Array(MAX_PREFETCHED_HASHES);
+  private readonly id = new KeyId();
 
   constructor(private readonly directory: Directory) {}
 
@@ -50,17 +52,13 @@ export class DirectoryLog {
 
   /** Replays the log into the directory. */
   async load(rocks: Scannable): Promise<void> {
-    const id = new KeyId();
+    const page = new Span().allocate(PAGE_BYTES);
     for await (const pages of pagesWith(rocks, LOG_PAGE)) {
       for (const { key, value } of pages) {
-        const { view } = new Region(value);
-        for (let at = 0; at < value.length; at += ENTRY_BYTES) {
-          id.hash = view.getInt32(at, true);
-          id.low = view.getInt32(at + 4, true);
-          id.high = view.getInt32(at + 8, true);
-          this.directory.set(id, view.getUint8(at + 12));
-        }
-        this.entries += value.length / ENTRY_BYTES;
+        if (value.length > PAGE_BYTES || value.length % ENTRY_BYTES !== 0)
+          throw new Error('a page of the directory has an impossible size');
+        page.region.bytes.set(value, page.start);
+        this.replay(page.region.view, page.start, value.length / ENTRY_BYTES);
         this.nextPage = numberOfLogPage(key) + 1;
       }
     }
@@ -99,6 +97,25 @@ export class DirectoryLog {
   clear(): void {
     this.entries = 0;
     this.compaction = null;
+  }
+
+  /** Entries are in no order, so each misses the CPU cache. Prefetching a few at a time overlaps those misses. */
+  private replay(view: DataView, start: number, count: number): void {
+    const { directory, upcoming, id } = this;
+    for (let first = 0; first < count; first += upcoming.length) {
+      const step = Math.min(count - first, upcoming.length);
+      const stepStart = start + first * ENTRY_BYTES;
+      for (let entry = 0; entry < step; entry++)
+        upcoming[entry] = view.getInt32(stepStart + entry * ENTRY_BYTES, true);
+      directory.prefetch(upcoming, step);
+      for (let at = stepStart; at < stepStart + step * ENTRY_BYTES; at += ENTRY_BYTES) {
+        id.hash = view.getInt32(at, true);
+        id.low = view.getInt32(at + 4, true);
+        id.high = view.getInt32(at + 8, true);
+        directory.set(id, view.getUint8(at + 12));
+      }
+    }
+    this.entries += count;
   }
 
   private startCompaction(): void {

@@ -62,6 +62,8 @@ export class Directory {
   /** How many of the keys are clients' keys, as opposed to the store's own, such as the parts of a large collection. */
   clientKeys = 0;
   expiringClientKeys = 0;
+  /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
+  sink = 0;
   private readonly lowSeed: HashSeed;
   private readonly highSeed: HashSeed;
   private readonly id = new KeyId();
@@ -81,6 +83,11 @@ export class Directory {
 
   holds(key: Key): boolean {
     return this.find(key) !== NOT_ON_DISK;
+  }
+
+  /** Brings the entries for up to `MAX_PREFETCHED_HASHES` hashes into the CPU cache. */
+  prefetch(hashes: Int32Array, count: number): void {
+    this.sink ^= this.hashes.prefetch(hashes, count);
   }
 
   holdsAny({ from, to }: HashRange): boolean {
