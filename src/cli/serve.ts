@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { causeOf, loadSettings } from '../base/index.js';
 import { Service, type Serving } from '../server/index.js';
+import { tuneMalloc } from './malloc-tuning.js';
 import { tuneV8 } from './v8-tuning.js';
 import { STOP_SIGNALS } from './watchdog/shared.js';
 import { startWatchdog } from './watchdog/watchdog.js';
@@ -8,6 +9,7 @@ import { startWatchdog } from './watchdog/watchdog.js';
 /** Runs one server in this process, until a stop signal or `SHUTDOWN`. Returns the exit code. */
 export async function serve(argv: string[]): Promise<number> {
   tuneV8();
+  tuneMalloc();
   let server: Serving;
   let tellWatchdogOfHandlers: (() => void) | undefined;
   try {

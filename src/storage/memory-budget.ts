@@ -5,7 +5,7 @@ export const INDEX_BYTES_PER_RECORD = 10;
 
 const MIN_HEADROOM_BYTES = 64 * 1024;
 const MAX_HEADROOM_BYTES = 2 * 1024 * 1024;
-const FREE_DISK_INDEX_BYTES = 24 * 1024 * 1024;
+const FREE_DISK_INDEX_BYTES = 8 * 1024 * 1024;
 
 /** The part of `maxmemory` that is reserved for records waiting to be written to disk. */
 export function headroomBytesOf(maxmemory: number): number {
