@@ -16,8 +16,8 @@ const SETTINGS = [
   [M_ARENA_MAX, 2],
   // RocksDB allocates its write buffers in blocks of 1 MB. Each then gets a mapping of its own, which `free` removes.
   [M_MMAP_THRESHOLD, MIB],
-  // The default is 128 KB, which would shrink and regrow a busy heap constantly.
-  [M_TRIM_THRESHOLD, 2 * MIB],
+  // Each garbage collection frees megabytes of values read from disk. With less, the heap would shrink and regrow.
+  [M_TRIM_THRESHOLD, 8 * MIB],
 ];
 
 interface Koffi {

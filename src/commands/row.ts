@@ -123,7 +123,10 @@ interface DispatchRules<Call> {
 interface DataNeeds<Call> {
   /** Whether this call works without its keys' values, so that they need not be read from disk. */
   readonly ignoresValues?: (call: Call) => boolean;
-  /** Whether this call replaces its keys without even looking at their headers. Most then need no disk read at all. */
+  /**
+   * Whether this call replaces its keys without looking at them. Most keys on disk are then not read at all, and look
+   * absent to `needs` and to the handler.
+   */
   readonly overwrites?: (request: Request) => boolean;
   /**
    * Called once the keys are resident. Asks the claim (the object that fetches records for a command) for anything else

@@ -9,7 +9,7 @@ import { EndOfTurn } from './end-of-turn.js';
 import { requestLimits, type RequestLimits } from './limits.js';
 import type { ListenerKind } from './listeners.js';
 import { Lookahead } from './lookahead.js';
-import { ReadBatch } from './read-batch.js';
+import { InputGroup } from './input-group.js';
 
 /**
  * A client that reads no replies for this long, while the server has stopped reading its requests, is assumed to be
@@ -34,7 +34,7 @@ export class Clients implements ConnectionShared {
   readonly clock: Clock;
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
-  readonly readBatch: ReadBatch;
+  readonly inputGroup: InputGroup;
   readonly memory: ClientMemory;
   /** The parser's limits on the size of a request, rebuilt when the settings change. */
   limits: RequestLimits;
@@ -65,7 +65,7 @@ export class Clients implements ConnectionShared {
     this.limits = requestLimits(config.values);
     const { cpuPrefetcher } = store.engine;
     this.lookahead = new Lookahead(this.limits.afterAuth, config.values, dispatcher, cpuPrefetcher);
-    this.readBatch = new ReadBatch(this.lookahead, this.endOfTurn);
+    this.inputGroup = new InputGroup(this.lookahead, this.endOfTurn);
     config.onChange(() => {
       this.limits = requestLimits(config.values);
     });

@@ -11,7 +11,7 @@ import {
 import type { BufferOwner, ClientMemory } from './client-memory.js';
 import { Output } from './output.js';
 import { Pipeline, type PipelineShared } from './pipeline.js';
-import { MAX_BATCHED_READ_BYTES } from './read-batch.js';
+import { MAX_GROUPED_INPUT_BYTES } from './input-group.js';
 import { readFrom } from './socket-handle.js';
 
 /** While a connection waits, it buffers this much before it stops reading. */
@@ -69,8 +69,8 @@ export class Connection implements ClientConnection, BufferOwner {
   /** An upper bound on the bytes of pushes in the buffered output. A large reply alone must not close a client. */
   private unsentPushBytes = 0;
   private isPushScheduled = false;
-  /** The bytes that are in `input` only to join a batch. They are not reported, or `INFO` would count its own request. */
-  private batchedBytes = 0;
+  /** The bytes that are in `input` only to join a group. They are not reported, or `INFO` would count its own request. */
+  private groupedBytes = 0;
 
   /** `unixPath` is set if the client came by the Unix socket. */
   constructor(
@@ -113,7 +113,7 @@ export class Connection implements ClientConnection, BufferOwner {
   }
 
   get bufferedInputBytes(): number {
-    return this.input.length - this.batchedBytes;
+    return this.input.length - this.groupedBytes;
   }
 
   get bufferedOutputBytes(): number {
@@ -241,10 +241,10 @@ export class Connection implements ClientConnection, BufferOwner {
     if (this.isInputOver || this.isOver) return;
     this.shared.host.traffic.inputBytes += length;
     const isIdle = pipeline.wait === null && input.length === 0;
-    if (isIdle && length <= MAX_BATCHED_READ_BYTES) {
+    if (isIdle && length <= MAX_GROUPED_INPUT_BYTES) {
       input.append(region, 0, length, length);
-      this.batchedBytes = length;
-      pipeline.joinBatch(input);
+      this.groupedBytes = length;
+      pipeline.joinGroup(input);
       return;
     }
     if (isIdle) {
@@ -262,7 +262,7 @@ export class Connection implements ClientConnection, BufferOwner {
     if (this.isOver) return;
     const { input } = this;
     input.consumeTo(this.run(input.region, input.start, input.end));
-    this.batchedBytes = 0;
+    this.groupedBytes = 0;
     this.update();
   }
 

@@ -21,7 +21,7 @@ import type { EndOfTurn } from './end-of-turn.js';
 import type { RequestLimits } from './limits.js';
 import type { Lookahead } from './lookahead.js';
 import type { Output } from './output.js';
-import type { ReadBatch } from './read-batch.js';
+import type { InputGroup } from './input-group.js';
 
 /** Replies are sent once they reach this size, and no more requests run until the socket has taken them. */
 const SEND_AT_BYTES = 48 * 1024;
@@ -40,14 +40,14 @@ const WALL_CLOCK_REFRESH_MS = 0.1;
 /**
  * What a connection may be waiting for:
  *
- * - `batch`: the short reads of other connections, with which its own runs: see `ReadBatch`.
+ * - `group`: short inputs from other connections, so that all their requests run together: see `InputGroup`.
  * - `records`: the fetches of a miss.
  * - `journal`, `backends`: a write to be stored, or a forwarded command to be answered, before replies can be sent.
  * - `socket`: the client to read its replies.
  * - `turn`: the end of the turn, so that other connections are served first.
  * - `command`: a delayed command, as under `CLIENT PAUSE`, or one that finishes asynchronously.
  */
-export type Wait = 'batch' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
+export type Wait = 'group' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
 
 /** What the pipelines of all connections share. `Clients` provides it. */
 export interface PipelineShared {
@@ -57,14 +57,14 @@ export interface PipelineShared {
   readonly limits: RequestLimits;
   readonly endOfTurn: EndOfTurn;
   readonly lookahead: Lookahead;
-  readonly readBatch: ReadBatch;
+  readonly inputGroup: InputGroup;
 }
 
 /** Runs one connection's requests in order, until they are used up or one has to wait. */
 export class Pipeline {
   /**
-   * Set by `run` and `joinBatch`, and null if nothing is awaited. When a wait ends, `resume` is called, and the connection calls `run`
-   * again. For `records`, the claim tells the connection instead.
+   * Set by `run` and `joinGroup`, and null if nothing is awaited. When a wait ends, `resume` is called, and the
+   * connection calls `run` again. For `records`, the claim tells the connection instead.
    */
   wait: Wait | null = null;
   private readonly parser: RequestParser;
@@ -118,9 +118,9 @@ export class Pipeline {
   }
 
   /** Leaves the requests in `input` to run together with those of other connections. */
-  joinBatch(input: InputBuffer): void {
-    this.wait = 'batch';
-    this.shared.readBatch.add(input, this.resume);
+  joinGroup(input: InputBuffer): void {
+    this.wait = 'group';
+    this.shared.inputGroup.add(input, this.resume);
   }
 
   releaseClaim(): void {

@@ -16,13 +16,13 @@ export class Edit {
   removed = WHOLE_VALUE;
   inserted: Span = EMPTY_SPAN;
   /** Enables a fast path. Set only if the edit keeps the record's length and, except for the version, its header. */
-  isOverwrite = false;
+  isInPlace = false;
 
   splice(at: number, removed: number, inserted: Span): this {
     this.at = at;
     this.removed = removed;
     this.inserted = inserted;
-    this.isOverwrite = false;
+    this.isInPlace = false;
     return this;
   }
 
@@ -32,7 +32,7 @@ export class Edit {
 
   /** The header must stay as it is, except for the version. */
   patch(patch: Span): this {
-    this.splice(0, PATCHED, patch).isOverwrite = true;
+    this.splice(0, PATCHED, patch).isInPlace = true;
     return this;
   }
 }

@@ -39,8 +39,9 @@ const USES_TO_WARM = 3;
  * The store as commands see it: synchronous, with the memory and disk tiers hidden.
  *
  * Every key passed in must be "located": `locate` has hashed it and looked it up in memory. It must also be "resident":
- * a `Claim` has loaded its record, or found that it has none. Returned spans and headers are reused, so they are valid
- * only until the next call.
+ * a `Claim` has loaded its record, or found that it has none. Only `set` and `put` also take a key that
+ * `Claim.mayOverwrite` has accepted, which looks absent to the other methods. Returned spans and headers are reused, so
+ * they are valid only until the next call.
  *
  * A "raw" record is one that cannot be made again, so every change to it is journalled. A "recomputable" record can be
  * made again at a known cost, so the store may drop it, and a crash may lose it.
@@ -316,7 +317,7 @@ export class Keyspace extends RecordReader {
       header.costMs = RAW;
       header.traits &= ~NOT_PLAIN;
     } else {
-      edit.splice(at, removed, inserted).isOverwrite = removed === inserted.length && kind === undefined;
+      edit.splice(at, removed, inserted).isInPlace = removed === inserted.length && kind === undefined;
     }
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);

@@ -176,9 +176,8 @@ export class Loader {
   /** Fills `stored`. Returns the size of the value if only the header was read, and 0 otherwise. */
   private decode(result: ReadResult, isCatalogEntry: boolean): number {
     if (result instanceof Error) throw result;
+    if (result === null) throw new Error('RocksDB lacks a record that it is known to have');
     const { header } = this.stored.replace(EMPTY_SPAN);
-    header.reset(Kind.Absent);
-    if (result === null) return 0;
     const region = result.length > COPIED_BYTES ? new Region(result) : this.copied;
     if (region === this.copied) region.bytes.set(result);
     const headerEnd = header.decode(region, 0);

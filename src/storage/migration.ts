@@ -12,9 +12,9 @@
 import type { Logger } from 'pino';
 import { formatMegabytes } from '../base/index.js';
 import { type DataFolder, FORMAT_VERSION } from './data-folder.js';
+import type { Engine } from './engine.js';
 import { StoreOpenError } from './errors.js';
 import { listRecords, saveInventory } from './recount.js';
-import type { Engine } from './engine.js';
 
 /** The inventory takes 13 bytes for each record, and is written twice: to RocksDB's log and to its tables. */
 const BYTES_PER_RECORD = 32;
@@ -34,6 +34,8 @@ export async function migrate(engine: Engine, folder: DataFolder, log: Logger): 
         `and there are ${formatMegabytes(freeBytes)}. The folder is still of format ${folder.format}.`,
     );
   }
+  // RocksDB itself needs room in order to open for writing.
+  if (disk.rocks.openFailure !== null) throw disk.rocks.openFailure;
   log.info({ estimatedRecords: records }, `Upgrading the data folder ${upgrade}`);
   await listRecords(engine, log);
   await folder.declareCurrentFormat();

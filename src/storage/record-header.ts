@@ -5,7 +5,7 @@ import type { Region, Span } from '../base/index.js';
  * large one is "split": the record under its key, the "head", lists other records, the "parts", that hold the members.
  */
 export const Kind = {
-  /** No value. In memory this is a tombstone waiting to be written, or a key that the disk turned out not to have. */
+  /** No value. In memory this is a tombstone waiting to be written. */
   Absent: 0,
   String: 1,
   /** Fields packed into the record's own value. */

@@ -1,6 +1,5 @@
 /* Builds the inventory (see disk/inventory.ts) from the catalog, for a start that finds no saved one that it can use. */
 import type { Logger } from 'pino';
-import { Batch } from './disk/batch.js';
 import { ALL_HASHES } from './disk/walk.js';
 import type { Engine } from './engine.js';
 import { CLIENT_KEYS, isInternal } from './key.js';
@@ -24,16 +23,12 @@ export async function listRecords({ tiers: { disk, tables, clock } }: Engine, lo
   }
 }
 
-/** Replaces the saved inventory with the one in memory. Throws as soon as the disk fails. */
-export function saveInventory({ tiers: { disk }, health }: Engine): Promise<void> {
-  const { inventory } = disk;
-  return health.unlessFailing(async () => {
-    let batch = new Batch();
-    inventory.restart(batch);
-    do {
-      inventory.seal(batch);
-      await disk.write(batch);
-      batch = new Batch();
-    } while (inventory.isSaving);
-  });
+/** Saves the inventory. If the disk is failing, returns early, and the save goes on once the disk takes writes. */
+export async function saveInventory({ writeBack, health }: Engine): Promise<void> {
+  writeBack.resaveInventory();
+  await health
+    .unlessFailing(() => writeBack.drain())
+    .catch((error: unknown) => {
+      if (health.refusal === null) throw error;
+    });
 }

@@ -28,7 +28,8 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   if (folder.format < FORMAT_VERSION) await migrate(engine, folder, log);
   else await loadInventory(engine, log);
   engine.residency.countKeysOnDisk();
-  let version = disk.inventory.highestVersion;
+  const versionOnDisk = disk.inventory.highestVersion;
+  let version = versionOnDisk;
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
     for (const entry of entries) {
@@ -40,7 +41,7 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
         engine.residency.clear();
       }
     }
-    await replay(engine, edits);
+    await replay(engine, edits, versionOnDisk);
   }
   // The last run may have given out versions that never reached the disk, so leave a gap.
   engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
@@ -57,22 +58,20 @@ async function loadInventory(engine: Engine, log: Logger): Promise<void> {
     log.warn({ cause: causeOf(error) }, 'The saved list of the records on disk cannot be read');
     return false;
   });
-  if (isLoaded && tables.declaredPrefixes().every((prefix) => inventory.prefixCounts.covers(prefix))) return;
+  if (isLoaded && !inventory.prefixCounts.needsRecount(tables.declaredPrefixes())) return;
   await listRecords(engine, log);
   await saveInventory(engine);
 }
 
 /**
- * Nothing expires during replay, because a later entry may extend a record's TTL.
- *
- * An edit that replaces a whole value is usually applied without reading the record on disk, although that may be
- * newer. The journal then also has the edits that made it newer, and they follow.
+ * `versionOnDisk` is the highest version that RocksDB had at the start. Nothing expires during replay, because a later
+ * entry may extend a record's TTL.
  */
-async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void> {
+async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk: number): Promise<void> {
   const { records } = engine.tiers.memory;
   await engine.visit(
     edits.map(({ key }) => key),
-    (index) => needOf(edits[index].edit),
+    (index) => needOf(edits[index].edit, versionOnDisk),
     (key, index) => {
       const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
@@ -84,8 +83,8 @@ async function replay(engine: Engine, edits: readonly EditEntry[]): Promise<void
   );
 }
 
-function needOf({ removed, header }: Edit): Need {
+function needOf({ removed, header }: Edit, versionOnDisk: number): Need {
   if (removed !== WHOLE_VALUE) return 'values';
-  // A deletion must compare versions, because it may stand for a recomputable value that is on disk.
-  return header.kind === Kind.Absent ? 'headers' : 'overwrite';
+  // The header tells whether the record on disk already has the edit, which it cannot if the edit is newer than all.
+  return header.kind !== Kind.Absent && header.version > versionOnDisk ? 'overwrite' : 'headers';
 }

@@ -13,8 +13,8 @@ import type { WriteBack } from './write-back.js';
 
 /**
  * Manages how records enter memory, change there and leave. Memory is a write-back cache over RocksDB. A key changes
- * only while it is "resident": in memory, or known to be absent. The exception is an overwrite of a record on disk whose
- * entry in the directory tells all that matters. So the counts here are exact, and no change can race a disk read or
+ * only while it is "resident": in memory, or known to be absent. The exception is an overwrite of a record on disk that
+ * has no expiry time and is not a large collection. So the counts here are exact, and no change can race a disk read or
  * write.
  *
  * A record is "dirty" if RocksDB does not have its latest state, and "clean" if it does. The "write-back" is the queue
@@ -61,7 +61,7 @@ export class Residency {
     const { records, arena } = memory;
     const old = key.record;
     // Fast path. Most edits of a large collection only overwrite member counts in place, and need no accounting.
-    if (edit.isOverwrite && memory.evictor.tracks(old)) {
+    if (edit.isInPlace && memory.evictor.tracks(old)) {
       records.overwrite(old, edit);
       records.mark(old, Flag.Dirty, true);
       this.announce(key, cause);
@@ -119,24 +119,23 @@ export class Residency {
     const { records, evictor, pins } = this.tiers.memory;
     // The record on disk has no expiry time, or it would have been read.
     if (!isInternal(hash) && records.expiresAt(record) !== NO_EXPIRY) this.expiringKeyCount--;
-    records.mark(record, Flag.Dirty, false);
-    if (evictor.tracks(record)) evictor.remove(record, hash);
-    // Only its size can have pinned a record that this command brought into memory. The last release evicts it.
-    const pin = pins.pin(record);
-    for (const oversized of this.oversizedPins.splice(0)) {
-      if (oversized === pin) pins.unpin(pin);
-      else this.oversizedPins.push(oversized);
+    // Only its size can have pinned the record. While the policy tracks it, releasing the pins does not dismiss it.
+    if (!evictor.tracks(record)) evictor.admit(record, hash);
+    for (const pin of this.oversizedPins.splice(0)) {
+      if (pin.record === record) pins.unpin(pin);
+      else this.oversizedPins.push(pin);
     }
-    pins.unpin(pin);
+    evictor.remove(record, hash);
+    this.leave(record);
+    this.tiers.memory.remove(record, hash);
   }
 
   /** Replaces a `Loading` placeholder with the record read from disk, which is evicted again unless it is used. */
   install(key: Key, stored: Edit, pin: Pin): void {
     const { memory, tables } = this.tiers;
-    const table = stored.header.kind === Kind.Absent ? null : tables.of(key);
+    const table = tables.of(key);
     const record = memory.write(key, stored);
     memory.pins.setLeaving(pin, memory.arena.footprint(record));
-    if (table === null) return;
     pin.fromDisk = true;
     memory.records.mark(record, Flag.OnDisk, true);
     memory.records.mark(record, Flag.ExpiryFiled, stored.header.dueAt !== NO_DEADLINE);

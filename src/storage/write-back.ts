@@ -1,5 +1,5 @@
 import { assert, Signal, Span } from '../base/index.js';
-import { Batch } from './disk/batch.js';
+import type { Batch } from './disk/batch.js';
 import type { DiskHealth } from './health.js';
 import { Key, type RecordId } from './key.js';
 import { headroomBytesOf } from './memory-budget.js';
@@ -43,11 +43,13 @@ interface Shipment {
   readonly transfers: readonly Transfer[];
   /** The journal must be synced up to this version first. */
   readonly version: number;
+  /** How many requests are finished once the batch is written. */
+  readonly requests: number;
 }
 
 /**
  * Brings RocksDB up to date with "dirty" records, which have changes that it lacks. Queued records are copied into
- * batches, which are written one at a time and in order. The next batch is built while the last is being written. A
+ * batches, which are written one at a time and in order. Later batches are built while one is being written. A
  * record is clean afterwards only if it has not changed since it was copied.
  *
  * A batch waits until the journal is synced up to its records' versions. RocksDB is therefore never ahead of the
@@ -63,7 +65,7 @@ export class WriteBack {
   private readonly queue: Transfer[] = [];
   private mustDeleteAll = false;
   private isRunning = false;
-  /** These count transfers and calls of `deleteAll`, which end in the order in which they were requested. */
+  /** These count requests: transfers, and calls of `deleteAll` and `resaveInventory`. */
   private requested = 0;
   private finished = 0;
   /** Set when the store closes on a failing disk, or a bug ends the writing. What is unwritten stays in the journal. */
@@ -111,6 +113,13 @@ export class WriteBack {
     this.start();
   }
 
+  /** Replaces the saved inventory with the one in memory, a step in each batch. Call it before anything is queued. */
+  resaveInventory(): void {
+    this.tiers.disk.inventory.beginResave();
+    this.requested++;
+    this.start();
+  }
+
   start(): void {
     if (this.isRunning || !this.hasWork || this.abandoned !== null) return;
     this.isRunning = true;
@@ -132,7 +141,7 @@ export class WriteBack {
   }
 
   private get hasWork(): boolean {
-    return this.queue.length > 0 || this.mustDeleteAll;
+    return this.queue.length > 0 || this.mustDeleteAll || this.tiers.disk.inventory.isResaving;
   }
 
   private async run(): Promise<void> {
@@ -140,9 +149,11 @@ export class WriteBack {
     await this.tiers.clock.nextTurn();
     let writing = Promise.resolve();
     while (this.hasWork && this.abandoned === null) {
+      const deletesAll = this.mustDeleteAll;
       writing = this.startNextWrite(writing);
       // Only a full batch is built ahead. A smaller one waits, so that the records that arrive meanwhile can join it.
-      if (this.queue.length < BATCH_RECORDS) await writing;
+      // Nothing is built ahead of a `FLUSHALL`: a scan trusts RocksDB as soon as the directory lists a key again.
+      if (deletesAll || this.queue.length < BATCH_RECORDS) await writing;
       else await this.tiers.clock.nextTurn();
     }
     await writing;
@@ -172,11 +183,12 @@ export class WriteBack {
     this.finished++;
   }
 
-  private async writeAfter(previous: Promise<void>, { batch, transfers, version }: Shipment): Promise<void> {
+  private async writeAfter(previous: Promise<void>, shipment: Shipment): Promise<void> {
+    const { batch, transfers, version, requests } = shipment;
     await this.awaitTurnToWrite(previous, version);
     await this.tiers.disk.write(batch);
     for (const transfer of transfers) this.complete(transfer);
-    this.finished += transfers.length;
+    this.finished += requests;
   }
 
   private async awaitTurnToWrite(previous: Promise<void>, version: number): Promise<void> {
@@ -190,7 +202,8 @@ export class WriteBack {
   private pack(): Shipment {
     const { disk, journal } = this.tiers;
     const transfers = this.queue.splice(0, BATCH_RECORDS);
-    const batch = new Batch();
+    const wasResaving = disk.inventory.isResaving;
+    const batch = disk.inventory.newBatch();
     // A computed value's freshness data can hold a later version than its header, and one that no edit in the journal
     // has. So also sync the journal's latest note of the versions in use, or a restart could reuse that version.
     let version = journal.markedVersion;
@@ -198,8 +211,9 @@ export class WriteBack {
       this.copy(transfer, batch);
       version = Math.max(version, transfer.version);
     }
-    if (batch.operations.length > 0) disk.inventory.seal(batch);
-    return { batch, transfers, version };
+    if (batch.operations.length > 0 || wasResaving) disk.inventory.seal(batch);
+    const endsResave = wasResaving && !disk.inventory.isResaving;
+    return { batch, transfers, version, requests: transfers.length + (endsResave ? 1 : 0) };
   }
 
   /** Adds the record's present state to the batch. */

@@ -8,7 +8,7 @@ import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Store } from '../../src/storage/store.js';
 import { faultsOf } from '../storage/backup/setup.js';
 import { Faults } from '../storage/durability/harness/faults.js';
-import { refusalOf, start } from '../storage/durability/harness/fixture.js';
+import { eventually, refusalOf, start } from '../storage/durability/harness/fixture.js';
 import { startWarmfront } from '../support/servers.js';
 import { copyOfFolder } from './kept.js';
 import { MAIN } from './samples.js';
@@ -45,6 +45,18 @@ await t.test('it does not begin without enough disk', async (t) => {
     /from format 1 to format 2 needs 4\.\d MB of free disk space, and there are 1\.0 MB/,
   );
   t.equal(formatOf(dir), 1);
+  t.strictSame(await faultsOf(dir), []);
+});
+
+await t.test('a disk that fails while the inventory is saved does not stop the start', async (t) => {
+  const [dir, faults] = [copyOfFolder(), new Faults()];
+  faults.set('rocks.write', 'fail');
+  const server = await start(t, SETTINGS, { dir, env: faults.env });
+  const client = await server.connect();
+  t.match(String(await client.call('SET', 'new', 1)), /MISCONF/);
+  faults.set('rocks.write', 'none');
+  await eventually(async () => (await client.call('SET', 'new', 1)) === 'OK');
+  t.equal(await server.stop(), 0);
   t.strictSame(await faultsOf(dir), []);
 });
 

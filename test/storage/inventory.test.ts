@@ -3,10 +3,13 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { Span } from '../../src/base/bytes/span.js';
+import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Batch } from '../../src/storage/disk/batch.js';
-import { LOG_PAGE } from '../../src/storage/disk/layout.js';
+import { CATALOG, LOG_PAGE, storedKeyOf } from '../../src/storage/disk/layout.js';
 import { PrefixCounts } from '../../src/storage/disk/prefix-counts.js';
+import { Rocks } from '../../src/storage/disk/rocks.js';
 import { pagesWith } from '../../src/storage/disk/walk.js';
+import { Kind } from '../../src/storage/record-header.js';
 import { MAX_TABLES } from '../../src/storage/tables.js';
 import { temporaryFolder } from '../support/servers.js';
 import { times } from './backup/setup.js';
@@ -76,6 +79,37 @@ await t.test('an overwrite that is too large to stay in memory is undone too', a
   t.strictSame(await rig.client.pipeline([['GET', 'cold'], ['DBSIZE']]), ['old', 1]);
 });
 
+await t.test('FLUSHALL hides the old keys while new ones wait behind it', async (t) => {
+  const rig = await Rig.start(t, { maxmemory: '16mb' });
+  await rig.call('SET', 'old', 1);
+  await rig.spill('old');
+  const keys = times(600, (index) => `new:${index}`);
+  rig.gates.beforeWrite.close();
+  const { keyspace } = rig.engine;
+  keyspace.flush();
+  for (const name of keys) keyspace.set(rig.locate(name), Kind.String, Span.of('1'));
+  rig.evict(...keys);
+  await rig.gates.beforeWrite.reached();
+  t.strictSame(await rig.call('KEYS', 'old'), []);
+});
+
+await t.test('a record that RocksDB has lost is an error, never a nil', async (t) => {
+  const rig = await Rig.start(t);
+  await rig.call('SET', 'lost', 1);
+  await rig.spill('lost');
+  const { rocks } = rig.engine.tiers.disk;
+  await rocks.write([{ key: storedKeyOf(CATALOG, rig.locate('lost')), value: null }]);
+  t.match(String(await rig.call('GET', 'lost')), /IOERR .*lacks a record/);
+  t.strictSame(await rig.client.pipeline([['SET', 'lost', 2], ['DBSIZE'], ['SAVE']]), ['OK', 1, 'OK']);
+});
+
+await t.test('a closed RocksDB refuses reads and writes', async (t) => {
+  const rocks = await Rocks.open(temporaryFolder(), {}, SYSTEM);
+  await rocks.close();
+  await t.rejects(rocks.read([Buffer.of(1)]), /RocksDB is closed/);
+  await t.rejects(rocks.write([{ key: Buffer.of(1), value: null }]), /RocksDB is closed/);
+});
+
 await t.test('a start reads no record, and the log stays short however many keys come and go', async (t) => {
   const rig = await Rig.start(t, { maxmemory: '8mb' });
   for (let round = 0; round < 8; round++) {
@@ -133,5 +167,5 @@ await t.test('prefixes past the limit share one count', async (t) => {
   counts.add(Span.of(`${MAX_TABLES}:key`), -1);
   counts.add(Span.of('declared:key'), 1);
   t.has(Object.fromEntries(counts.entries()), { '': 9, 'declared:': 1, '1:': 1 });
-  t.strictSame([counts.covers('declared:'), counts.covers('new:')], [true, false]);
+  t.strictSame([counts.needsRecount(['declared:']), counts.needsRecount(['new:'])], [false, true]);
 });

@@ -234,7 +234,7 @@ export class ReplyWriter {
       this.putLongHeader(type, number);
       return;
     }
-    this.region.view.setInt32(this.length, type | (DIGITS[number] << 8), true);
+    this.region.view.setInt32(this.length, type | (DIGITS[number | 0] << 8), true);
     this.endString(this.length + (number < 10 ? 2 : number < 100 ? 3 : 4));
   }
 

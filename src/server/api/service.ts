@@ -60,6 +60,7 @@ export class Service {
     const { config, users, platform, log } = this;
     const { clock } = platform;
     if (config.values['admin-port'] !== 0) {
+      // The bundle inlines this import, so the admin code must itself import packages only when it needs them.
       const { AdminServer } = await import('../admin/admin-server.js');
       this.admin = await AdminServer.start({ config, users }, platform.network, log);
     }

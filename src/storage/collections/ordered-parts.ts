@@ -78,7 +78,7 @@ export class OrderedParts extends Parts {
   /**
    * Replaces `removed` bytes of a part, from offset `at`, with `inserted`. `added` is the net change in members. A part
    * that overflows is split. A part that becomes empty keeps its row until `prune`, so that no other part has to take
-   * over its range meanwhile. The caller must then see to `storeCounts`.
+   * over its range meanwhile. The head's stored counts are stale until the caller runs `storeCounts`.
    */
   splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const { head } = this;

@@ -90,7 +90,7 @@ export class SortedSet extends Sequence {
     this.parts.refresh();
   }
 
-  /** Removes a member that `score` has just found. */
+  /** Removes a member that `score` has just found. It uses that call's cursor, so no other call may come between. */
   delete(member: Span, score: number): void {
     if (this.isSplit) {
       this.takeOut(score, member);

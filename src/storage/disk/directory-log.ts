@@ -36,6 +36,8 @@ interface Compaction {
 }
 
 export class DirectoryLog {
+  /** False from `discardSaved` until the whole directory has been appended again. */
+  isWhole = true;
   private entries = 0;
   private nextPage = 0;
   private compaction: Compaction | null = null;
@@ -45,10 +47,6 @@ export class DirectoryLog {
   private readonly id = new KeyId();
 
   constructor(private readonly directory: Directory) {}
-
-  get isCompacting(): boolean {
-    return this.compaction !== null;
-  }
 
   /** Replays the log into the directory. */
   async load(rocks: Scannable): Promise<void> {
@@ -64,11 +62,12 @@ export class DirectoryLog {
     }
   }
 
-  /** Deletes the saved log, and starts to write it anew from the directory. It is whole once `isCompacting` is false. */
-  restart(batch: Batch): void {
+  /** Deletes the saved log, and starts to write it anew from the directory. */
+  discardSaved(batch: Batch): void {
     batch.deleteEntry(LOG_IS_WHOLE_KEY);
     batch.deleteRange(Buffer.of(LOG_PAGE), Buffer.of(LOG_PAGE + 1));
     this.entries = 0;
+    this.isWhole = false;
     this.startCompaction();
   }
 
@@ -96,7 +95,9 @@ export class DirectoryLog {
   /** Call when the directory has been emptied, and the pages are about to be deleted with all else. */
   clear(): void {
     this.entries = 0;
-    this.compaction = null;
+    // Only the end of a compaction declares the log whole.
+    if (this.isWhole) this.compaction = null;
+    else this.startCompaction();
   }
 
   /** Entries are in no order, so each misses the CPU cache. Prefetching a few at a time overlaps those misses. */
@@ -133,6 +134,7 @@ export class DirectoryLog {
     if (compaction.oldEntries > 0) batch.deleteRange(logPageKey(0), logPageKey(compaction.firstPage));
     batch.putEntry(LOG_IS_WHOLE_KEY, EMPTY_SPAN);
     this.entries -= compaction.oldEntries;
+    this.isWhole = true;
     this.compaction = null;
   }
 

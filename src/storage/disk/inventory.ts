@@ -1,7 +1,7 @@
 import { type HashSeed, Region, Span } from '../../base/index.js';
 import { CLIENT_KEYS, isInternal, type Key, PART_KEYS } from '../key.js';
 import { readUint48, type RecordHeader, writeUint48 } from '../record-header.js';
-import type { Batch } from './batch.js';
+import { Batch } from './batch.js';
 import { DirectoryLog } from './directory-log.js';
 import { Directory, Fact, NOT_ON_DISK, type Summary, summaryOf } from './directory.js';
 import { type CatalogEntry, isStoredSeparately, LOG_IS_WHOLE_KEY, TOTALS_KEY } from './layout.js';
@@ -24,6 +24,7 @@ export class Inventory {
   readonly prefixCounts = new PrefixCounts();
   /** No record on disk has a higher version. */
   highestVersion = 0;
+  private mustDiscardSaved = false;
   private readonly log: DirectoryLog;
   private readonly totals = new Span().point(Region.allocate(TOTALS_BYTES), 0, TOTALS_BYTES);
 
@@ -32,9 +33,9 @@ export class Inventory {
     this.log = new DirectoryLog(this.directory);
   }
 
-  /** Whether a save that `restart` began needs more sealed batches. */
-  get isSaving(): boolean {
-    return this.log.isCompacting;
+  /** Whether the save that `beginResave` asked for needs more sealed batches. */
+  get isResaving(): boolean {
+    return this.mustDiscardSaved || !this.log.isWhole;
   }
 
   /** Returns false if RocksDB has no whole inventory. */
@@ -57,17 +58,27 @@ export class Inventory {
     this.prefixCounts.reset(prefixes);
   }
 
-  /** Notes a record that is already in RocksDB. Call `restart` after the last one. */
+  /** Notes a record that is already in RocksDB. Call `beginResave` after the last one. */
   add({ key, header, valueBytes, value }: CatalogEntry): void {
     this.directory.set(this.directory.identify(key.hash, key), summaryOf(header, valueBytes, value === null));
     if (!isInternal(key.hash)) this.prefixCounts.add(key, 1);
     this.highestVersion = Math.max(this.highestVersion, header.version);
   }
 
-  /** Starts to replace the saved inventory with this one. */
-  restart(batch: Batch): void {
-    this.log.restart(batch);
-    this.prefixCounts.restart(batch);
+  /** Makes the next batches replace the saved inventory with this one. */
+  beginResave(): void {
+    this.mustDiscardSaved = true;
+  }
+
+  /** Starts a batch for `put` and `delete`. */
+  newBatch(): Batch {
+    const batch = new Batch();
+    if (this.mustDiscardSaved) {
+      this.log.discardSaved(batch);
+      this.prefixCounts.discardSaved(batch);
+      this.mustDiscardSaved = false;
+    }
+    return batch;
   }
 
   /** The key must have its `hash`. */

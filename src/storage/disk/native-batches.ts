@@ -2,7 +2,7 @@
  * Sends batches of reads and writes straight to the native half of rocksdb-native.
  *
  * The package's own batch classes make a promise and several other objects for each key, and the native code must call
- * back into JavaScript to learn each operation's type. Without them, a read from disk takes a twentieth less time.
+ * back into JavaScript to learn each operation's type. This file avoids that work.
  * The native functions are not a public interface, so package.json pins the package's exact version.
  */
 import { createRequire } from 'node:module';
@@ -94,6 +94,7 @@ async function whileOpen<Result>(
   database: RocksDB,
   call: (resolve: (result: Result) => void) => void,
 ): Promise<Result> {
+  if (database._state.closing) throw new Error('RocksDB is closed');
   database._ref();
   try {
     return await new Promise<Result>(call);

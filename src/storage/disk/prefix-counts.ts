@@ -35,9 +35,11 @@ export class PrefixCounts {
   private recent: Count | null = null;
   private readonly encoded = new Span().point(Region.allocate(COUNT_BYTES), 0, COUNT_BYTES);
 
-  /** Each prefix that has keys, and their number. */
+  /** Each prefix that has keys, and their number. At the limit, empty ones are included, as they keep others out. */
   entries(): [prefix: string, keys: number][] {
-    return [...this.counts.values()].filter(({ keys }) => keys > 0).map(({ prefix, keys }) => [prefix, keys]);
+    return [...this.counts.values()]
+      .filter(({ keys }) => keys > 0 || this.isFull)
+      .map(({ prefix, keys }) => [prefix, keys]);
   }
 
   async load(rocks: Scannable): Promise<void> {
@@ -47,9 +49,10 @@ export class PrefixCounts {
     this.indexCustom();
   }
 
-  /** Whether the counts tell how many keys start with this declared prefix. */
-  covers(prefix: string): boolean {
-    return this.counts.has(prefix) || (!isCustom(prefix) && !this.isFull);
+  /** Whether the counts fail to tell the sizes of tables with these declared prefixes, or are clogged with empty ones. */
+  needsRecount(prefixes: readonly string[]): boolean {
+    if (prefixes.some((prefix) => !this.counts.has(prefix) && (this.isFull || isCustom(prefix)))) return true;
+    return this.isFull && this.entries().filter(([, keys]) => keys === 0).length > MAX_PREFIXES / 2;
   }
 
   /** Forgets all counts, and prepares to count the keys of these declared prefixes exactly. */
@@ -73,7 +76,7 @@ export class PrefixCounts {
   }
 
   /** Deletes the saved counts, and makes the next `seal` save all of these in their place. */
-  restart(batch: Batch): void {
+  discardSaved(batch: Batch): void {
     batch.deleteRange(Buffer.of(PREFIX_COUNT), Buffer.of(PREFIX_COUNT + 1));
     for (const count of this.counts.values()) this.changed.add(count);
   }

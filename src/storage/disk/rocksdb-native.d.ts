@@ -25,7 +25,7 @@ declare module 'rocksdb-native' {
 
     readonly closed: boolean;
     /** These private members are for native-batches.ts. The database does not close between `_ref` and `_unref`. */
-    readonly _state: { readonly _handle: ArrayBuffer };
+    readonly _state: { readonly _handle: ArrayBuffer; readonly closing: Promise<void> | null };
     readonly _columnFamily: { readonly _handle: ArrayBuffer };
     _ref(): void;
     _unref(): void;

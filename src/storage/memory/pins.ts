@@ -1,5 +1,6 @@
 import { assert } from '../../base/index.js';
 import { NO_RECORD, type RecordId } from '../key.js';
+import { RecordMap } from './record-map.js';
 import { Flag, type Records } from './records.js';
 
 export interface LoadWaiter {
@@ -40,7 +41,7 @@ export class Pins {
   leavingBytes = 0;
   /** Called when a record's last pin is released, to decide whether the record stays in memory. */
   onReleased: (record: RecordId) => void = () => undefined;
-  private readonly byRecord = new Map<RecordId, Pin>();
+  private readonly byRecord = new RecordMap<Pin>();
 
   constructor(private readonly records: Records) {}
 

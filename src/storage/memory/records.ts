@@ -63,7 +63,7 @@ const POLICY_SHIFT = 16 - POLICY_STATE_BITS;
 export const Flag = {
   /** Memory has a newer state than RocksDB. */
   Dirty: 1 << 6,
-  /** RocksDB has some state of this key, and the in-memory index of the keys on disk counts it. */
+  /** The directory lists this key: RocksDB has some state of it, or will once the batches built so far are written. */
   OnDisk: 1 << 7,
   /** The record has a `Pin`. */
   Pinned: 1 << 8,

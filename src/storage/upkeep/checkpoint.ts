@@ -52,10 +52,9 @@ function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
     if (hash >>> 0 >= end) return false;
     const record = value as RecordId;
     // `keeps` is false for a record that is cheaper to recompute than to write. It is queued only to delete its older
-    // state, which is on disk or, if the record is pinned, may be on its way there.
+    // state on disk.
     const needsWrite =
-      records.has(record, Flag.Dirty) &&
-      (records.has(record, Flag.OnDisk | Flag.Pinned) || tiers.spillRule.keeps(record));
+      records.has(record, Flag.Dirty) && (records.has(record, Flag.OnDisk) || tiers.spillRule.keeps(record));
     if (needsWrite) writeBack.enqueue(record);
     if (++seen >= RECORDS_PER_STEP || writeBack.backlogBytes * 2 >= writeBack.headroomBytes)
       end = (hash >>> 0) + 1;

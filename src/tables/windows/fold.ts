@@ -2,9 +2,9 @@
  * Folds events into an entity's stored aggregates.
  *
  * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
- * with a field for each tile, and a "head" field that describes the tiles. The tiles form "series": one for the stream
- * of live events, and one for each batch (an import of past events). A batch is numbered by its "generation". An
- * event's `staged` field is the batch that it is being imported in, or null.
+ * with a field for each tile, and a "head" field that describes the tiles and may hold the newest one. The tiles form
+ * "series": one for the stream of live events, and one for each batch (an import of past events). A batch is numbered
+ * by its "generation". An event's `staged` field is the batch that it is being imported in, or null.
  *
  * A fold adds each event to the tile that covers its time. It usually reads and writes only the head (see head.ts) and
  * the events' own tiles. Occasionally it "sweeps": it reads all the tiles, to remove those that are no longer needed.

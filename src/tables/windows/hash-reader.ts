@@ -14,7 +14,7 @@ export interface HashReader {
   readonly key: Span;
   /** A key of another type exists, and has no fields. */
   readonly exists: boolean;
-  /** False once `get` or `forEach` has lacked a field. Their results must then be ignored. */
+  /** False once `get` or `forEach` has lacked a field. Their results, and `exists`, must then be ignored. */
   readonly isComplete: boolean;
   /** The returned span is reused by the next call. Its bytes stay valid until the store next changes. */
   get(field: Span): Span | null;

@@ -2,7 +2,8 @@
  * An entity's events are stored in one ordinary hash, as tiles. A tile holds the aggregates of the events in one
  * period, such as an hour. It has a "column" for each aggregated field of the events.
  *
- * Each tile is a field of the hash, named by its series and its number counted from the Unix epoch, such as `0/480112`.
+ * Each tile, except an open one (see below), is a field of the hash. It is named by its series and its number counted
+ * from the Unix epoch, such as `0/480112`.
  * Series 0 is the stream of live events. Every other series is an imported batch (see batches.ts), and is numbered by
  * the batch's generation.
  *

@@ -118,7 +118,8 @@ export class PoolWindows extends Windows {
       // Another proxy has committed a newer batch, and has already begun to remove this batch's tiles.
       if (readout.purgedBelow > batch.generation && restarts < MAX_RESTARTS) continue;
       // A proxy does not see every write of the entity, so it caches no answer.
-      if (readout.merged !== null && readout.merged !== cached)
+      const isUseful = cached !== null || readout.isHit !== null;
+      if (readout.merged !== null && readout.merged !== cached && isUseful)
         cache.put(table, key, isPast, readout.merged, null);
       table.counts.noteRead(readout.isHit, readout.tilesRead);
       this.context.engine.finishCommand();

@@ -3,7 +3,7 @@
  *
  * A window aggregates the events of a recent span of time. A "tile" holds the aggregates of an entity's events in one
  * period, such as an hour. Tiles are numbered from the Unix epoch. An entity is stored as one hash, with a field for
- * each tile, and a "head" field that describes the tiles.
+ * each tile, and a "head" field that describes the tiles and may hold the newest one.
  *
  * Merging every tile on each read would be slow, so a window is split in three:
  *
@@ -35,7 +35,7 @@ export interface Readout {
   readonly values: readonly (Value | null)[];
   /** What to cache. It is the object that the read was given if that needs no update, and null for an unknown entity. */
   readonly merged: Merged | null;
-  /** Whether the cached cores could be used. Null if no window has a core. It is only counted. */
+  /** Whether the cached cores could be used. Null if no window has a core. It only feeds the table's statistics. */
   readonly isHit: boolean | null;
   readonly tilesRead: number;
   /** The entity no longer has the batches before this generation. */
@@ -142,8 +142,13 @@ function renewed(
     return keepsSums ? { ...merged, sums: TileSums.of(table, head, cores, tiles) } : merged;
   }
   if (plans.some(({ core }, index) => core?.to !== cores[index]?.to)) return merged;
-  // Only the edges are new, or the patches have been read.
-  return { ...merged, writeCount: cached.patches > 0 ? writeCount : cached.writeCount, sums: cached.sums };
+  // Only the edges are new, or the patches have been read. An edge grows only if the clock has stepped back, and the
+  // sums of the tiles that it takes in were not kept up to date.
+  const hasGrown = cores.some(
+    (core, index) => core !== null && core.edgeFrom < (cached.cores[index]?.edgeFrom ?? 0),
+  );
+  const sums = hasGrown ? null : cached.sums;
+  return { ...merged, writeCount: cached.patches > 0 ? writeCount : cached.writeCount, sums };
 }
 
 function hadLateEvent(cached: Merged, head: Head): boolean {

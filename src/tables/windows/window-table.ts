@@ -1,6 +1,6 @@
 /*
  * A "tile" holds the aggregates of an entity's events in one period, such as an hour. An entity is stored as one hash,
- * with a field for each tile, and a "head" field that describes the tiles.
+ * with a field for each tile, and a "head" field that describes the tiles and may hold the newest one.
  */
 import { crc32 } from 'node:zlib';
 import type { Span } from '../../base/index.js';

@@ -128,9 +128,15 @@ export class Windows {
     if (folded.earliestTile >= table.completeTo(now)) return false;
     const isPast = false;
     const record = cache.find(table, key, isPast);
-    const merged = record && patched(table, cache.mergedIn(record), folded);
-    if (merged !== null) cache.put(table, key, isPast, merged, null);
-    return merged !== null;
+    try {
+      const merged = record && patched(table, cache.mergedIn(record), folded);
+      if (merged !== null) cache.put(table, key, isPast, merged, null);
+      return merged !== null;
+    } catch (error) {
+      // The event is stored, so a failure to allocate must not fail the command. The next read merges the tiles again.
+      if (error instanceof RangeError) return false;
+      throw error;
+    }
   }
 
   protected resultOf(table: WindowTable, now: number, json: Span): Result {

@@ -84,10 +84,17 @@ export function auditOwners({ records, pins, evictor, earliestExpiry }, all) {
   }
 
   const pinned = all.filter((record) => records.has(record, Flag.Pinned));
-  assert.deepEqual([...pins.byRecord.keys()].sort(ascending), pinned, 'pins and their flags agree');
+  assert.deepEqual(
+    pins.byRecord
+      .values()
+      .map(({ record }) => record)
+      .sort(ascending),
+    pinned,
+    'pins and their flags agree',
+  );
   let leavingBytes = 0;
-  for (const [record, pin] of pins.byRecord) {
-    assert.ok(pin.record === record && pin.count > 0, 'a pin is in use, and has followed its record');
+  for (const pin of pins.byRecord.values()) {
+    assert.ok(pins.find(pin.record) === pin && pin.count > 0, 'a pin is in use, and has followed its record');
     leavingBytes += pin.leavingBytes;
   }
   assert.equal(pins.leavingBytes, leavingBytes, 'the pins count the bytes that are leaving');

@@ -1,16 +1,16 @@
 import t from 'tap';
 import { InputBuffer } from '../../src/base/bytes/input-buffer.js';
 import { EndOfTurn } from '../../src/server/end-of-turn.js';
-import { ReadBatch } from '../../src/server/read-batch.js';
+import { InputGroup } from '../../src/server/input-group.js';
 
 /** Each member runs, and then asks to send its reply at the end of the turn, as a connection does. */
 function setUp(members: number) {
   const events: string[] = [];
   const turns: (() => void)[] = [];
   const endOfTurn = new EndOfTurn({ onNextTurn: (callback) => turns.push(callback) });
-  const batch = new ReadBatch({ warmFirstKeys: ({ length }) => events.push(`warm ${length}`) }, endOfTurn);
+  const group = new InputGroup({ warmFirstKeys: ({ length }) => events.push(`warm ${length}`) }, endOfTurn);
   for (let member = 0; member < members; member++) {
-    batch.add(new InputBuffer(), () => {
+    group.add(new InputBuffer(), () => {
       events.push(`run ${member}`);
       endOfTurn.once(() => events.push(`reply ${member}`));
     });
@@ -29,7 +29,7 @@ t.test('a lone read is run and answered within its own turn', async (t) => {
   t.strictSame(turns, []);
 });
 
-t.test('a full batch runs at once, and the rest before any reply is sent', async (t) => {
+t.test('a full group runs at once, and the rest before any reply is sent', async (t) => {
   const { events, turns } = setUp(19);
   t.strictSame(events.splice(0), ['warm 16', ...each('run', 0, 16)]);
   turns.shift()();

@@ -3,18 +3,19 @@ import { PREFETCHED_KEYS } from '../storage/index.js';
 import type { EndOfTurn } from './end-of-turn.js';
 import type { Lookahead } from './lookahead.js';
 
-/** A longer read is not worth copying, and is likely to hold a pipeline, which has its own lookahead. */
-export const MAX_BATCHED_READ_BYTES = 256;
+/** A longer input is not worth copying, and is likely to hold a pipeline, which has its own lookahead. */
+export const MAX_GROUPED_INPUT_BYTES = 256;
 
 /**
- * Gathers the short reads of several connections, and runs their requests together. Clients without a pipeline then
+ * Gathers the short inputs of several connections, and runs their requests together. Clients without a pipeline then
  * share its advantages: their keys' CPU cache misses overlap, and no system call between the commands pushes the
  * server's code out of the cache. With 50 such clients, a `GET` takes a twelfth less time.
  *
- * A batch runs once it has `PREFETCHED_KEYS` members, or else at the end of the turn, before that turn's replies are
- * sent. So it never waits for more requests to arrive.
+ * A group runs once it has `PREFETCHED_KEYS` members, or else at the end of the turn, before that turn's replies are
+ * sent. So it never waits for more requests to arrive. A long input from another connection may overtake it, as Redis
+ * too promises no order between connections.
  */
-export class ReadBatch {
+export class InputGroup {
   private inputs: InputBuffer[] = [];
   private resumes: (() => void)[] = [];
 
