@@ -14,8 +14,8 @@ import {
 import type { ModelRecords } from './model-records.js';
 import type { Capacity } from './setup.js';
 
-/** The memory that indexes take for each key on disk. docs/reference/benchmarks.md measures 5.5 to 9.4. */
-const DISK_KEY_BYTES = 8;
+/** The memory that indexes take for each key on disk, close to what docs/reference/benchmarks.md measures. */
+const DISK_KEY_BYTES = 17;
 /**
  * The most memory that the eviction policy is charged for each record of a sample. A policy has a fixed minimum size,
  * which would otherwise take too large a share of a small sample's memory.
