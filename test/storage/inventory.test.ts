@@ -11,6 +11,7 @@ import { Rocks } from '../../src/storage/disk/rocks.js';
 import { pagesWith } from '../../src/storage/disk/walk.js';
 import { Kind } from '../../src/storage/record-header.js';
 import { MAX_TABLES } from '../../src/storage/tables.js';
+import { until } from '../support/client.js';
 import { temporaryFolder } from '../support/servers.js';
 import { times } from './backup/setup.js';
 import { Rig } from './rig.js';
@@ -101,6 +102,15 @@ await t.test('a record that RocksDB has lost is an error, never a nil', async (t
   await rocks.write([{ key: storedKeyOf(CATALOG, rig.locate('lost')), value: null }]);
   t.match(String(await rig.call('GET', 'lost')), /IOERR .*lacks a record/);
   t.strictSame(await rig.client.pipeline([['SET', 'lost', 2], ['DBSIZE'], ['SAVE']]), ['OK', 1, 'OK']);
+});
+
+await t.test("RocksDB's write buffer is emptied once writes have ceased", async (t) => {
+  const rig = await Rig.start(t);
+  await rig.client.pipeline(times(1200, (index) => ['SET', `k:${index}`, LARGE]));
+  await rig.settle();
+  const { rocks } = rig.engine.tiers.disk;
+  t.ok((await rocks.bufferedBytes()) > 4e6);
+  await until(async () => (await rocks.bufferedBytes()) < 1e6);
 });
 
 await t.test('a closed RocksDB refuses reads and writes', async (t) => {

@@ -25,6 +25,9 @@ import { pagesOf } from './walk.js';
 
 /** The weight of the newest batch in `idleMsPerRead`. */
 const BATCH_WEIGHT = 1 / 16;
+const QUIET_MS = 1000;
+/** Flushing less than this would make many small files, and so more compaction. */
+const MIN_QUIET_FLUSH_BYTES = 4 * 1024 * 1024;
 const FIRST_RETRY_MS = 100;
 const LAST_RETRY_MS = 2000;
 /** The free space that RocksDB needs in order to open, on top of the space to rewrite its write-ahead log. */
@@ -47,6 +50,8 @@ export class DiskTier {
   rocksIndexBytes = 0;
   /** A moving average of how long the event loop sat idle for each key of a batch of reads. A slow disk raises it. */
   idleMsPerRead = this.cost.readCostMs;
+  /** When the last batch was written, or Infinity if `flushIfLarge` has run since. */
+  private lastWriteAt = Infinity;
   private reopening: Promise<void> | null = null;
   /** The free space at the last failed attempt to open RocksDB for writing, or 0 once an attempt has succeeded. */
   private insufficientBytes = 0;
@@ -79,6 +84,7 @@ export class DiskTier {
       this.cost.recordWrite(batch.records, ...timingSince(start));
     });
     batch.release();
+    this.lastWriteAt = this.platform.clock.monotonicMs();
     this.expiryEntriesFrom = Math.min(this.expiryEntriesFrom, batch.earliestExpiryEntry);
   }
 
@@ -94,6 +100,18 @@ export class DiskTier {
   async deleteAll(): Promise<void> {
     await this.retryUntilClosed('RocksDB', () => this.rocks.deleteRange(KEYSPACE_START, KEYSPACE_END));
     this.hasDeletedAll = true;
+  }
+
+  /** Whether writes have ceased since the last `flushIfLarge`. */
+  get hasGoneQuiet(): boolean {
+    return this.platform.clock.monotonicMs() - this.lastWriteAt >= QUIET_MS;
+  }
+
+  /** Every read searches RocksDB's write buffer first. A full one adds a sixth to RocksDB's time, and takes memory. */
+  async flushIfLarge(): Promise<void> {
+    this.lastWriteAt = Infinity;
+    if ((await this.rocks.bufferedBytes()) >= MIN_QUIET_FLUSH_BYTES)
+      await this.retryUntilClosed('RocksDB flush', () => this.rocks.flush());
   }
 
   async compact(): Promise<void> {

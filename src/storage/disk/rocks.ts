@@ -142,6 +142,11 @@ export class Rocks {
     return this.property('rocksdb.estimate-table-readers-mem');
   }
 
+  /** The size of the write buffer, which holds what has not been flushed. */
+  bufferedBytes(): Promise<number> {
+    return this.property('rocksdb.cur-size-active-mem-table');
+  }
+
   estimateEntries(): Promise<number> {
     return this.property('rocksdb.estimate-num-keys');
   }

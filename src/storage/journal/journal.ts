@@ -164,6 +164,17 @@ export class Journal {
     }
   }
 
+  /**
+   * For a caller that needs ever higher versions synced, and has just reached `version`. Starts a sync in the
+   * background if less than half of the later entries are synced, so that the caller seldom has to wait for one.
+   */
+  syncAheadOf(version: number): void {
+    if (this.syncing !== null || this.failure !== null || this.segment === null) return;
+    // A failure is reported to `health`, and to those who wait for a sync.
+    if (this.syncedVersion - version < (this.writtenVersion - version) / 2)
+      this.syncFile().catch(() => undefined);
+  }
+
   /** Like `sync`, but keeps waiting through failures. It gives up only when the store is closing. */
   async awaitSync(version: number): Promise<void> {
     for (;;) {

@@ -52,6 +52,7 @@ export class Upkeep {
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
     // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
+    const isFlushDue = (): boolean => isHealthy() && disk.hasGoneQuiet;
     const isMeasurementDue = (): boolean => quota.needsMeasuring;
     const isOverQuota = (): boolean => isHealthy() && quota.needsFreeing;
 
@@ -62,6 +63,7 @@ export class Upkeep {
     this.add('expiry on disk', isHealthy, () => expireOnDisk(engine, signal));
     this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
     this.add('compaction', isCompactionDue, () => disk.compact());
+    this.add('flush after writes', isFlushDue, () => disk.flushIfLarge());
     this.add('disk measurement', isMeasurementDue, () => quota.measure());
     this.add('disk quota', isOverQuota, () => quota.freeSpace());
 
