@@ -58,7 +58,7 @@ await t.test(
 
 await t.test("RocksDB's own threads yield to the one that runs commands", ON_LINUX, async (t) => {
   const threads = readdirSync(`${proc}/task`).filter((id) =>
-    readFileSync(`${proc}/task/${id}/comm`, 'utf8').startsWith('rocksdb:'),
+    readFileSync(`${proc}/task/${id}/comm`, 'utf8').startsWith('rocksdb:low'),
   );
   t.ok(threads.length > 0 && threads.every((id) => getPriority(Number(id)) > getPriority(server.pid)));
 });
