@@ -109,8 +109,9 @@ export class Engine {
   }
 
   /**
-   * For background work: calls `visit` for each key in turn, with as much of its record resident as `needs` says, for
-   * all keys or by their index. The keys must already have their `hash`. `pace` is awaited before each batch.
+   * For background work: calls `visit` for each key in turn, with as much of its record in memory as `needs` says.
+   * `needs` is the same for all keys, or a function of the key's index. The keys must already have their `hash`. `pace`
+   * is awaited before each batch.
    *
    * Expired hash fields are not removed first, because nothing may expire during journal replay.
    */

@@ -22,6 +22,7 @@ const RESERVED_THREADS = 4;
  * batch is large while the data is in the operating system's cache. It is small while the event loop waits for the disk.
  */
 const [SMALL_BATCH_KEYS, LARGE_BATCH_KEYS] = [32, 128];
+/** The disk counts as slow if the event loop sits idle for longer than this for each key that is read. */
 const SLOW_READ_MS = 0.03;
 /** When reads queue up, a batch takes up to this many. */
 const MAX_BATCH_KEYS = 256;

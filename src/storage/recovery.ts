@@ -85,6 +85,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk
 
 function needOf({ removed, header }: Edit, versionOnDisk: number): Need {
   if (removed !== WHOLE_VALUE) return 'values';
-  // The header tells whether the record on disk already has the edit, which it cannot if the edit is newer than all.
+  // The version in the stored header tells whether the record already has the edit. An edit that is newer than
+  // everything on disk needs no such check. A deletion always needs its record in memory.
   return header.kind !== Kind.Absent && header.version > versionOnDisk ? 'overwrite' : 'headers';
 }

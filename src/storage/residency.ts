@@ -114,12 +114,13 @@ export class Residency {
     pins.setLeaving(pin, arena.footprint(key.record));
   }
 
-  /** Undoes the overwrite of a record that was not read from disk. That record is still there, and stands again. */
+  /** Undoes the overwrite of a record that was not read from disk. That record is unchanged, so the new one is removed. */
   revertToDisk({ record, hash }: Key): void {
     const { records, evictor, pins } = this.tiers.memory;
     // The record on disk has no expiry time, or it would have been read.
     if (!isInternal(hash) && records.expiresAt(record) !== NO_EXPIRY) this.expiringKeyCount--;
-    // Only its size can have pinned the record. While the policy tracks it, releasing the pins does not dismiss it.
+    // The new record is pinned only if it is oversized. Releasing the last pin would queue it for writing, unless the
+    // eviction policy tracks it. So it is admitted for a moment.
     if (!evictor.tracks(record)) evictor.admit(record, hash);
     for (const pin of this.oversizedPins.splice(0)) {
       if (pin.record === record) pins.unpin(pin);

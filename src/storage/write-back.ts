@@ -38,12 +38,12 @@ class Transfer {
 }
 
 /** A batch that is ready to be written. */
-interface Shipment {
+interface PreparedBatch {
   readonly batch: Batch;
   readonly transfers: readonly Transfer[];
   /** The journal must be synced up to this version first. */
   readonly version: number;
-  /** How many requests are finished once the batch is written. */
+  /** What the batch adds to `WriteBack.finished`: its transfers, and one more if it ends a save of the inventory. */
   readonly requests: number;
 }
 
@@ -65,7 +65,7 @@ export class WriteBack {
   private readonly queue: Transfer[] = [];
   private mustDeleteAll = false;
   private isRunning = false;
-  /** These count requests: transfers, and calls of `deleteAll` and `resaveInventory`. */
+  /** For `drain`, these count the work: one for each transfer, and for each `deleteAll` or `resaveInventory`. */
   private requested = 0;
   private finished = 0;
   /** Set when the store closes on a failing disk, or a bug ends the writing. What is unwritten stays in the journal. */
@@ -99,7 +99,7 @@ export class WriteBack {
     this.requested++;
     this.backlogBytes += backlogBytes;
     // A smaller backlog waits for the next timer tick, so that a trickle of deletions does not cost a sync each.
-    if (this.isBusy) this.start();
+    if (this.hasLargeBacklog) this.start();
     return pin;
   }
 
@@ -140,7 +140,7 @@ export class WriteBack {
     await this.progress.next();
   }
 
-  private get isBusy(): boolean {
+  private get hasLargeBacklog(): boolean {
     return this.backlogBytes * 4 >= this.headroomBytes;
   }
 
@@ -187,11 +187,11 @@ export class WriteBack {
     this.finished++;
   }
 
-  private async writeAfter(previous: Promise<void>, shipment: Shipment): Promise<void> {
-    const { batch, transfers, version, requests } = shipment;
+  private async writeAfter(previous: Promise<void>, prepared: PreparedBatch): Promise<void> {
+    const { batch, transfers, version, requests } = prepared;
     await this.awaitTurnToWrite(previous, version);
-    // In a bulk load, writers wait whenever a batch waits for a sync. Syncing ahead halves their p99 latency.
-    if (this.isBusy) this.tiers.journal.syncAheadOf(version);
+    // In a bulk load, writers wait whenever a batch waits for a sync. So start the next sync before a batch needs it.
+    if (this.hasLargeBacklog) this.tiers.journal.syncAheadOf(version);
     await this.tiers.disk.write(batch);
     for (const transfer of transfers) this.complete(transfer);
     this.finished += requests;
@@ -205,7 +205,7 @@ export class WriteBack {
   }
 
   /** Copies the records at the front of the queue into a batch. */
-  private pack(): Shipment {
+  private pack(): PreparedBatch {
     const { disk, journal } = this.tiers;
     const transfers = this.queue.splice(0, BATCH_RECORDS);
     const resavesBefore = Number(disk.inventory.isResaving);

@@ -1,7 +1,7 @@
 import { getPriority, setPriority } from 'node:os';
 import { type Files, ignoreSystemError } from '../../base/index.js';
 
-/** The threads that flush are named `rocksdb:high`. They keep their priority, because writes stall while a flush is late. */
+/** The threads that flush, `rocksdb:high`, keep their priority, because writes stall while a flush is late. */
 const COMPACTION_THREAD = 'rocksdb:low';
 const THREADS = '/proc/self/task';
 /** When competing with one busy thread, a thread this much nicer gets a tenth of a core. */

@@ -43,6 +43,7 @@ export class DirectoryLog {
   private compaction: Compaction | null = null;
   /** The entries that are not in a batch yet. */
   private readonly page = new Span().point(Region.allocate(PAGE_BYTES), 0, 0);
+  /** The hashes of the entries that `replay` is about to apply. */
   private readonly upcoming = new Int32Array(MAX_PREFETCHED_HASHES);
   private readonly id = new KeyId();
 

@@ -102,12 +102,12 @@ export class DiskTier {
     this.hasDeletedAll = true;
   }
 
-  /** Whether writes have ceased since the last `flushIfLarge`. */
+  /** Whether batches were written since the last `flushIfLarge`, but none in the last `QUIET_MS`. */
   get hasGoneQuiet(): boolean {
     return this.platform.clock.monotonicMs() - this.lastWriteAt >= QUIET_MS;
   }
 
-  /** Every read searches RocksDB's write buffer first. A full one adds a sixth to RocksDB's time, and takes memory. */
+  /** Empties a large write buffer. Every read searches that buffer first, and it takes memory. */
   async flushIfLarge(): Promise<void> {
     this.lastWriteAt = Infinity;
     if ((await this.rocks.bufferedBytes()) >= MIN_QUIET_FLUSH_BYTES)
@@ -127,7 +127,7 @@ export class DiskTier {
     });
   }
 
-  /** The catalog (each record's header, and its value if that is small) in hash order. Each page sees the disk as it is then. */
+  /** The catalog (each record's header, and a small value) in hash order. Each page sees the disk as it is then. */
   async *catalog({ from, to }: HashRange): AsyncGenerator<CatalogEntry[]> {
     for await (const entries of pagesOf(this.rocks, catalogBound(from), catalogBound(to)))
       yield entries.map(decodeCatalogEntry);

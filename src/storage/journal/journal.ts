@@ -165,8 +165,8 @@ export class Journal {
   }
 
   /**
-   * For a caller that needs ever higher versions synced, and has just reached `version`. Starts a sync in the
-   * background if less than half of the later entries are synced, so that the caller seldom has to wait for one.
+   * Starts a sync in the background if less than half of the entries after `version` are synced. The write-back passes
+   * the version of the batch that it is writing, so that its next batches seldom have to wait for a sync.
    */
   syncAheadOf(version: number): void {
     if (this.syncing !== null || this.failure !== null || this.segment === null) return;
