@@ -2,6 +2,7 @@ import { selectSections } from './catalog.js';
 import { reportAims } from './comparison/report.js';
 import { chooseGenerator } from './generators/choose.js';
 import { parseOptions, USAGE, type Options } from './options.js';
+import { useScratchFolder } from './scratch-folder.js';
 import type { Context } from './section.js';
 import { describeSetup, reportSetup } from './setup.js';
 
@@ -10,6 +11,7 @@ async function bench({ only, sizes, generator, trace, vectors, json }: Options):
   const print = (text: string): void => {
     console[json ? 'error' : 'log'](`${text}\n`);
   };
+  useScratchFolder();
   const context: Context = { sizes, generator: chooseGenerator(generator), trace, comparisons: [] };
   const sections = selectSections(only, sizes, vectors);
   const setup = describeSetup(context, sections);

@@ -48,7 +48,8 @@ Compares Warmfront with Kvrocks on disk, with Valkey in memory, and as a proxy w
 on loopback, and the report is Markdown. Needs Linux.
 
 Valkey and Kvrocks are installed from conda-forge with micromamba, into .peers or PEERS_DIR, when a section needs them.
-If that fails, the system's Redis runs in their place, and the report says so.
+If that fails, the system's Redis runs in their place, and the report says so. The servers' data goes under
+TMPDIR, which should be on an SSD.
 
   make bench ARGS='--only disk-zipf --rounds 2 --seconds 2'
 

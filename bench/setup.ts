@@ -4,17 +4,21 @@ import { formatQuantity } from '../src/base/text/format.js';
 import { PIPELINE } from './data-sets.js';
 import { identify } from './generators/program.js';
 import { markdownSection } from './markdown.js';
+import { isScratchInRam } from './scratch-folder.js';
 import type { Context, Section } from './section.js';
 import { findPeer } from './servers/peers.js';
 import type { Sizes } from './sizes.js';
 import { CONNECTIONS } from './traffic.js';
 
+const NO_DISK_NOTICE =
+  '**No disk was measured**, because the temporary folder is in RAM. Set `TMPDIR` to a folder on an SSD.';
+
 /** What a reader needs to repeat a run. */
 export interface Setup {
   readonly machine: string;
   readonly versions: readonly string[];
-  /** One for each peer in whose place Redis runs. */
-  readonly fallbackNotices: readonly string[];
+  /** Each says why some figures are not what their headings claim, such as that Redis ran in a peer's place. */
+  readonly notices: readonly string[];
   readonly sizes: Sizes;
 }
 
@@ -34,7 +38,10 @@ export function describeSetup({ sizes }: Context, sections: readonly Section[]):
       ...new Set(peers.map(({ title }) => title)),
       ...(needed.has('twemproxy') ? [identifyTwemproxy()] : []),
     ],
-    fallbackNotices: peers.flatMap(({ fallbackNotice }) => fallbackNotice ?? []),
+    notices: [
+      ...peers.flatMap(({ fallbackNotice }) => fallbackNotice ?? []),
+      ...(isScratchInRam() ? [NO_DISK_NOTICE] : []),
+    ],
     sizes,
   };
 }
@@ -46,7 +53,7 @@ function identifyTwemproxy(): string {
   return name.replace(/^\S+/, 'twemproxy');
 }
 
-export function reportSetup({ machine, versions, fallbackNotices, sizes }: Setup): string {
+export function reportSetup({ machine, versions, notices, sizes }: Setup): string {
   const { rounds, loads, seconds, warmUp } = sizes;
   const facts = [
     `The machine: ${machine}. The load generator shares its CPUs with the servers.`,
@@ -59,5 +66,5 @@ export function reportSetup({ machine, versions, fallbackNotices, sizes }: Setup
     'Rates and latencies are medians of the rounds. "Spread" is the gap between the fastest and the slowest round, as ' +
       'a share of the median.',
   ];
-  return markdownSection('Method', ...fallbackNotices, facts.map((fact) => `- ${fact}`).join('\n'));
+  return markdownSection('Method', ...notices, facts.map((fact) => `- ${fact}`).join('\n'));
 }
