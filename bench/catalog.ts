@@ -50,6 +50,8 @@ const OTHER_SECTIONS = [
   SIMULATOR_TRACE,
 ];
 
+export const VECTOR_SECTION_NAMES = vectorSections('').map(({ name }) => name);
+
 function vectorSections(path: string): Section[] {
   return [
     defineSection('fidelity', [], () => measureFidelity(path), reportFidelity),

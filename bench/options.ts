@@ -1,5 +1,6 @@
+import { accessSync, constants } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { listNames } from './catalog.js';
+import { listNames, VECTOR_SECTION_NAMES } from './catalog.js';
 import { formatTable } from './format.js';
 import { GENERATOR_CHOICES } from './generators/choose.js';
 import { DEFAULT_SIZES, mapSizes, SIZE_FLAGS, type Sizes } from './sizes.js';
@@ -21,7 +22,7 @@ const OTHER_SECTIONS = [...SECTIONS].filter(([, workloads]) => workloads.length 
 
 const FLAGS = {
   ...Object.fromEntries(Object.keys(SIZE_FLAGS).map((name) => [flagOf(name), { type: 'string' } as const])),
-  only: { type: 'string', default: [...SECTIONS.keys()].join() },
+  only: { type: 'string' },
   generator: { type: 'string', default: 'auto' },
   trace: { type: 'string' },
   vectors: { type: 'string' },
@@ -68,8 +69,14 @@ Other sections:
 export function parseOptions(args: string[]): Options {
   const { values } = parseArgs({ args, options: FLAGS });
   const texts: Readonly<Record<string, string | boolean | undefined>> = values;
+  const named = values.only?.split(',').map((name) => oneOf('only', name, NAMES));
+  const vectorSection = named?.find((name) => VECTOR_SECTION_NAMES.includes(name));
+  if (vectorSection !== undefined && values.vectors === undefined)
+    throw new Error(`${vectorSection} needs --vectors FILE`);
+  // These files are first read by the last sections of a long run.
+  for (const path of [values.trace, values.vectors]) if (path !== undefined) accessSync(path, constants.R_OK);
   return {
-    only: values.only.split(',').map((name) => oneOf('only', name, NAMES)),
+    only: named ?? [...SECTIONS.keys()],
     sizes: mapSizes((name) =>
       wholeNumber(flagOf(name), String(texts[flagOf(name)] ?? DEFAULT_SIZES[name]), SIZE_FLAGS[name].range),
     ),

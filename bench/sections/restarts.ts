@@ -1,5 +1,6 @@
 /* How long a server is out of service when it is stopped or killed, and started again. */
 import { MB } from '../../src/base/config/number-types.js';
+import { until } from '../../test/support/until.js';
 import { ampleMemoryBytes, type DataSet, KEY, strings } from '../data-sets.js';
 import { formatNumber } from '../format.js';
 import { sendEach } from '../generators/builtin.js';
@@ -13,6 +14,7 @@ import { median } from '../statistics.js';
 import { FIRST_ID, ID } from '../traffic.js';
 
 const VALUE_BYTES = 100;
+const LOGGING_TIMEOUT_MS = 60_000;
 /** The memory of `restart`, which holds less than half of its data. */
 const MEMORY_BYTES_PER_KEY = (128 * MB) / 3_000_000;
 
@@ -73,6 +75,7 @@ async function loadAndRestart(server: Server, data: DataSet, ending: Scenario['e
   await sendEach(server.port, data);
   let stopSeconds = 0;
   if (ending === 'kill') {
+    await waitUntilLogged(server);
     await server.kill();
   } else {
     await waitUntilQuiet([server]);
@@ -83,6 +86,12 @@ async function loadAndRestart(server: Server, data: DataSet, ending: Scenario['e
     await assertWhole(server, data);
   });
   return { stopSeconds, startSeconds };
+}
+
+/** While a sync is in progress, Valkey answers writes up to two seconds before it logs them. A kill would lose those. */
+async function waitUntilLogged(server: Server): Promise<void> {
+  if (server.spec.program === 'valkey')
+    await until(async () => (await server.info()).number('aof_buffer_length') === 0, LOGGING_TIMEOUT_MS);
 }
 
 async function assertWhole(server: Server, { ids }: DataSet): Promise<void> {
@@ -113,12 +122,13 @@ function report({ title, keys, maxmemoryBytes, ending, sides }: Restarts): strin
     : 'memory for all of them';
   const end =
     ending === 'kill'
-      ? 'killed as soon as the last write is answered'
+      ? 'killed as soon as the last write is answered and logged'
       : 'stopped once its background work is done';
   return markdownSection(
     title,
     `Each server is loaded with ${formatNumber(keys)} keys of ${VALUE_BYTES} bytes, and is ${end}. Warmfront has ` +
-      `${memory}. A start lasts until the server has counted its keys and answered two reads.`,
+      `${memory}. A start lasts until the server has counted its keys and answered two reads. By then the peer has ` +
+      'loaded all its data into memory, whereas Warmfront serves from disk and refills its memory in the background.',
     markdownTable([['Server', 'Stop, s', 'Start, s', 'Both, s'], ...rows]),
   );
 }

@@ -1,3 +1,4 @@
+import { assertAllHit, assertAllResident, takeSnapshot } from '../comparison/reads.js';
 import { ampleMemoryBytes, type DataSet, KEY, over, strings } from '../data-sets.js';
 import { formatMegabytes, formatNumber } from '../format.js';
 import { sendEach } from '../generators/builtin.js';
@@ -7,7 +8,8 @@ import { type Context, defineSection } from '../section.js';
 import { residentBytes } from '../servers/process-usage.js';
 import { waitUntilQuiet } from '../servers/quiet.js';
 import { labelOf, type Server, type ServerSpec, VALKEY_WITH_AOF, withServer } from '../servers/server.js';
-import { median } from '../statistics.js';
+import { median, sum } from '../statistics.js';
+import type { Measurement } from '../traffic.js';
 
 const GROWTH = 10;
 
@@ -38,17 +40,21 @@ async function measure(context: Context): Promise<Scale[]> {
 }
 
 async function loadAndRead(server: Server, data: DataSet, { generator, sizes }: Context): Promise<Scale> {
+  const label = labelOf(server.spec);
   const read = generator.prepare(over(data, ['GET', KEY]));
   const [longestPauseMs, rates] = await longestPauseDuring(server.port, async () => {
     const writesPerSecond = (await sendEach(server.port, data)).requestsPerSecond;
     await waitUntilQuiet([server]);
-    const reads: number[] = [];
-    while (reads.length < sizes.rounds)
-      reads.push((await read(server.port, sizes.seconds)).requestsPerSecond);
-    return { writesPerSecond, readsPerSecond: median(reads) };
+    const before = await takeSnapshot(server);
+    const rounds: Measurement[] = [];
+    while (rounds.length < sizes.rounds) rounds.push(await read(server.port, sizes.seconds));
+    const after = await takeSnapshot(server);
+    assertAllHit(label, before, after, sum(rounds.map((round) => round.requests)));
+    if (server.spec.program === 'warmfront') assertAllResident(label, before, after);
+    return { writesPerSecond, readsPerSecond: median(rounds.map((round) => round.requestsPerSecond)) };
   });
   const peakRssBytes = residentBytes(server.pid, 'VmHWM');
-  return { label: labelOf(server.spec), keys: data.ids, ...rates, peakRssBytes, longestPauseMs };
+  return { label, keys: data.ids, ...rates, peakRssBytes, longestPauseMs };
 }
 
 function report(scales: readonly Scale[]): string {

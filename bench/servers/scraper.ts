@@ -5,7 +5,8 @@ const INTERVAL_MS = 1000;
 
 /** Reads a server's metrics each second until the work ends. A scrape that fails, fails the work. */
 export async function scrapeDuring<Result>(work: Promise<Result>, port: number): Promise<Result> {
-  const ended = work.then(() => true);
+  // This promise never rejects, because nothing awaits it during a scrape.
+  const ended = Promise.allSettled([work]);
   do {
     const { status } = await httpGet(port, '/metrics');
     if (status !== 200) throw new Error(`/metrics answered ${status}`);

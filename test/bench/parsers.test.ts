@@ -63,6 +63,8 @@ t.test('options', async (t) => {
   t.throws(() => parseOptions(['--only', 'gett']), /--only takes disk, .*not "gett"/);
   t.throws(() => parseOptions(['--seconds', '0.5']), /--seconds takes a whole number/);
   t.throws(() => parseOptions(['--generator', 'wrk']), /--generator takes auto/);
+  t.throws(() => parseOptions(['--only', 'get,semantic']), /semantic needs --vectors/);
+  t.throws(() => parseOptions(['--trace', 'no-such-trace.csv']), /ENOENT.*no-such-trace/);
 });
 
 t.test('a run needs only the peers of what it measures', async (t) => {
