@@ -74,18 +74,18 @@ export class Contender {
   private async measure(send: () => Promise<Measurement>): Promise<Round> {
     const { server, charged } = this;
     const { access } = this.workload;
-    const before = await takeSnapshot(server);
+    const before = await takeSnapshot(server, this.side.cachedTable);
     const measurement = await send();
     await waitUntilQuiet([server]);
     const used = (this.charged = this.usage());
-    const after = await takeSnapshot(server);
+    const after = await takeSnapshot(server, this.side.cachedTable);
 
     const label = this.side.label ?? labelOf(server.spec);
     const isRead = access === 'read' || access === 'resident read';
     if (isRead) assertAllHit(label, before, after, measurement.requests);
     if (access === 'resident read' && server.spec.program === 'warmfront')
       assertAllResident(label, before, after);
-    const cache = isRead ? cacheOf(this.side) : undefined;
+    const cache = access === 'write' ? undefined : cacheOf(this.side);
     const limitBytes = memoryLimitOf(server.spec);
     return {
       ...measurement,

@@ -1,3 +1,4 @@
+import { tableStats } from '../decisions.js';
 import type { Info } from '../info.js';
 import { hasTables, type Server } from '../servers/server.js';
 import { sum } from '../statistics.js';
@@ -7,19 +8,23 @@ import type { Side } from '../workloads/workload.js';
 export interface Snapshot {
   readonly front: Info;
   readonly backends: readonly Info[];
+  /** Those of one table, if it was asked for. */
+  readonly table?: Info;
 }
 
-/** A cache that answers only some of a side's reads: memory in front of the disk, or a proxy's own copies. */
-export type Cache = 'memory' | 'near cache';
+/** A cache that answers only some reads: memory in front of the disk, a proxy's own copies, or merged window tiles. */
+export type Cache = 'memory' | 'near cache' | 'windows';
 
-export async function takeSnapshot(server: Server): Promise<Snapshot> {
+export async function takeSnapshot(server: Server, table?: string): Promise<Snapshot> {
   return {
     front: await server.info(),
     backends: await Promise.all(server.backends.map((backend) => backend.info())),
+    table: table === undefined ? undefined : await tableStats(await server.client(), table),
   };
 }
 
-export function cacheOf({ server, data }: Side): Cache | undefined {
+export function cacheOf({ server, data, cachedTable }: Side): Cache | undefined {
+  if (cachedTable !== undefined) return 'windows';
   // A read of a derived record may be answered by a compute, which is a hit of neither tier.
   if (hasTables(server)) return undefined;
   if (server.program === 'warmfront' && server.maxmemoryBytes < data.bytes) return 'memory';
@@ -47,10 +52,13 @@ export function assertAllResident(label: string, before: Snapshot, after: Snapsh
     throw new Error(`${label} had ${computes} computes and ${diskReads} disk reads`);
 }
 
-/** The share of the reads between two snapshots that needed neither the disk nor a request to a backend. */
+/** The share of the reads between two snapshots that the cache answered. */
 export function hitRatio(cache: Cache, before: Snapshot, after: Snapshot, reads: number): number {
-  const growth = (name: string): number => after.front.growthSince(before.front, name);
-  if (cache === 'memory') return growth('memory_hits') / (growth('memory_hits') + growth('disk_hits'));
+  const growth = (name: string): number =>
+    (after.table ?? after.front).growthSince(before.table ?? before.front, name);
+  const share = (hits: string, misses: string): number => growth(hits) / (growth(hits) + growth(misses));
+  if (cache === 'memory') return share('memory_hits', 'disk_hits');
+  if (cache === 'windows') return share('merged_hits', 'merged_misses');
   // The near cache also counts as a hit the read that made it fetch.
   return (growth('keyspace_hits') - growth('near_cache_fetches')) / reads;
 }

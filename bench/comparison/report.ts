@@ -34,6 +34,7 @@ const EXTRA_COLUMNS: Record<ExtraColumn, Column> = {
   mean: column('Mean, ms', (side) => side.meanMs, twoDecimals),
   cpu: column('CPU µs/request', (side) => 1e6 / side.requestsPerCpuSecond),
   hits: column('From memory', (side) => side.hitRatio, formatPercent),
+  cacheHits: column('From the cache', (side) => side.hitRatio, formatPercent),
   ssdReads: column('SSD bytes read/request', (side) => side.ssdReadBytesPerRequest),
   ssdWrites: column('SSD bytes written/request', (side) => side.ssdWriteBytesPerRequest),
   memory: column(

@@ -1,4 +1,4 @@
-// The same 30-day windows of hourly tiles: with merged tiles cached, with room for those of about 100 entities, and with none.
+// The same 30-day windows of hourly tiles: with a cache of merged tiles, with a small cache, and with none.
 const windows = {
   events: { op: 'count', over: '30d' },
   mean: { op: 'avg', of: 'amount', over: '30d' },

@@ -15,7 +15,7 @@ const KEY = `${TABLE}:${ID}`;
 /** Few, because each hour of history is loaded over new connections. */
 const HISTORY_CONNECTIONS = 4;
 const EVENT_SHARE = 0.1;
-/** The cache of the table `limited` has room for about a fifth of these. */
+/** Far more than the cache of the table `limited` has room for. */
 const SKEWED_ENTITIES = 500;
 
 /** A server with memory for all the tiles of that many entities. */
@@ -140,6 +140,7 @@ export function windowCacheGroup(): Group {
       amid({ ...reads, command: ['FEATURE.GET', `${table}:${ID}`] }, addEvent(table, NOW)),
     ),
     label: table,
+    cachedTable: table === 'uncached' ? undefined : table,
   });
   const busy = { ids: 1, pipeline: PIPELINE };
   const skewed = { ids: SKEWED_ENTITIES, pipeline: 1, skew: ZIPF };
@@ -148,8 +149,8 @@ export function windowCacheGroup(): Group {
     title: 'The cache of windows',
     introduction:
       '`FEATURE.GET` reads three 30-day windows over hourly tiles, and one request in ten adds an event. Both sides ' +
-      'are Warmfront, with and without the cache. The limited cache has room for about a fifth of the entities.',
-    extraColumns: ['mean'],
+      'are Warmfront, with and without the cache. The cache of `limited` is 16 KB, too small for most entities.',
+    extraColumns: ['mean', 'cacheHits'],
     workloads: [
       {
         name: 'window-busy',

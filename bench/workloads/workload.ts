@@ -12,6 +12,8 @@ export interface Side {
   /** Each is sent once for every id, after the data. */
   readonly preparation?: readonly Traffic[];
   readonly traffic: Traffic;
+  /** A window table whose cache's hit ratio is reported. */
+  readonly cachedTable?: string;
 }
 
 export type Measure = 'requestsPerCpuSecond' | 'meanMs';
@@ -39,7 +41,7 @@ export interface Workload {
   readonly aim?: number;
 }
 
-export type ExtraColumn = 'mean' | 'cpu' | 'hits' | 'ssdReads' | 'ssdWrites' | 'memory';
+export type ExtraColumn = 'mean' | 'cpu' | 'hits' | 'cacheHits' | 'ssdReads' | 'ssdWrites' | 'memory';
 
 /** Workloads that are reported in one table. */
 export interface Group {

@@ -18,6 +18,11 @@ t.test('a read that was fetched or forwarded is no hit of the near cache', async
   t.equal(hitRatio('near cache', before, { ...before, front: info(95, 1, 22) }, 100), 0.7);
 });
 
+t.test("the hit ratio of windows comes from the table's own counters", async (t) => {
+  const at = (hits, misses) => ({ ...before, table: new Info({ merged_hits: hits, merged_misses: misses }) });
+  t.equal(hitRatio('windows', at(10, 50), at(70, 90), 111), 0.6);
+});
+
 t.test('a resident read is disproved by one compute or one disk read', async (t) => {
   const at = (computes, diskReads) => ({
     front: new Info({ computes, disk_reads: diskReads }),
