@@ -58,11 +58,13 @@ export function reportSetup({ machine, versions, notices, sizes }: Setup): strin
   const facts = [
     `The machine: ${machine}. The load generator shares its CPUs with the servers.`,
     `Versions: ${versions.join(', ')}.`,
-    `${CONNECTIONS} connections on loopback send pipelines of ${PIPELINE} requests. Each value is new random bytes.`,
+    `Unless a section says otherwise, ${CONNECTIONS} connections on loopback send pipelines of ${PIPELINE} requests. Each ` +
+      'value is new random bytes.',
     `After a warm-up of ${warmUp} s, the servers take turns for ${formatQuantity(rounds, 'round')} of ${seconds} s. ` +
       `A load or a restart has ${formatQuantity(loads, 'round')}, each on a new server.`,
-    "A ratio is the first server's requests for each CPU second, divided by the second's. CPU time counts all threads " +
-      'and child processes, and the background work that a round leaves. The next round waits for that work to end.',
+    "A ratio is the first server's requests for each CPU second, divided by the second's, so above 1 the first is " +
+      'faster. CPU time counts all threads and child processes, and the background work that a round leaves. The ' +
+      'next round waits for that work to end.',
     'Rates and latencies are medians of the rounds. "Spread" is the gap between the fastest and the slowest round, as ' +
       'a share of the median.',
   ];

@@ -29,7 +29,7 @@ export interface Summary {
   readonly rounds: readonly Round[];
 }
 
-export interface Comparison extends Pick<Workload, 'name' | 'description' | 'aim'> {
+export interface Comparison extends Pick<Workload, 'name' | 'description' | 'aim' | 'p99Aim'> {
   readonly generator: string;
   readonly subject: Summary;
   readonly baseline: Summary;
@@ -78,8 +78,8 @@ export async function compare(workload: Workload, preferred: Generator, sizes: S
       ? Number(baseline.meanMs) / Number(subject.meanMs)
       : subject[measure] / baseline[measure];
   const peer = workload.baseline.server;
-  const aim = isPeerSpec(peer) && isFallback(peer) ? undefined : workload.aim;
-  return { name, description, generator: generator.name, subject, baseline, measure, ratio, aim };
+  const { aim, p99Aim }: Partial<Workload> = isPeerSpec(peer) && isFallback(peer) ? {} : workload;
+  return { name, description, generator: generator.name, subject, baseline, measure, ratio, aim, p99Aim };
 }
 
 function playOnWarmServers(

@@ -103,18 +103,26 @@ function reportDecisions(comparisons: readonly Comparison[]): string {
 }
 
 export function reportAims(comparisons: readonly Comparison[]): string {
-  const verdict = ({ ratio, aim }: Comparison): string =>
-    aim === undefined ? '' : `${twoDecimals(aim)}, ${ratio >= aim ? 'met' : 'missed'}`;
-  const rows = comparisons.map((each) => [
-    `\`${each.name}\``,
-    each.baseline.label,
-    formatRatio(each),
-    verdict(each),
-    twoDecimals(each.subject.p99Ms / each.baseline.p99Ms),
-  ]);
+  const rows = comparisons.map((each) => {
+    const { aim, p99Aim } = each;
+    const p99Ratio = each.subject.p99Ms / each.baseline.p99Ms;
+    return [
+      `\`${each.name}\``,
+      each.baseline.label,
+      formatRatio(each),
+      aim === undefined ? '' : verdict(aim, each.ratio >= aim),
+      twoDecimals(p99Ratio),
+      p99Aim === undefined ? '' : verdict(p99Aim, p99Ratio <= p99Aim),
+    ];
+  });
   return markdownSection(
     'Ratios and aims',
-    "The last column is the first server's p99 divided by the second's, so there lower is better.",
-    markdownTable([['Workload', 'Against', 'Ratio', 'Aim', 'p99 ratio'], ...rows]),
+    'For "Ratio", higher is better. "p99 ratio" is the first server\'s p99 divided by the second\'s, so there lower is ' +
+      'better.',
+    markdownTable([['Workload', 'Against', 'Ratio', 'Aim', 'p99 ratio', 'p99 aim'], ...rows]),
   );
+}
+
+function verdict(aim: number, isMet: boolean): string {
+  return `${twoDecimals(aim)}, ${isMet ? 'met' : 'missed'}`;
 }

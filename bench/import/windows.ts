@@ -83,7 +83,8 @@ function report({ entities, files }: WindowImports): string {
   return markdownSection(
     'Window import',
     `\`warmfront import\` reads a CSV file of events for ${formatNumber(entities)} entities, at random times of the ` +
-      `last 30 days. The ratio compares the times, and is ${GROWTH} if they grow in proportion to the events.`,
+      `last 30 days. The ratio compares the times, and is ${GROWTH} if they grow in proportion to the events. ` +
+      "A time includes the importer's start, which lowers the ratio a little.",
     markdownTable([['Events', 'Time, s', "The server's CPU, s", 'Events/s', 'Ratio'], ...rows]),
   );
 }

@@ -127,13 +127,14 @@ function report({ members, stalls }: Stalls): string {
     return [
       [formatNumber(removed), sides[0].label, ...ours.map((ms) => formatNumber(ms))],
       ['', sides[1].label, ...theirs.map((ms) => formatNumber(ms))],
-      ['', 'ratio', ...ours.map((ms, at) => formatNumber(ms / theirs[at], 2))],
+      ['', 'ratio', ...ours.map((ms, at) => (theirs[at] > 0 ? formatNumber(ms / theirs[at], 2) : ''))],
     ];
   });
   return markdownSection(
     `The stall of \`${stalls[0].command}\``,
     `One command removes members from a collection of ${formatNumber(members)}. "Pause" is the longest wait of another ` +
-      'client for a `PING`, until the background work is done too. "CPU" covers the same time. Lower ratios are better.',
+      'client for a `PING`, until the background work is done too. "CPU" covers the same time, the `PING`s included, and ' +
+      'is counted in steps of 10 ms. Lower ratios are better.',
     markdownTable([['Members removed', 'Server', 'Pause, ms', 'Reply, ms', 'CPU, ms'], ...rows]),
   );
 }

@@ -38,14 +38,17 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
   return {
     name: 'disk',
     title: 'On disk',
-    introduction:
+    introduction: [
       `Each server holds ${formatNumber(diskKeys)} values of 1 KB, loaded in the order of their ids. Warmfront has a ` +
-      `\`maxmemory\` of ${memoryBytes / MB} MB, and Kvrocks a block cache of that size. "Other memory" is the peak RSS ` +
-      `less those ${memoryBytes / MB} MB. Both log each write before they reply. Warmfront syncs its log each second, ` +
-      "and Kvrocks leaves that to the operating system. Feast's pattern reads 10 of the 50 fields of a hash, among " +
-      `${formatNumber(hashes.ids)} hashes. To bypass the operating system's cache, Warmfront has \`direct-reads yes\`. ` +
-      "Kvrocks has no such setting, so in that row both servers' table files are also dropped from the cache every " +
-      `${DROP_INTERVAL_MS} ms.`,
+        `\`maxmemory\` of ${memoryBytes / MB} MB, and Kvrocks a block cache of that size. "Other memory" is the peak RSS ` +
+        `less those ${memoryBytes / MB} MB. Both log each write before they reply. Warmfront syncs its log each second, ` +
+        'and Kvrocks leaves that to the operating system.',
+      'With Zipf 0.99, a few keys get most of the reads. Feast is a feature store, and its pattern reads 10 of the 50 ' +
+        `fields of a hash, among ${formatNumber(hashes.ids)} hashes.`,
+      "The operating system's cache may hold all the files, so a read from disk need not reach the SSD. One row " +
+        'bypasses that cache. There Warmfront has `direct-reads yes`. Kvrocks has no such setting, so the RocksDB ' +
+        `files of both servers are also dropped from the cache every ${DROP_INTERVAL_MS} ms.`,
+    ].join('\n\n'),
     extraColumns: ['hits', 'ssdReads', 'ssdWrites', 'memory'],
     workloads: [
       {
@@ -54,6 +57,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         access: 'read',
         ...besideKvrocks(values, zipf),
         aim: 2,
+        p99Aim: 1,
       },
       {
         name: 'disk-zipf-first',
@@ -68,10 +72,11 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         access: 'read',
         ...besideKvrocks(values, uniform),
         aim: 1,
+        p99Aim: 1,
       },
       {
         name: 'disk-direct',
-        description: "`GET`, uniform, past the operating system's cache",
+        description: "`GET`, uniform, bypassing the operating system's cache",
         access: 'read',
         dropsPageCache: true,
         ...besideKvrocks(values, uniform, true),
@@ -83,6 +88,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         phase: 'load',
         ...besideKvrocks(values, values),
         aim: 1,
+        p99Aim: 1,
       },
       {
         name: 'disk-overwrite',
@@ -90,6 +96,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         access: 'write',
         ...besideKvrocks(values, values),
         aim: 1,
+        p99Aim: 1,
       },
       {
         name: 'disk-feast',

@@ -24,7 +24,8 @@ export function poolGroup({ keys }: Sizes): Group {
     title: 'The pool',
     introduction:
       `Each proxy has ${BACKENDS} backends of its own, with no persistence, which hold ${formatNumber(keys)} keys of ` +
-      "100 bytes. Only the proxy's CPU time counts. With the near cache on, each key is read once beforehand.",
+      "100 bytes. Only the proxy's CPU time counts. The near cache is Warmfront's local copy of values. With it on, " +
+      'each key is read once beforehand.',
     extraColumns: ['hits'],
     workloads: [
       {

@@ -92,9 +92,10 @@ export function windowsGroup({ entities }: Sizes): Group {
     name: 'windows',
     title: 'Windows',
     introduction:
-      `Each of ${formatNumber(entities)} entities has three 30-day windows over hourly tiles, and every tile has ` +
-      'events. A late event falls in any complete tile of the window. The peer computes nothing: it answers a read ' +
-      'with `HGETALL` of the ready-made result, and takes an event as one `HINCRBY`.',
+      `Each of ${formatNumber(entities)} entities, such as users, has three aggregates of its events over 30-day windows. ` +
+      'A tile holds the aggregates of one hour, and every hour has events. A late event falls in any past hour of the ' +
+      'window. The peer computes nothing: it answers a read with `HGETALL` of the ready-made result, and takes an ' +
+      'event as one `HINCRBY`.',
     workloads: [
       {
         name: 'window-read',

@@ -39,6 +39,8 @@ export interface Workload {
   readonly measure?: Measure;
   /** The least ratio of the subject's speed to the baseline's that the project aims for. */
   readonly aim?: number;
+  /** The greatest ratio of the subject's p99 to the baseline's that the project aims for. */
+  readonly p99Aim?: number;
 }
 
 export type ExtraColumn = 'mean' | 'cpu' | 'hits' | 'cacheHits' | 'ssdReads' | 'ssdWrites' | 'memory';
@@ -47,7 +49,7 @@ export type ExtraColumn = 'mean' | 'cpu' | 'hits' | 'cacheHits' | 'ssdReads' | '
 export interface Group {
   readonly name: string;
   readonly title: string;
-  /** The paragraph above the table. */
+  /** The text above the table. */
   readonly introduction: string;
   readonly extraColumns?: readonly ExtraColumn[];
   readonly workloads: readonly Workload[];

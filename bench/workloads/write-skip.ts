@@ -46,10 +46,11 @@ export function writeSkipGroup(sizes: Sizes): Group {
     name: 'write-skip',
     title: 'Write-skip',
     introduction:
-      'Each of four tables is derived from the one before: a source, a slow step, a quick step and an output. Each ' +
-      `has ${formatNumber(workload.subject.data.ids)} records of 1 KB, and memory holds a tenth of the records. Clients ` +
-      'read the output, with no pipeline and with Gaussian popularity, and one request in ten writes a source. The ' +
-      `server has ${sizes.learning} s to learn the costs. SSD bytes include the journal and compaction.`,
+      'With `cost-aware yes`, a record that leaves memory is dropped, not written to disk, if computing it again is ' +
+      'quicker. Each of four tables is derived from the one before: a source, a slow step, a quick step and ' +
+      `an output. Each has ${formatNumber(workload.subject.data.ids)} records of 1 KB, and memory holds a tenth of the ` +
+      'records. Clients read the output, with no pipeline and with Gaussian popularity, and one request in ten writes a ' +
+      `source. The server has ${sizes.learning} s to learn the costs. SSD bytes include the journal and compaction.`,
     extraColumns: ['mean', 'cpu', 'ssdWrites'],
     workloads: [workload],
   };
