@@ -64,7 +64,7 @@ export function reportSetup({ machine, versions, notices, sizes }: Setup): strin
       `A load or a restart has ${formatQuantity(loads, 'round')}, each on a new server.`,
     "A ratio is the first server's requests for each CPU second, divided by the second's, so above 1 the first is " +
       'faster. CPU time counts all threads and child processes, and the background work that a round leaves. The ' +
-      'next round waits for that work to end.',
+      'next round waits for that work to end. A server is also charged for the time that it uses between its rounds.',
     'Rates and latencies are medians of the rounds. "Spread" is the gap between the fastest and the slowest round, as ' +
       'a share of the median.',
   ];
