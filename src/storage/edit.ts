@@ -15,14 +15,14 @@ export class Edit {
   at = 0;
   removed = WHOLE_VALUE;
   inserted: Span = EMPTY_SPAN;
-  /** Enables a fast path. Set only if the edit keeps the record's length and, except for the version, its header. */
-  isInPlace = false;
+  /** Enables a fast path. Set only for a splice or a patch that changes nothing in the header except the version. */
+  keepsHeader = false;
 
   splice(at: number, removed: number, inserted: Span): this {
     this.at = at;
     this.removed = removed;
     this.inserted = inserted;
-    this.isInPlace = false;
+    this.keepsHeader = false;
     return this;
   }
 
@@ -32,7 +32,7 @@ export class Edit {
 
   /** The header must stay as it is, except for the version. */
   patch(patch: Span): this {
-    this.splice(0, PATCHED, patch).isInPlace = true;
+    this.splice(0, PATCHED, patch).keepsHeader = true;
     return this;
   }
 }

@@ -317,7 +317,7 @@ export class Keyspace extends RecordReader {
       header.costMs = RAW;
       header.traits &= ~NOT_PLAIN;
     } else {
-      edit.splice(at, removed, inserted).isInPlace = removed === inserted.length && kind === undefined;
+      edit.splice(at, removed, inserted).keepsHeader = kind === undefined && !isStamped(header.kind);
     }
     header.kind = kind ?? plainKind(header.kind);
     if (recompresses) this.encode(key);

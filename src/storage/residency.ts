@@ -60,10 +60,11 @@ export class Residency {
     const { memory, disk, tables } = this.tiers;
     const { records, arena } = memory;
     const old = key.record;
-    // Fast path. Most edits of a large collection only overwrite member counts in place, and need no accounting.
-    if (edit.isInPlace && memory.evictor.tracks(old)) {
-      records.overwrite(old, edit);
-      records.mark(old, Flag.Dirty, true);
+    // Fast path. Most edits of a collection change only some bytes of a value, so only the size needs accounting.
+    if (edit.keepsHeader && memory.evictor.tracks(old)) {
+      const growth = memory.amend(key, edit);
+      if (growth !== 0) tables.countMemory(tables.get(records.tableId(key.record)), 0, growth);
+      records.mark(key.record, Flag.Dirty, true);
       this.announce(key, cause);
       return;
     }

@@ -78,45 +78,37 @@ export class MemoryTier {
     }
     const { at, inserted, header } = edit;
     const layout = layoutOf(header);
-    const old = key.record;
-    const valueOffset = RECORD_HEADER_BYTES + key.length;
-    // The "tail" is the part of the old value that follows the removed bytes.
+    const start = RECORD_HEADER_BYTES + key.length + at;
     const tailBytes =
-      edit.removed === WHOLE_VALUE ? 0 : records.value(old, this.oldValue).length - at - edit.removed;
-    const length = valueOffset + at + inserted.length + tailBytes + trailingBytes(layout);
-    if (length > MAX_RECORD_BYTES) throw new RangeError('A record cannot be larger than 1 GB');
-
-    let record = old;
-    if (old === NO_RECORD) {
-      record = arena.allocate(length) as RecordId;
-      records.initialize(record, key, isInternal(key.hash));
-      this.index.insert(key.hash, UNUSED_TAG, record);
-    } else if (arena.canResize(old, length)) {
-      const tailStart = arena.pages.offset(old) + valueOffset + at + edit.removed;
-      const growth = tailBytes === 0 ? 0 : inserted.length - edit.removed;
-      // Grow before moving the tail, but shrink after it. The arena keeps hole metadata in the bytes that change hands.
-      const shrinks = length < arena.length(old);
-      if (!shrinks) arena.resize(old, length);
-      if (growth !== 0)
-        arena.pages.region(old).bytes.copyWithin(tailStart + growth, tailStart, tailStart + tailBytes);
-      if (shrinks) arena.resize(old, length);
+      edit.removed === WHOLE_VALUE ? 0 : records.value(key.record, this.oldValue).length - at - edit.removed;
+    const length = checkedLength(start + inserted.length + tailBytes + trailingBytes(layout));
+    if (key.record === NO_RECORD) {
+      key.record = arena.allocate(length) as RecordId;
+      records.initialize(key.record, key, isInternal(key.hash));
+      this.index.insert(key.hash, UNUSED_TAG, key.record);
     } else {
-      // Room to grow keeps a run of appends to a large value linear.
-      record = arena.allocate(length, at > 0 ? length >> 3 : 0) as RecordId;
-      const from = arena.pages.region(old);
-      const to = arena.pages.region(record);
-      const oldStart = arena.pages.offset(old);
-      const start = arena.pages.offset(record);
-      const tailStart = oldStart + valueOffset + at + edit.removed;
-      copyBytes(from, oldStart + TAG_BYTES, oldStart + valueOffset + at, to, start + TAG_BYTES);
-      copyBytes(from, tailStart, tailStart + tailBytes, to, start + valueOffset + at + inserted.length);
-      this.follow(old, record, key.hash);
-      arena.free(old);
+      this.resize(key, length, edit, tailBytes);
     }
-    inserted.copyTo(arena.pages.region(record), arena.pages.offset(record) + valueOffset + at);
+    const { record } = key;
+    inserted.copyTo(arena.pages.region(record), arena.pages.offset(record) + start);
     records.writeHeader(record, header, layout);
     this.noteExpiry(record, header.dueAt);
-    return (key.record = record);
+    return record;
+  }
+
+  /** Like `write`, for an edit that `keepsHeader`. Returns how many bytes longer the record has become. */
+  amend(key: Key, edit: Edit): number {
+    const growth = edit.removed === PATCHED ? 0 : edit.inserted.length - edit.removed;
+    if (growth !== 0) {
+      const old = key.record;
+      const oldLength = this.arena.length(old);
+      // The attributes follow the value, and move with its tail.
+      const tailBytes = oldLength - RECORD_HEADER_BYTES - key.length - edit.at - edit.removed;
+      this.resize(key, checkedLength(oldLength + growth), edit, tailBytes);
+      if (key.record !== old) this.noteExpiry(key.record, edit.header.dueAt);
+    }
+    this.records.overwrite(key.record, edit);
+    return growth;
   }
 
   /**
@@ -153,6 +145,37 @@ export class MemoryTier {
     this.earliestExpiry.length = 0;
   }
 
+  /**
+   * Gives the key's record a new length, and leaves a gap for the edit's inserted bytes. The "tail" is the bytes to keep
+   * after the removed ones. The record may move.
+   */
+  private resize(key: Key, length: number, { at, removed, inserted }: Edit, tailBytes: number): void {
+    const { arena } = this;
+    const old = key.record;
+    const from = arena.pages.region(old);
+    const oldStart = arena.pages.offset(old);
+    const gapOffset = RECORD_HEADER_BYTES + key.length + at;
+    const tailStart = oldStart + gapOffset + removed;
+    if (arena.canResize(old, length)) {
+      // Grow before moving the tail, but shrink after it. The arena keeps hole metadata in the bytes that change hands.
+      const shrinks = length < arena.length(old);
+      if (!shrinks) arena.resize(old, length);
+      if (tailBytes > 0 && inserted.length !== removed)
+        from.bytes.copyWithin(oldStart + gapOffset + inserted.length, tailStart, tailStart + tailBytes);
+      if (shrinks) arena.resize(old, length);
+      return;
+    }
+    // Room to grow keeps a run of appends to a large value linear.
+    const record = arena.allocate(length, removed === WHOLE_VALUE ? 0 : length >> 3) as RecordId;
+    const to = arena.pages.region(record);
+    const start = arena.pages.offset(record);
+    copyBytes(from, oldStart + TAG_BYTES, oldStart + gapOffset, to, start + TAG_BYTES);
+    copyBytes(from, tailStart, tailStart + tailBytes, to, start + gapOffset + inserted.length);
+    this.follow(old, record, key.hash);
+    arena.free(old);
+    key.record = record;
+  }
+
   /** Points the index, the eviction policy and any pin at a record's new address. */
   private follow(from: RecordId, to: RecordId, hash: number): void {
     this.index.setValue(hash, this.slotOf(from, hash), to);
@@ -172,4 +195,9 @@ export class MemoryTier {
     const page = pageOf(record);
     if (dueAt < (this.earliestExpiry[page] ?? Infinity)) this.earliestExpiry[page] = dueAt;
   }
+}
+
+function checkedLength(recordBytes: number): number {
+  if (recordBytes > MAX_RECORD_BYTES) throw new RangeError('A record cannot be larger than 1 GB');
+  return recordBytes;
 }

@@ -212,7 +212,7 @@ export class Records implements Entries {
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
   }
 
-  /** Applies an edit that keeps the record's length and, except for the version, its header. */
+  /** Writes an edit's bytes and version. The record must already have its new length, and keeps its header. */
   overwrite(record: RecordId, edit: Edit): void {
     const region = this.pages.region(record);
     const at = this.pages.offset(record);
