@@ -112,9 +112,9 @@ export class Journal {
     await this.retry();
   }
 
-  /** After this, `append` of the same edit cannot fail. */
-  makeRoom(key: Key, edit: Edit): void {
-    if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit));
+  /** After this, `append` of the same edit cannot fail, nor can that of `laterBytes` more. */
+  makeRoom(key: Key, edit: Edit, laterBytes = 0): void {
+    if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit) + laterBytes);
   }
 
   append(key: Key, edit: Edit): void {
