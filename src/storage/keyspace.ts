@@ -2,6 +2,7 @@ import { assert, EMPTY_SPAN, type HashSeed, Region, ReplyError, Span } from '../
 import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
+import { maxEditBytes } from './journal/entries.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { hashKey, type HashRange, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { Flag } from './memory/records.js';
@@ -63,6 +64,7 @@ export class Keyspace extends RecordReader {
   private lastVersion = 0;
   private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
+  private readonly patchEdit = new Edit();
   private readonly orphanEdit = new Edit();
   /** An edit that deletes its key. */
   private readonly deletion = new Edit();
@@ -125,7 +127,8 @@ export class Keyspace extends RecordReader {
     try {
       work();
     } catch (error) {
-      if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
+      if (this.undoLog.isOpen && error !== NOT_RESIDENT && !(error instanceof ReplyError))
+        this.undoLog.rollBack();
       throw error;
     } finally {
       this.undoLog.end();
@@ -305,37 +308,41 @@ export class Keyspace extends RecordReader {
     kind?: Kind,
     cause: ChangeCause = ChangeCause.Client,
   ): void {
-    const { edit } = this;
-    const header = this.records.readHeader(key.record, edit.header);
-    const recompresses = this.coder.recompresses(key, inserted.length - removed);
-    // Replay can apply a splice only to plain bytes (not compressed, packed or followed by an embedding) that were
-    // themselves journalled. Otherwise write the whole value.
-    if (recompresses || header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0) {
-      const { region, start, end } = this.value(key);
-      const before = new Span().point(region, start, start + at);
-      edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
-      header.costMs = RAW;
-      header.traits &= ~NOT_PLAIN;
-    } else {
-      edit.splice(at, removed, inserted).keepsHeader = kind === undefined && !isStamped(header.kind);
-    }
-    header.kind = kind ?? plainKind(header.kind);
-    if (recompresses) this.encode(key);
-    this.commit(key, edit, cause);
+    this.commit(key, this.spliceOf(key, at, removed, inserted, kind), cause);
   }
 
   /** Overwrites scattered words of a value (see patch.ts), as one edit. In other ways it is like `splice`. */
   patch(key: Key, patch: Span, cause: ChangeCause = ChangeCause.Client): void {
-    const { edit, records } = this;
-    const header = records.readHeader(key.record, edit.header);
-    if (header.costMs !== RAW || (header.traits & NOT_PLAIN) !== 0 || isStamped(header.kind)) {
-      // Replay can patch only plain bytes that were themselves journalled.
-      const value = this.value(key).copy();
-      applyPatch(patch, value.region, value.start);
-      this.splice(key, 0, value.length, value, undefined, cause);
-    } else {
-      this.commit(key, edit.patch(patch), cause);
+    const { patchEdit } = this;
+    if (isAmendable(this.records.readHeader(key.record, patchEdit.header))) {
+      this.commit(key, patchEdit.patch(patch), cause);
+      return;
     }
+    const value = this.value(key).copy();
+    applyPatch(patch, value.region, value.start);
+    this.splice(key, 0, value.length, value, undefined, cause);
+  }
+
+  /**
+   * Makes a command's last edits: a splice and then, unless `head` is null, a patch of that other record. They need no
+   * entries in the undo log. A splice that fails changes nothing, and a patch cannot fail once the journal has room.
+   */
+  spliceLast(key: Key, at: number, removed: number, inserted: Span, head: Key | null, patch: Span): void {
+    const { patchEdit, undoLog } = this;
+    const cause = ChangeCause.Client;
+    const edit = this.spliceOf(key, at, removed, inserted);
+    if (
+      this.isInDryRun ||
+      (head !== null && !isAmendable(this.records.readHeader(head.record, patchEdit.header)))
+    ) {
+      this.commit(key, edit, cause);
+      if (head !== null) this.patch(head, patch);
+      return;
+    }
+    this.tiers.journal.makeRoom(key, edit, head === null ? 0 : maxEditBytes(head, patchEdit.patch(patch)));
+    this.applyAndJournal(key, edit, cause);
+    if (head !== null) this.applyAndJournal(head, patchEdit, cause);
+    undoLog.end();
   }
 
   /** Converts a collection between its packed and split forms, keeping its attributes. Creates it if it is absent. */
@@ -452,6 +459,26 @@ export class Keyspace extends RecordReader {
     this.edit.replace(joined(this.edit.inserted, embedding, size)).header.traits |= Trait.Embedded;
   }
 
+  /** Describes a splice in `edit`. */
+  private spliceOf(key: Key, at: number, removed: number, inserted: Span, kind?: Kind): Edit {
+    const { edit } = this;
+    const header = this.records.readHeader(key.record, edit.header);
+    const recompresses = this.coder.recompresses(key, inserted.length - removed);
+    edit.splice(at, removed, inserted).keepsHeader =
+      kind === undefined && !recompresses && isAmendable(header);
+    if (edit.keepsHeader) return edit;
+    if (recompresses || !isAmendable(header)) {
+      const { region, start, end } = this.value(key);
+      const before = new Span().point(region, start, start + at);
+      edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
+      header.costMs = RAW;
+      header.traits &= ~NOT_PLAIN;
+    }
+    header.kind = kind ?? plainKind(header.kind);
+    if (recompresses) this.encode(key);
+    return edit;
+  }
+
   /** Commits the header in `edit`, and leaves the value as it is. */
   private commitHeader(key: Key, cause: ChangeCause): void {
     this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
@@ -479,25 +506,36 @@ export class Keyspace extends RecordReader {
 
   /** Gives an edit its version, applies it to memory and journals it. In a dry run it changes only a draft. */
   private commit(key: Key, edit: Edit, cause: ChangeCause): void {
-    const { deletion } = this;
-    edit.header.version = deletion.header.version = this.nextVersion();
     if (this.dryRunListener !== null) {
       this.draft(key, edit, this.dryRunListener);
       return;
     }
     if (this.undoLog.isOpen) this.undoLog.note(key, edit, cause);
-    // A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced
-    // must not come back.
-    const journalled = edit.header.costMs === RAW ? edit : deletion;
     // Reserve journal space first. Either allocation may fail, and memory must never hold an unjournalled edit.
-    this.tiers.journal.makeRoom(key, journalled);
+    this.tiers.journal.makeRoom(key, this.journalled(edit));
+    this.applyAndJournal(key, edit, cause);
+  }
+
+  /** The journal must have room for the edit. */
+  private applyAndJournal(key: Key, edit: Edit, cause: ChangeCause): void {
+    const journalled = this.journalled(edit);
+    edit.header.version = journalled.header.version = this.nextVersion();
     this.apply(key, edit, cause);
     this.tiers.journal.append(key, journalled);
+  }
+
+  /**
+   * A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced must
+   * not come back.
+   */
+  private journalled(edit: Edit): Edit {
+    return edit.header.costMs === RAW ? edit : this.deletion;
   }
 
   private draft(key: Key, edit: Edit, listener: EditListener): void {
     const { memory, tables } = this.tiers;
     const tableId = isInternal(key.hash) ? key.ownerTableId : (tables.existing(key)?.id ?? 0);
+    edit.header.version = this.nextVersion();
     memory.drafts.write(key, edit, tableId);
     listener(key, edit);
   }
@@ -515,4 +553,12 @@ export class Keyspace extends RecordReader {
     if (key.record === NO_RECORD) return this.tiers.disk.directory.holds(key);
     return this.records.kind(key.record) !== Kind.Absent;
   }
+}
+
+/**
+ * Whether some bytes of the value can be edited without writing all of it. Replay can do that only to plain bytes (not
+ * compressed, packed, or followed by an embedding or a stamp) that were themselves journalled.
+ */
+function isAmendable({ kind, traits, costMs }: RecordHeader): boolean {
+  return costMs === RAW && (traits & NOT_PLAIN) === 0 && !isStamped(kind);
 }

@@ -49,10 +49,10 @@ function failAllocation(rig: Rig, count: number): () => void {
     freedLength = arena.length(block);
     free.call(arena, block);
   };
-  arena.allocate = (length: number, roomToGrow?: number) => {
+  arena.allocate = (length: number, ...rest: unknown[]) => {
     if (length !== freedLength) request();
     freedLength = 0;
-    return allocate.call(arena, length, roomToGrow);
+    return allocate.call(arena, length, ...rest);
   };
   journal.makeRoom = (...args: unknown[]) => {
     request();
@@ -143,10 +143,25 @@ const CASES: [setup: Command[], command: Command][] = [
   ],
 ];
 
-for (const [setup, command] of CASES) {
+/** Each ends with edits that have no entries in the undo log. The long member makes its part move. */
+const LONG = 'long '.repeat(200);
+const SINGLE_UPDATES: typeof CASES = [
+  [[['RPUSH', 'target', 'a']], ['LPUSH', 'target', BLOB]],
+  [[['RPUSH', 'target', ...names('item', 200)]], ['LPUSH', 'target', LONG]],
+  [[['RPUSH', 'target', ...names('item', 200)]], ['RPOP', 'target']],
+  [[['SADD', 'target', ...names('member', 200)]], ['SADD', 'target', LONG]],
+  [[['SADD', 'target', ...names('member', 200)]], ['SREM', 'target', 'member-7']],
+  [[['ZADD', 'target', ...scored(200)]], ['ZADD', 'target', 7, LONG]],
+  [[['ZADD', 'target', ...scored(200)]], ['ZINCRBY', 'target', 100, 'member-7']],
+  [[['ZADD', 'target', ...scored(200)]], ['ZREM', 'target', 'member-7']],
+  // The member has a part to itself, which is removed after the hash of scores has changed.
+  [[['ZADD', 'target', ...scored(200), 999, BLOB]], ['ZREM', 'target', BLOB]],
+];
+
+for (const [setup, command] of [...CASES, ...SINGLE_UPDATES]) {
   const name = command
     .slice(0, 3)
-    .map((word) => (word === BLOB ? 'blob' : word))
+    .map((word) => (word === BLOB ? 'blob' : word === LONG ? 'long' : word))
     .join(' ');
   await t.test(`${name} changes nothing, whichever allocation fails`, async (t) => {
     const rig = await Rig.start(t, { maxmemory: '16mb' });
@@ -165,7 +180,7 @@ for (const [setup, command] of CASES) {
       if ((await contents(rig)) !== before)
         throw new Error(`The failure of allocation ${count} changed the data`);
     }
-    t.ok(count > 2, 'several allocations failed');
+    t.ok(count > (CASES.some(([, other]) => other === command) ? 2 : 1), 'allocations failed');
     const after = await contents(rig);
     await rig.restart({ checkpoint: false });
     t.ok((await contents(rig)) === after, 'the journal has the last attempt alone');

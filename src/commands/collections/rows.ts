@@ -50,6 +50,7 @@ export function deletionRow(
       // Part of a large collection may be on disk. If so, this throws before any change, and the command runs again
       // once that part is in memory.
       demandFields(call, hash, 2);
+      if (call.request.count === 3) hash.expectOneUpdate();
       let deleted = 0;
       for (let index = 2; index < call.request.count; index++)
         if (hash.delete(call.argument(index))) deleted++;

@@ -13,6 +13,7 @@ import { USES_HOT_COPY } from '../routing/route.js';
 function sadd(call: Call): void {
   const set = setAt(call, 1);
   demandFields(call, set, 2);
+  if (call.request.count === 3) set.expectOneUpdate();
   let added = 0;
   for (let index = 2; index < call.request.count; index++) if (set.add(call.argument(index))) added++;
   set.commit();

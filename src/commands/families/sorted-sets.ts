@@ -75,6 +75,7 @@ function add(call: Call, plain: AddOptions): void {
   for (let index = options.firstPair; index < request.count; index += 2) scoreArgument(call, index);
   const set = sortedSetAt(call, 1);
   demandMembers(call, set, options.firstPair + 1, 2);
+  if (request.count === options.firstPair + 2) set.expectOneUpdate();
   let counted = 0;
   let score: number | null = null;
   for (let index = options.firstPair; index < request.count; index += 2) {
@@ -93,6 +94,7 @@ function add(call: Call, plain: AddOptions): void {
 function zrem(call: Call): void {
   const set = sortedSetAt(call, 1);
   demandMembers(call, set, 2, 1);
+  if (call.request.count === 3) set.expectOneUpdate();
   let removed = 0;
   for (let index = 2; index < call.request.count; index++) {
     const member = call.argument(index);

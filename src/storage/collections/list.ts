@@ -2,7 +2,6 @@ import { EMPTY_SPAN, type Span } from '../../base/index.js';
 import { NOT_RESIDENT } from '../claim.js';
 import { Cut } from '../hashes/cut.js';
 import { appendEntry } from '../hashes/field-cursor.js';
-import * as layout from '../hashes/head.js';
 import type { Keyspace } from '../keyspace.js';
 import { LIST } from './kinds.js';
 import { type End, type RankRange, Sequence } from './sequence.js';
@@ -28,8 +27,7 @@ export class List extends Sequence {
     const part = end === 'left' ? 0 : this.partCount - 1;
     if (this.isSplit && !this.parts.hasRoom(part, count, entries.length)) {
       // Start a new part. The full one is left as it is, and need not even be read.
-      this.parts.insertParts(end === 'left' ? 0 : part + 1, entries);
-      this.partsChanged(count, entries.length);
+      this.parts.insertParts(end === 'left' ? 0 : part + 1, entries, count);
       this.become(LIST.split);
       return;
     }
@@ -114,12 +112,6 @@ export class List extends Sequence {
       rank = endRank;
     }
     if (this.isSplit) this.parts.prune();
-  }
-
-  protected partsChanged(members: number, bytes: number): void {
-    const { head, counts } = this.parts;
-    layout.addToTotals(counts, head.totals, head.totalsOffset, members, bytes);
-    this.parts.storeCounts();
   }
 
   /** The ranks, within a part, of the elements that equal this one. */

@@ -20,7 +20,7 @@ const NO_START: Start = { score: 0, bound: EMPTY_SPAN };
 /**
  * Manages the parts of a large list or sorted set. A "part" is a record that holds a run of members. The "head", the
  * record under the collection's own key, has a row for each part, and the totals: the collection's id, member count and
- * bytes. This class maintains the rows, and the caller maintains the counts in the totals.
+ * bytes. This class maintains the rows, and a list's totals. A sorted set's totals are those of its hash of scores.
  */
 export class OrderedParts extends Parts {
   readonly head: OrderedHead;
@@ -29,11 +29,16 @@ export class OrderedParts extends Parts {
   /** The entries of `keyedPart`, if `isKeyedPartRead`. */
   private readonly keyedEntries = new Span();
   private isKeyedPartRead = false;
-  private hasEmptyParts = false;
+  /** Whether `prune` has anything to do. */
+  hasEmptyParts = false;
 
   constructor(keyspace: Keyspace, kind: Kind) {
     super(keyspace);
     this.head = new OrderedHead(kind);
+  }
+
+  private get isList(): boolean {
+    return this.head.kind === Kind.SplitList;
   }
 
   private get capacity(): number {
@@ -69,16 +74,17 @@ export class OrderedParts extends Parts {
   convert(entries: Span, members: number): void {
     const { keyspace, head } = this;
     // A sorted set also has a hash from member to score, which starts with one empty part. A list has no such hash.
-    const totals = layout.emptyHead(keyspace.unusedId(), head.kind === Kind.SplitSortedSet ? 1 : 0);
+    const totals = layout.emptyHead(keyspace.unusedId(), this.isList ? 0 : 1);
     keyspace.reshape(this.owner, head.kind, head.encode([], totals));
     this.refresh();
     this.replaceRows(0, 0, this.storeParts(entries, NO_START, partCapacity(members)));
+    this.storeTotals(members, entries.length);
   }
 
   /**
    * Replaces `removed` bytes of a part, from offset `at`, with `inserted`. `added` is the net change in members. A part
    * that overflows is split. A part that becomes empty keeps its row until `prune`, so that no other part has to take
-   * over its range meanwhile. The head's stored counts are stale until the caller runs `storeCounts`.
+   * over its range meanwhile. A sorted set's stored counts are stale until the caller runs `storeCounts`.
    */
   splicePart(part: number, at: number, removed: number, inserted: Span, added: number): void {
     const { head } = this;
@@ -89,24 +95,32 @@ export class OrderedParts extends Parts {
       if (head.members(part) > 0) this.keyspace.remove(this.keyOf(part));
       this.replaceRows(part, part + 1, this.storeParts(entries, head.row(part), this.capacity));
       this.spliced.clear();
+      this.storeTotals(added, growth);
       return;
     }
     const members = head.members(part) + added;
     const bytes = head.bytes(part);
-    this.splice(this.keyOf(part), bytes, at, removed, inserted);
+    const key = this.keyOf(part);
     this.isKeyedPartRead = false;
     const countsOffset = head.rowOffset(part) + ROW_COUNTS_OFFSET;
     this.counts.setUint32(countsOffset, members).setUint32(countsOffset + 4, bytes + growth);
     if (members === 0) this.hasEmptyParts = true;
+    if (this.isList) {
+      layout.addToTotals(this.counts, head.totals, head.totalsOffset, added, growth);
+      this.update(key, bytes, at, removed, inserted);
+    } else {
+      this.splice(key, bytes, at, removed, inserted);
+    }
   }
 
   /** Stores a list's entries as new parts, inserted before `part`. */
-  insertParts(part: number, entries: Span): void {
+  insertParts(part: number, entries: Span, members: number): void {
     this.replaceRows(part, part, this.storeParts(entries, NO_START, this.capacity));
+    this.storeTotals(members, entries.length);
   }
 
-  /** Removes whole parts, which need not be resident. Returns how many members and bytes they held. */
-  dropParts(from: number, to: number): Pick<Row, 'members' | 'bytes'> {
+  /** Removes whole parts, which need not be resident. */
+  dropParts(from: number, to: number): void {
     const { keyspace, head } = this;
     const orphaned: Row[] = [];
     let [members, bytes] = [0, 0];
@@ -124,7 +138,7 @@ export class OrderedParts extends Parts {
       keyspace.orphan(Kind.SplitList, new OrderedHead(Kind.SplitList).encode(orphaned, totals));
     }
     this.replaceRows(from, to, []);
-    return { members, bytes };
+    this.storeTotals(-members, -bytes);
   }
 
   /** Removes the rows of the parts that `splicePart` has emptied. */
@@ -139,10 +153,15 @@ export class OrderedParts extends Parts {
     }
   }
 
-  override storeCounts(): void {
-    const { record } = this.owner;
-    super.storeCounts();
-    if (this.owner.record !== record) this.head.open(this.keyspace.value(this.owner));
+  protected override headMoved(): void {
+    this.head.open(this.keyspace.value(this.owner));
+  }
+
+  /** Adds to a list's totals. */
+  private storeTotals(members: number, bytes: number): void {
+    if (!this.isList) return;
+    layout.addToTotals(this.counts, this.head.totals, this.head.totalsOffset, members, bytes);
+    this.storeCounts();
   }
 
   private keyOf(part: number): Key {
@@ -177,7 +196,7 @@ export class OrderedParts extends Parts {
       if (members > 0 && isHalfFull(members, piece.length, value.end - cursor.entryStart, capacity)) {
         store();
         [piece.start, members] = [piece.end, 0];
-        if (this.head.kind === Kind.SplitSortedSet) {
+        if (!this.isList) {
           previous.moveTo(previousStart);
           score = scoreOf(value);
           const boundBytes =

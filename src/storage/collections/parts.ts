@@ -11,7 +11,7 @@
 import { ByteBuilder, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
-import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX } from '../key.js';
+import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX, type RecordId } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { PatchBuilder } from '../patch.js';
 import { Kind, writeUint48 } from '../record-header.js';
@@ -79,6 +79,8 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
 export class Parts {
   /** The collection's own key. */
   owner = new Key();
+  /** Whether the next `update` is the last thing that the command changes. Reset by `open`. */
+  isLastUpdate = false;
   /** Scratch space: a part's key, bytes to insert in the head, and a part that an edit has made overfull. */
   protected readonly key = newPartKey();
   protected readonly headBytes = new ByteBuilder(256);
@@ -100,6 +102,7 @@ export class Parts {
   open(owner: Key, claim: Claim | null): void {
     this.owner = owner;
     this.claim = claim;
+    this.isLastUpdate = false;
     this.counts.clear();
   }
 
@@ -107,8 +110,9 @@ export class Parts {
   storeCounts(): void {
     const { counts } = this;
     if (counts.isEmpty) return;
+    const { record } = this.owner;
     this.keyspace.patch(this.owner, counts.span(), this.cause);
-    counts.clear();
+    this.countsStored(record);
   }
 
   /** Hashes a part's key and looks it up in memory, which makes the key "located". */
@@ -131,10 +135,30 @@ export class Parts {
     return keyspace.value(part);
   }
 
+  /** Like `splice`, and then `storeCounts`. */
+  update(part: Key, length: number, at: number, removed: number, inserted: Span): void {
+    if (this.isLastUpdate && length > removed) {
+      const { record } = this.owner;
+      this.keyspace.spliceLast(part, at, removed, inserted, this.owner, this.counts.span());
+      this.countsStored(record);
+      return;
+    }
+    this.splice(part, length, at, removed, inserted);
+    this.storeCounts();
+  }
+
   /** Splices a part whose current size is `length`. Creates or removes its record if it starts or ends up empty. */
   splice(part: Key, length: number, at: number, removed: number, inserted: Span): void {
     if (length === 0) this.keyspace.set(part, Kind.Hash, inserted);
     else if (removed === length && inserted.length === 0) this.keyspace.remove(part, this.cause);
     else this.keyspace.splice(part, at, removed, inserted, undefined, this.cause);
+  }
+
+  /** Called when storing the counts has moved the head in memory, as it does in a dry run. */
+  protected headMoved?(): void;
+
+  private countsStored(oldHead: RecordId): void {
+    this.counts.clear();
+    if (this.owner.record !== oldHead) this.headMoved?.();
   }
 }

@@ -72,6 +72,14 @@ export abstract class Sequence {
     return this;
   }
 
+  /**
+   * Says that the command will make one push, or change or remove one member, and then change nothing more. That saves
+   * logging the update's undo.
+   */
+  expectOneUpdate(): void {
+    this.parts.isLastUpdate = true;
+  }
+
   /** The first or last `count` members, or all if there are fewer. */
   rangeAt(end: End, count: number): RankRange {
     const { length } = this;
@@ -168,27 +176,28 @@ export abstract class Sequence {
    * change in members. The part may be split, which renumbers the parts after it.
    */
   protected splice(part: number, at: number, removed: number, inserted: Span, added: number): void {
-    const members = this.length + added;
-    this.lastWalk.part = NO_PART;
     if (this.isSplit) {
+      this.lastWalk.part = NO_PART;
       this.parts.splicePart(part, at, removed, inserted, added);
-      this.partsChanged(added, inserted.length - removed);
       return;
     }
     const { keyspace, key, type } = this;
+    const members = this.length + added;
     const old = this.entriesOf(0);
+    this.lastWalk.part = NO_PART;
     const bytes = old.length - removed + inserted.length;
     if (outgrowsPacking(type, members, bytes)) {
       const entries = this.spliced.clear().appendSpliced(old, at, removed, inserted).span();
       this.parts.convert(entries, members);
       this.become(type.split);
-      this.converted(entries, members);
+      this.converted?.(entries);
       this.spliced.clear();
       return;
     }
     if (members === 0) keyspace.remove(key);
-    else if (this.exists) keyspace.splice(key, at, removed, inserted);
-    else keyspace.set(key, type.packed, inserted);
+    else if (!this.exists) keyspace.set(key, type.packed, inserted);
+    else if (this.parts.isLastUpdate) keyspace.spliceLast(key, at, removed, inserted, null, EMPTY_SPAN);
+    else keyspace.splice(key, at, removed, inserted);
     this.exists = members > 0;
     this.packedMembers = members;
     if (this.exists) this.knownCounts.set(keyspace.versionOf(key), members);
@@ -210,17 +219,11 @@ export abstract class Sequence {
     if (rank < to) this.cutPart(part, 0, to - rank);
     if (part === firstWhole) return;
     this.lastWalk.part = NO_PART;
-    const { members, bytes } = this.parts.dropParts(firstWhole, part);
-    this.partsChanged(-members, -bytes);
+    this.parts.dropParts(firstWhole, part);
   }
 
-  /** Called so that the subclass can change a split collection's totals by these amounts, and store the counts. */
-  protected abstract partsChanged(members: number, bytes: number): void;
-
-  /** Called after conversion to the split form. The entries are in parts, but the head's totals are still zero. */
-  protected converted(entries: Span, members: number): void {
-    this.partsChanged(members, entries.length);
-  }
+  /** Called after conversion to the split form, when the entries are in their ordered parts. */
+  protected converted?(entries: Span): void;
 
   /** Removes the members [from, to), counted within the part. Returns how many members the part had before. */
   private cutPart(part: number, from: number, to: number): number {

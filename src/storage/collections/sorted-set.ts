@@ -86,6 +86,7 @@ export class SortedSet extends Sequence {
       this.parts.storeCounts();
       this.takeOut(old, member);
     }
+    this.handOverToScores();
     this.scores.put(member, scoreValue);
     this.parts.refresh();
   }
@@ -94,6 +95,7 @@ export class SortedSet extends Sequence {
   delete(member: Span, score: number): void {
     if (this.isSplit) {
       this.takeOut(score, member);
+      this.handOverToScores();
       this.removeFoundScore();
     } else {
       const { entryStart, value } = this.cursor;
@@ -122,13 +124,14 @@ export class SortedSet extends Sequence {
     if (this.isSplit) this.parts.prune();
   }
 
-  protected partsChanged(): void {
-    // Nothing to do: a change to the hash of scores follows, which updates the totals and stores all the counts.
-  }
-
   protected override converted(entries: Span): void {
     this.scores.fill(entries);
     this.parts.refresh();
+  }
+
+  /** An update ends in the hash of scores, unless `commit` has emptied parts to remove. */
+  private handOverToScores(): void {
+    this.scores.isLastUpdate = this.parts.isLastUpdate && !this.parts.hasEmptyParts;
   }
 
   /** How many members must be taken out of the hash of scores when a range is removed. */

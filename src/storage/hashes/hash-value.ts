@@ -79,6 +79,12 @@ export class HashValue {
     return this;
   }
 
+  /** Says that the command will add or remove one field, and then change nothing more. That saves logging its undo. */
+  expectOneUpdate(): void {
+    // The schedule of deadlines is updated after the part.
+    this.split.isLastUpdate = this.isSplit && !this.hasDeadlines;
+  }
+
   /** Whether the field's part is resident. If not, a fetch has been started. */
   requireField(field: Span): boolean {
     return !this.isSplit || this.split.requireField(field);

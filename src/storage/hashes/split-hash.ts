@@ -114,7 +114,7 @@ export class SplitHash extends Parts {
     const { length } = this.fieldsOf(part, head);
     this.addToPart(head, part, -fieldCount);
     this.addToTotals(head, -fieldCount, -freedBytes);
-    this.splice(this.key, length, at, removed, inserted);
+    this.update(this.key, length, at, removed, inserted);
   }
 
   /** Gives an empty hash these fields. */
@@ -140,7 +140,7 @@ export class SplitHash extends Parts {
       this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());
       this.spliced.clear();
     } else {
-      this.splice(this.key, fields.length, at, removed, entry);
+      this.update(this.key, fields.length, at, removed, entry);
     }
     return total + added;
   }
@@ -149,6 +149,7 @@ export class SplitHash extends Parts {
   private distribute(part: number, fields: Span): void {
     const { positions, starts } = this.placesOf(fields);
     const order = orderByKeys(positions);
+    this.storeCounts();
     const { head } = this;
     const capacity = partCapacity(layout.fieldCount(head));
     const rows = this.headBytes.clear();
@@ -189,17 +190,15 @@ export class SplitHash extends Parts {
     return { positions, starts };
   }
 
-  /** Returns the part's new field count, which `addToTotals` will store. */
+  /** Returns the part's new field count, which is yet to be stored. */
   private addToPart(head: Span, part: number, fields: number): number {
     const count = layout.partFieldCount(head, part) + fields;
     this.counts.setUint32(this.headOffset + layout.partRowOffset(part) + layout.PART_FIELDS_OFFSET, count);
     return count;
   }
 
-  /** Changes the totals, and stores them together with any other changed counts. */
   private addToTotals(head: Span, fields: number, bytes: number): void {
     layout.addToTotals(this.counts, head, this.headOffset, fields, bytes);
-    this.storeCounts();
   }
 
   private positionOf(field: Span): number {
