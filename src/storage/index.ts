@@ -153,5 +153,6 @@ export type { Tiers } from './tiers.js';
 export { CurveTracer } from './tracing/curve-tracer.js';
 export { Recorder } from './tracing/recorder.js';
 export { Job } from './upkeep/job.js';
+export { inlineEntryOf } from './hashes/inline-layout.js';
 export * as hashHead from './hashes/head.js';
 export * as fieldSchedule from './hashes/schedule-layout.js';

@@ -22,7 +22,7 @@
  * `totals` span includes them. hashes/head.ts reads the totals and those rows.
  */
 import { ByteBuilder, EMPTY_SPAN, Span } from '../../base/index.js';
-import { scheduleBytes } from '../hashes/schedule-layout.js';
+import { headOffsetOf } from '../hashes/inline-layout.js';
 import { Kind, readUint48, writeUint48 } from '../record-header.js';
 
 /** The size of the sizes section. */
@@ -163,10 +163,10 @@ export function boundBytesOf(rows: readonly Row[]): number {
 
 /**
  * Where the totals start in the head of any split collection. A set's head starts with them. So does a hash's, unless
- * its fields have had TTLs: then a "schedule", the earliest expiry time in each part, comes first.
+ * a schedule of its fields' expiry times or an inline field comes first (see hashes/inline-layout.ts).
  */
 export function totalsOffsetOf(kind: Kind, head: Span): number {
-  if (!hasOrderedHead(kind)) return kind === Kind.SplitHash ? scheduleBytes(head) : 0;
+  if (!hasOrderedHead(kind)) return kind === Kind.SplitHash ? headOffsetOf(head) : 0;
   const { view } = head.region;
   const { start } = head;
   const rowBytes = kind === Kind.SplitSortedSet ? SORTED_ROW_BYTES : LIST_ROW_BYTES;

@@ -14,16 +14,21 @@ export interface FieldEdits {
 /**
  * Sets and removes fields of a hash atomically. The records that hold these fields must be in memory. Each field is
  * committed as its own edit, because one edit for all would also journal the unchanged fields in between.
+ *
+ * `inlineField` names a field that a large hash should keep in its own record (see inline-field.ts).
  */
 export function editFields(
   keyspace: Keyspace,
   hash: HashValue,
   key: Key,
   { set, remove, ttlMs }: FieldEdits,
+  inlineField: Span | null = null,
 ): void {
   keyspace.atomically(() => {
     for (const [field, value] of set) {
-      hash.open(key, keyspace.peek(key), null).set(field, value);
+      hash.open(key, keyspace.peek(key), null);
+      if (inlineField?.equals(field)) hash.setInline(field, value);
+      else hash.set(field, value);
       hash.commit();
     }
     hash.open(key, keyspace.peek(key), null);

@@ -7,6 +7,7 @@ import type { Statistics } from '../statistics.js';
 import { Cut } from './cut.js';
 import { cutExpired } from './due-fields.js';
 import { fieldCount } from './head.js';
+import { InlineField } from './inline-field.js';
 import { partsDueBefore } from './schedule-layout.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
@@ -28,6 +29,7 @@ const LEAD_MS = 1000;
 export class FieldExpiry {
   private readonly split: SplitHash;
   private readonly schedule: Schedule;
+  private readonly inline: InlineField;
   private readonly cut = new Cut();
 
   constructor(
@@ -36,6 +38,7 @@ export class FieldExpiry {
   ) {
     this.split = new SplitHash(keyspace, Kind.SplitHash, ChangeCause.Housekeeping);
     this.schedule = new Schedule(keyspace, this.split);
+    this.inline = new InlineField(keyspace);
   }
 
   /** The key's header must be in memory ("resident"). */
@@ -92,7 +95,8 @@ export class FieldExpiry {
       schedule.replaceRows(part, 1, [dueAt]);
     }
     const fieldsLeft = fieldCount(split.head);
-    if (fieldsLeft === 0) keyspace.remove(key, ChangeCause.Housekeeping);
+    if (fieldsLeft === 0 && this.inline.open(key).read() === null)
+      keyspace.remove(key, ChangeCause.Housekeeping);
     else schedule.updateHeader();
     return fieldsBefore - fieldsLeft;
   }

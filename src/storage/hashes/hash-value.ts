@@ -11,6 +11,7 @@ import { FieldEditor } from './field-editor.js';
 import { FieldFinder } from './field-finder.js';
 import { FieldPicks } from './field-picks.js';
 import * as layout from './head.js';
+import { InlineField } from './inline-field.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
@@ -27,6 +28,8 @@ export interface PartRange {
  * A small hash is "packed" in one record. A large one is "split" into records called parts, which the "head" under its
  * own key lists. A packed hash counts as a single part. A method that needs a part that is not in memory ("resident")
  * throws `NOT_RESIDENT` before it changes anything. A field's "deadline" is its expiry time.
+ *
+ * A split hash may keep one field "inline", beside its head and in no part (see inline-field.ts).
  */
 export class HashValue {
   isSplit = false;
@@ -34,11 +37,13 @@ export class HashValue {
   /** The fields of a hash that is not split, as they were when it was opened. */
   private readonly packed = new Span();
   private isEditing = false;
+  private hasInline = false;
   private readonly cursor = new FieldCursor();
   private readonly finder = new FieldFinder();
   private readonly removal = new Cut();
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
+  private readonly inline: InlineField;
   /** Keeps the earliest deadline in each part of a split hash. */
   private readonly schedule: Schedule;
 
@@ -48,11 +53,13 @@ export class HashValue {
   ) {
     this.editor = new FieldEditor(keyspace, type);
     this.split = new SplitHash(keyspace, type.split);
+    this.inline = new InlineField(keyspace);
     this.schedule = new Schedule(keyspace, this.split);
   }
 
   get length(): number {
-    return this.isSplit ? layout.fieldCount(this.split.head) : countEntries(this.fieldsOf(0));
+    if (!this.isSplit) return countEntries(this.packed);
+    return layout.fieldCount(this.split.head) + (this.hasInline ? 1 : 0);
   }
 
   get hasDeadlines(): boolean {
@@ -74,7 +81,7 @@ export class HashValue {
 
   /** Opens, for reading only, packed fields that belong to no record. */
   view(fields: Span): this {
-    this.isSplit = this.isEditing = false;
+    this.isSplit = this.isEditing = this.hasInline = false;
     this.finder.open(this.packed.point(fields.region, fields.start, fields.end));
     return this;
   }
@@ -98,19 +105,19 @@ export class HashValue {
 
   requireParts({ from, to }: PartRange): boolean {
     let isResident = true;
-    for (let part = from; this.isSplit && part < to; part++)
-      if (!this.split.requirePart(part)) isResident = false;
+    const end = this.isSplit ? Math.min(to, this.split.partCount) : from;
+    for (let part = from; part < end; part++) if (!this.split.requirePart(part)) isResident = false;
     return isResident;
   }
 
   /** Does not see edits that are not yet committed. */
   get(field: Span): Span | null {
-    return (this.isSplit ? this.split.find(field) : this.finder.find(field))?.value ?? null;
+    return (this.isSplit ? this.findInSplit(field) : this.finder.find(field))?.value ?? null;
   }
 
   /** Null if there is no such field. Unlike `get`, this sees the edits that are not yet committed. */
   deadlineOf(field: Span): number | null {
-    if (this.isSplit) return this.split.find(field)?.deadline ?? null;
+    if (this.isSplit) return this.findInSplit(field)?.deadline ?? null;
     return (this.isEditing ? this.editor.found(field) : this.finder.find(field))?.deadline ?? null;
   }
 
@@ -119,12 +126,19 @@ export class HashValue {
       this.edit().setDeadline(field, deadline);
       return;
     }
-    const found = this.split.find(field);
-    if (found !== null) this.putInPart(field, found.value, deadline);
+    const inline = this.findInline(field);
+    const found = inline ?? this.split.find(field);
+    if (found === null) return;
+    if (inline === null) this.putInPart(field, found.value, deadline);
+    else this.replaceInline(field, found.value.copy(), deadline);
   }
 
   /** Returns whether the field is new. Any lifetime that it had is replaced. */
   set(field: Span, value: Span, deadline = NO_DEADLINE): boolean {
+    if (this.findInline(field) !== null) {
+      this.replaceInline(field, value, deadline);
+      return false;
+    }
     if (this.isSplit) {
       const isNew = this.split.find(field) === null;
       this.putInPart(field, value, deadline);
@@ -134,6 +148,31 @@ export class HashValue {
     const isNew = editor.set(field, value, deadline);
     if (editor.isOverfull) this.convert(editor.fields);
     return isNew;
+  }
+
+  /** Like `set`. A split hash that has no inline field yet makes this one inline, so the value should be small. */
+  setInline(field: Span, value: Span): void {
+    if (!this.isSplit || this.hasInline) {
+      this.set(field, value);
+      return;
+    }
+    const keepsKey = true;
+    this.deleteFromPart(field, keepsKey);
+    this.inline.put(field, value);
+    this.hasInline = true;
+  }
+
+  /**
+   * Overwrites some bytes of a field's value, with a single edit of only those bytes. `value` must just have come from
+   * `get`. Returns false, with nothing changed, if the field is in a part or may have a lifetime to replace.
+   */
+  overwrite(value: Span, offset: number, bytes: Span): boolean {
+    const { keyspace, key } = this;
+    if (this.hasDeadlines) return false;
+    const record = this.isSplit ? keyspace.value(key) : this.packed;
+    if (value.region !== record.region || value.start < record.start || value.end > record.end) return false;
+    keyspace.splice(key, value.start - record.start + offset, bytes.length, bytes);
+    return true;
   }
 
   /** Adds a set's member, and changes nothing if it is there already. Returns whether it is new. */
@@ -152,9 +191,10 @@ export class HashValue {
 
   delete(field: Span): boolean {
     if (!this.isSplit) return this.edit().delete(field);
-    if (this.split.find(field) === null) return false;
-    if (!this.split.remove()) this.become(Kind.Absent);
-    else if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
+    if (this.findInline(field) === null) return this.deleteFromPart(field, this.hasInline);
+    if (this.length > 1) this.inline.remove();
+    else this.keyspace.remove(this.key);
+    this.become(this.keyspace.peek(this.key));
     return true;
   }
 
@@ -178,6 +218,11 @@ export class HashValue {
     for (let part = parts.from; part < parts.to; part++) {
       for (cursor.open(this.fieldsOf(part)); cursor.next();) visit(cursor.field, cursor.value);
     }
+    const inline = this.hasInline ? this.inline.read() : null;
+    if (inline === null) return;
+    // The field is listed with the part that it would be in, so that a scan cannot miss it when it moves.
+    const part = this.split.partOf(inline.field);
+    if (part >= parts.from && part < parts.to) visit(inline.field, inline.value);
   }
 
   /** The parts that one step of a scan covers, and the cursor of the next step: 0 after the last. */
@@ -194,9 +239,12 @@ export class HashValue {
   /** Finds fields by their indexes ("ranks"), from 0 to `length` - 1. The result is valid until the hash changes. */
   pick(ranks: Uint32Array): FieldPicks {
     const head = this.isSplit ? this.split.head : null;
+    // The inline field has the last rank, as if it were in a part after the real ones.
+    const inlinePart = this.allParts.to;
     return new FieldPicks(ranks, {
-      fieldCountOf: (part): number => (head === null ? Infinity : layout.partFieldCount(head, part)),
-      fieldsOf: (part): Span => this.fieldsOf(part),
+      fieldCountOf: (part): number =>
+        head === null || part === inlinePart ? Infinity : layout.partFieldCount(head, part),
+      fieldsOf: (part): Span => (part === inlinePart ? this.inline.entry : this.fieldsOf(part)),
     });
   }
 
@@ -207,6 +255,34 @@ export class HashValue {
       if (this.isSplit) this.split.cut(part, removal);
       else this.keyspace.splice(this.key, removal.at, removal.removed, removal.inserted);
     });
+  }
+
+  private findInline(field: Span): FieldCursor | null {
+    return this.hasInline ? this.inline.find(field) : null;
+  }
+
+  private findInSplit(field: Span): FieldCursor | null {
+    return this.findInline(field) ?? this.split.find(field);
+  }
+
+  /** Only fields in parts can expire, so a deadline moves the inline field to its part. */
+  private replaceInline(field: Span, value: Span, deadline: number): void {
+    if (deadline === NO_DEADLINE) {
+      this.inline.put(field, value);
+      return;
+    }
+    this.split.find(field);
+    this.putInPart(field, value, deadline);
+    this.inline.remove();
+    this.hasInline = false;
+  }
+
+  /** Without `keepsKey`, the key is removed once its parts have no fields. */
+  private deleteFromPart(field: Span, keepsKey: boolean): boolean {
+    if (this.split.find(field) === null) return false;
+    if (!this.split.remove(keepsKey)) this.become(Kind.Absent);
+    else if (this.hasDeadlines) this.schedule.update(this.split.part, layout.partCount(this.split.head));
+    return true;
   }
 
   /** Sets the field that was last passed to `split.find`. */
@@ -227,6 +303,7 @@ export class HashValue {
       return this.view(kind === Kind.Absent ? EMPTY_SPAN : this.keyspace.value(this.key));
     this.isSplit = true;
     this.isEditing = false;
+    this.hasInline = kind === Kind.SplitHash && this.inline.open(this.key).entry.length > 0;
     return this;
   }
 

@@ -55,8 +55,13 @@ export class SplitHash extends Parts {
     return layout.partCount(this.head);
   }
 
+  /** The part whose range holds the field's position. */
+  partOf(field: Span): number {
+    return layout.partAt(this.head, this.positionOf(field));
+  }
+
   requireField(field: Span): boolean {
-    return this.requirePart(layout.partAt(this.head, this.positionOf(field)));
+    return this.requirePart(this.partOf(field));
   }
 
   /** Requires the parts of `count` fields. */
@@ -101,9 +106,9 @@ export class SplitHash extends Parts {
     this.replaceFound(appendEntry(entry, field, value).span(), this.isFound ? 0 : 1);
   }
 
-  /** Removes the field that `find` has just found, and with the last field the key. Returns whether any remain. */
-  remove(): boolean {
-    if (this.replaceFound(EMPTY_SPAN, -1) > 0) return true;
+  /** Removes the field that `find` has just found, and with the last field the key. Returns whether the key remains. */
+  remove(keepsKey = false): boolean {
+    if (this.replaceFound(EMPTY_SPAN, -1) > 0 || keepsKey) return true;
     this.keyspace.remove(this.owner, this.cause);
     return false;
   }

@@ -4,7 +4,7 @@
  * run of consecutive members. A hash or a set has hashed parts, a list has ordered parts, and a sorted set has every
  * member in one part of each kind.
  */
-import { type HashSeed, sipHash, type Span } from '../../base/index.js';
+import { type HashSeed, sipHash, Span } from '../../base/index.js';
 import {
   type CollectionType,
   collectionTypeOf,
@@ -13,6 +13,7 @@ import {
   HASH_SPACE,
   hashHead,
   hasOrderedHead,
+  inlineEntryOf,
   Kind,
   LIST,
   NO_DEADLINE,
@@ -39,6 +40,8 @@ export class HeadCheck {
   private readonly totals: Span;
   /** The section of the head that lists the ordered parts, or null if the type has none. */
   private readonly order: OrderedHead | null;
+  /** The field that a hash keeps beside its head, in no part, if it has one. */
+  private readonly inline: Member | null = null;
   private readonly hashed = new Tally();
   private readonly ordered = new Tally();
   /** The last member of the ordered part before the one being checked. */
@@ -64,6 +67,11 @@ export class HeadCheck {
       );
     }
     this.order = hasOrderedHead(header.kind) ? new OrderedHead(header.kind).open(value) : null;
+    if (header.kind !== Kind.SplitHash) return;
+    const inline = membersOf(inlineEntryOf(value, new Span()));
+    demand(inline.length <= 1, 'its head has more than one inline field');
+    verifyMembers(inline, HASH, NO_DEADLINE);
+    this.inline = inline.at(0) ?? null;
   }
 
   /** One function for each non-empty part, in the order of `partKeysOf`. Each verifies its part's packed members. */
@@ -81,7 +89,7 @@ export class HeadCheck {
   verifyTotals(): void {
     const { type, totals, hashed, ordered } = this;
     const [members, bytes] = [hashHead.fieldCount(totals), hashHead.packedBytes(totals)];
-    demand(members > 0, 'it has no members');
+    demand(members > 0 || this.inline !== null, 'it has no members');
     for (const tally of [...(type === LIST ? [] : [hashed]), ...(this.order === null ? [] : [ordered])]) {
       demand(
         tally.members === members && tally.bytes === bytes,
@@ -100,6 +108,7 @@ export class HeadCheck {
     for (const { field } of members) {
       const position = sipHash(this.seed, field.region, field.start, field.end) >>> 0;
       demand(position >= start && position < end, 'it has a member that belongs in another part');
+      demand(this.inline?.field.equals(field) !== true, 'it has a member twice');
     }
   }
 
