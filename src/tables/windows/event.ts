@@ -1,7 +1,7 @@
 import { parsePlainDecimal, type Span } from '../../base/index.js';
 import { tableError } from '../result.js';
 import type { StagedBatch } from './batches.js';
-import type { Head } from './head.js';
+import type { StoredColumn } from './head.js';
 import { MAX_MAGNITUDE, numberOf, type Value } from './states/state.js';
 import type { Tile } from './tile.js';
 import type { EventField, WindowTable } from './window-table.js';
@@ -44,11 +44,16 @@ function refusal(table: WindowTable, key: Span, field: EventField, why: string):
   return tableError(table.name, key.latin1(), `the field '${field.name}'`, why);
 }
 
-/** Adds an event to a tile that has the columns of this head. A column that the table no longer has gets nothing. */
-export function addEvent(table: WindowTable, head: Head, tile: Tile, { timeMs, values }: WindowEvent): void {
+/** Adds an event to a tile that has these columns. A column that the table no longer has gets nothing. */
+export function addEvent(
+  table: WindowTable,
+  columns: readonly StoredColumn[],
+  tile: Tile,
+  { timeMs, values }: WindowEvent,
+): void {
   tile.events++;
-  for (let index = 0; index < head.columns.length; index++) {
-    const field = table.fieldOfColumn.get(head.columns[index].id);
+  for (let index = 0; index < columns.length; index++) {
+    const field = table.fieldOfColumn.get(columns[index].id);
     const value = field === undefined ? undefined : values[field];
     if (value !== undefined) tile.states[index].add(value, timeMs);
   }

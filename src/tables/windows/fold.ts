@@ -10,13 +10,15 @@
  * the events' own tiles. Occasionally it "sweeps": it reads all the tiles, to remove those that are no longer needed.
  *
  * A live event that starts the stream's newest tile "opens" that tile: the head holds it, until a newer tile starts or
- * it grows too large. It is then "closed", and moves to a field of its own.
+ * it grows too large. It is then "closed", and moves to a field of its own. Further events for an open tile
+ * usually need no fold (see open-events.ts).
  */
 import { type Random, Span } from '../../base/index.js';
 import { type StagedBatch, superseded } from './batches.js';
 import { addEvent, type WindowEvent } from './event.js';
 import type { Change, HashReader } from './hash-reader.js';
 import { HEAD, Head, newSeries, RETIRED, type Series, STREAM } from './head.js';
+import { NO_TERMS, type Terms } from './open-tile.js';
 import type { Bytes } from './packing.js';
 import { tileName, TileNameParser } from './tile-name.js';
 import { storedTile, Tile } from './tile.js';
@@ -103,7 +105,7 @@ function foldEvents(table: WindowTable, hash: HashReader, addition: Addition): F
     else set.push([fieldToWrite(hash, series, number, wasLookedUp), bytes]);
   }
   const remove = hash.exists && (hasPurged || isSweepDue) ? sweep(head, hash) : [];
-  set.push([HEAD, head.pack()]);
+  set.push([HEAD, head.pack(staged === null ? termsOf(table, head, series, addition) : NO_TERMS)]);
   return {
     guard: HEAD,
     expected,
@@ -150,7 +152,7 @@ function groupByTile(
 
 function foldTile(table: WindowTable, head: Head, { events, stored }: EventGroup): Span {
   const tile = new Tile(head.columns);
-  for (const event of events) addEvent(table, head, tile, event);
+  for (const event of events) addEvent(table, head.columns, tile, event);
   return (stored === null ? tile : tile.merge(stored)).pack();
 }
 
@@ -201,13 +203,23 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
     series.newestMs = Math.max(series.newestMs, timeMs);
     series.first = Math.min(series.first, table.tileOf(timeMs));
   }
-  // One event with a wrong time in the future must not wipe out the history.
-  const horizon = table.tileOf(Math.min(series.newestMs, now) - retainMs);
+  const horizon = table.horizonOf(series.newestMs, now);
   if (!hasDroppedTiles || horizon > series.retainedFrom) {
     series.retainedFrom = horizon;
     series.retainMs = retainMs;
   }
   return series;
+}
+
+/** The terms of a fold of live events, or `NO_TERMS` if the head is not in the usual state that they describe. */
+function termsOf(table: WindowTable, head: Head, stream: Series, { current, now }: Addition): Terms {
+  const { columns } = table.spec;
+  const horizon = table.horizonOf(stream.newestMs, now);
+  const isUsual =
+    head.columns.length === columns.length &&
+    head.columns.every(({ id }, index) => id === columns[index].id) &&
+    head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
+  return isUsual ? { checksum: table.checksum, generation: current, horizon } : NO_TERMS;
 }
 
 /** Returns the names of the tiles that no read will need again. */

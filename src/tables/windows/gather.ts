@@ -5,7 +5,7 @@
  */
 import type { Batch } from './batches.js';
 import type { HashReader } from './hash-reader.js';
-import { type Head, STREAM } from './head.js';
+import { STREAM } from './head.js';
 import { tileName, TileNameParser } from './tile-name.js';
 import { type Range, type StoredTile, storedTile } from './tile.js';
 import type { WindowTable } from './window-table.js';
@@ -15,16 +15,15 @@ const MIN_DENSITY = 1 / 16;
 
 /**
  * Returns at least the tiles in these ranges, which may overlap. They are in order of time, so that sums always round
- * the same way. `head` is null if it is not known yet.
+ * the same way. `openTile` is null if the head holds no tile, or is not known yet.
  */
 export function gatherTiles(
   table: WindowTable,
   batch: Batch,
   hash: HashReader,
-  head: Head | null,
+  openTile: StoredTile | null,
   ranges: Range[],
 ): StoredTile[] {
-  const openTile = head?.openTile ?? null;
   const isOpenVisible = openTile !== null && generationOf(table, batch, openTile.tile) === STREAM;
   // No tile is newer than the open one.
   const union = unionOf(ranges, isOpenVisible ? openTile.tile : Infinity);

@@ -8,16 +8,16 @@
  * the batch's generation.
  *
  * The field `head` describes the other fields. Its layout follows, where `var` is a varint. `Head` and `Series` explain
- * the values.
+ * the values. In format 1, the byte 1 comes before this "body". In format 2, the open tile does (see open-tile.ts).
  *
- *     format:u8 | id:f64 | writeCount:var | tileMs:var | purgedBelow:var
+ *     id:f64 | writeCount:var | tileMs:var | purgedBelow:var
  *     number of columns:var, then for each   kind:u8 | id:u32
  *     number of series:var, then for each    generation:var | retainMs:var | newestMs:f64 | first:f64 |
  *                                            retainedFrom:f64 | sweptTo:f64
  *     number of writes:var, then for each    writeCount:var | tile:f64
- *     in format 2 only, the open tile        number:f64 | length:var | packed tile
  */
 import { Span } from '../../base/index.js';
+import { NO_TERMS, OpenTile, packOpenTile, WITHOUT_OPEN_TILE } from './open-tile.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
 import { type StoredTile, storedTile } from './tile.js';
@@ -26,12 +26,11 @@ export const HEAD: Span = Span.of('head');
 export const STREAM = 0;
 /** The id given to a column that has missed events, because the table's definition left it out for a while. */
 export const RETIRED = 0;
-const [WITHOUT_OPEN_TILE, WITH_OPEN_TILE] = [1, 2];
 const MAX_WRITES = 6;
 
 const packer = new Packer();
 const unpacker = new Unpacker();
-const openBytes = new Span();
+const open = new OpenTile();
 
 /** The tiles of the stream, or of one batch. `first`, `retainedFrom` and `sweptTo` are tile numbers. */
 export interface Series {
@@ -62,10 +61,7 @@ export class Head {
   purgedBelow = 0;
   readonly columns: StoredColumn[] = [];
   series: Series[] = [];
-  /**
-   * The stream's newest tile, if the head holds it. That tile then has no field of its own. Most events are for the
-   * newest tile, so they read and write one field instead of two.
-   */
+  /** The stream's newest tile, if the head holds it. That tile then has no field of its own. */
   openTile: StoredTile | null = null;
   /**
    * A short summary of past writes, for `unchangedBefore`. It has `writeEntries` entries, each a count of writes and
@@ -74,6 +70,12 @@ export class Head {
   private writeEntries = 0;
   private readonly writeCounts = new Array<number>(MAX_WRITES).fill(NaN);
   private readonly writtenTiles = new Array<number>(MAX_WRITES).fill(NaN);
+
+  /** A head with an open tile always has this series. */
+  private get stream(): Series {
+    for (const series of this.series) if (series.generation === STREAM) return series;
+    throw new DamagedTiles();
+  }
 
   static create({ tileMs, columns }: Pick<WindowsSpec, 'tileMs' | 'columns'>, randomId: number): Head {
     const head = new Head();
@@ -88,9 +90,9 @@ export class Head {
    * tile points into `bytes`.
    */
   unpack(bytes: Span): this {
-    const packed = unpacker.open(bytes);
-    const format = packed.byte();
-    if (format !== WITHOUT_OPEN_TILE && format !== WITH_OPEN_TILE) throw new DamagedTiles();
+    const isOpen = open.open(bytes);
+    const packed = unpacker.open(isOpen ? open.body : bytes);
+    if (!isOpen && packed.byte() !== WITHOUT_OPEN_TILE) throw new DamagedTiles();
     this.id = packed.double();
     this.writeCount = packed.count();
     this.tileMs = packed.count();
@@ -98,14 +100,19 @@ export class Head {
     this.unpackColumns(packed);
     this.unpackSeries(packed);
     this.unpackWrites(packed);
-    this.openTile = format === WITH_OPEN_TILE ? storedTile(packed.double(), packed.span(openBytes)) : null;
+    this.openTile = isOpen ? storedTile(open.number, open.bytes) : null;
+    if (isOpen && open.laterEvents > 0) {
+      this.stream.newestMs = open.newestMs;
+      this.noteWrite(open.number, open.laterEvents);
+    }
     return this;
   }
 
   /** The result is valid until any head is packed again. */
-  pack(): Span {
+  pack(terms = NO_TERMS): Span {
     const { openTile } = this;
-    packer.start().byte(openTile === null ? WITHOUT_OPEN_TILE : WITH_OPEN_TILE);
+    if (openTile === null) packer.start().byte(WITHOUT_OPEN_TILE);
+    else packOpenTile(packer.start(), terms, openTile, this.stream.newestMs);
     packer.double(this.id).count(this.writeCount).count(this.tileMs).count(this.purgedBelow);
     packer.count(this.columns.length);
     for (const { kind, id } of this.columns) packer.byte(COLUMN_KINDS.indexOf(kind)).word(id);
@@ -117,7 +124,6 @@ export class Head {
     packer.count(this.writeEntries);
     for (let index = 0; index < this.writeEntries; index++)
       packer.count(this.writeCounts[index]).double(this.writtenTiles[index]);
-    if (openTile !== null) packer.double(openTile.tile).span(openTile);
     return packer.finish();
   }
 
@@ -126,8 +132,8 @@ export class Head {
     return this.columns.findIndex((column) => column.id === id);
   }
 
-  /** Counts an event for this tile. When the summary of writes is full, its two oldest entries are merged. */
-  noteWrite(tile: number): void {
+  /** Counts events for this tile. When the summary of writes is full, its two oldest entries are merged. */
+  noteWrite(tile: number, events = 1): void {
     const { writeCounts, writtenTiles } = this;
     let entries = this.writeEntries;
     while (entries > 0 && writtenTiles[entries - 1] >= tile) entries--;
@@ -136,7 +142,7 @@ export class Head {
       for (let index = 0; index < entries; index++) writeCounts[index] = writeCounts[index + 1];
       for (let index = 1; index < entries; index++) writtenTiles[index] = writtenTiles[index + 1];
     }
-    writeCounts[entries] = ++this.writeCount;
+    writeCounts[entries] = this.writeCount += events;
     writtenTiles[entries] = tile;
     this.writeEntries = entries + 1;
   }
@@ -188,6 +194,11 @@ export class Head {
       this.writtenTiles[index] = packed.double();
     }
   }
+}
+
+/** The count of writes in a head's packed body, or NaN if the head has another id. */
+export function writeCountIn(body: Span, id: number): number {
+  return unpacker.open(body).double() === id ? unpacker.count() : NaN;
 }
 
 /** A series with no events yet. */

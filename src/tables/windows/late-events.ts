@@ -46,7 +46,7 @@ export function patched(table: WindowTable, merged: Merged, fold: Fold): Merged 
     if (late.length === 0) return packed;
     const tile = new Tile(head.columns).merge(packed);
     for (const { number, events, bytes } of late) {
-      for (const event of events) addEvent(table, head, tile, event);
+      for (const event of events) addEvent(table, head.columns, tile, event);
       sums?.set(table, head, number, bytes);
     }
     sums?.addUp(table, head, ranges, tile);

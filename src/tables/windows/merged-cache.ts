@@ -8,10 +8,11 @@
  * The answer comes first, after everything that it depends on. `Query` explains `present` and `completeTo`.
  *
  *     table's checksum:u32 | entity's version:f64 | present:f64 | completeTo:f64 | generation:f64 | endMs:f64 |
- *     has cores:u8 | where the sums start:u32 | length of the JSON:varint | JSON | merged tiles | padding | sums
+ *     has cores:u8 | where the merged tiles start:u32 | where the sums start:u32 | where the JSON ends:u32 |
+ *     JSON | padding | merged tiles | sums
  *
  * The sums are optional (see tile-sums.ts). They may be many times larger than the rest, and are edited in place. The
- * padding lets the rest be overwritten in place too, although its length varies a little.
+ * padding lets the JSON and the merged tiles be overwritten in place too, although their lengths vary a little.
  */
 import { EMPTY_SPAN, Region, Span } from '../../base/index.js';
 import {
@@ -40,7 +41,7 @@ const PAST = 0x6e;
 
 /** Where the fields of a cache record start. */
 const [VERSION, PRESENT_TILE, COMPLETE_TO, GENERATION, END_MS] = [4, 12, 20, 28, 36];
-const [HAS_CORES, SUMS_START, JSON_LENGTH] = [44, 45, 49];
+const [HAS_CORES, MERGED_START, SUMS_START, JSON_END, JSON_START] = [44, 45, 49, 53, 57];
 const PADDING_BYTES = 24;
 
 /** The result of a read, with the version that the entity's record had. */
@@ -85,6 +86,7 @@ export class MergedCache {
   private readonly key = new Key().point(Region.allocate(MAX_KEY_BYTES), 0, 0);
   private readonly packer = new Packer();
   private readonly unpacker = new Unpacker();
+  private readonly record = new Span();
   private readonly json = new Span();
 
   constructor(private readonly engine: Engine) {}
@@ -99,8 +101,10 @@ export class MergedCache {
     const key = this.locate(table, entity, isPast);
     if (key === null || key.record === NO_RECORD) return null;
     keyspace.touch(key);
-    const record = keyspace.value(key);
-    return record.region.view.getUint32(record.start, true) === table.checksum ? record : null;
+    const { region, start, end } = keyspace.value(key);
+    return region.view.getUint32(start, true) === table.checksum
+      ? this.record.point(region, start, end)
+      : null;
   }
 
   /** The JSON in a cache record, if it answers this query for this version of the entity. The span is reused. */
@@ -113,7 +117,7 @@ export class MergedCache {
       view.getFloat64(start + COMPLETE_TO, true) === completeTo &&
       view.getFloat64(start + GENERATION, true) === batch.generation &&
       view.getFloat64(start + END_MS, true) === batch.endMs;
-    return isCurrent ? this.unpacker.open(record).skip(JSON_LENGTH).span(this.json) : null;
+    return isCurrent ? this.json.point(region, start + JSON_START, start + offsetIn(record, JSON_END)) : null;
   }
 
   /** Whether the record has any merged tiles. Windows of only a few tiles need none. */
@@ -123,37 +127,46 @@ export class MergedCache {
 
   /** The merged tiles in a cache record. They point into the record's bytes. */
   mergedIn(record: Span): Merged {
-    const packed = this.unpacker.open(record).skip(JSON_LENGTH);
-    const sumsStart = sumsStartOf(record);
+    const sumsStart = offsetIn(record, SUMS_START);
     const sums = sumsStart < record.length ? new TileSums(record.slice(sumsStart)) : null;
-    return unpackMerged(packed.skip(packed.count()), sums);
+    return unpackMerged(this.unpacker.open(record).skip(offsetIn(record, MERGED_START)), sums);
   }
 
+  /**
+   * Changes a record in place, if the new content fits. The store need not know, because it never journals the record or
+   * writes it to disk. `merged` is null to keep the merged tiles. Returns false, with nothing changed, if it fails.
+   */
+  update(record: Span, merged: Merged | null, answer: Answer | null): boolean {
+    const packed = merged && packMerged(this.packer.start(), merged).finish();
+    const sumsStart = offsetIn(record, SUMS_START);
+    const mergedStart = packed === null ? offsetIn(record, MERGED_START) : sumsStart - packed.length;
+    if (JSON_START + (answer?.json.length ?? 0) > mergedStart) return false;
+    if (merged !== null && packed !== null) {
+      if (!endsWith(record, sumsStart, merged.sums?.bytes ?? EMPTY_SPAN)) return false;
+      packed.copyTo(record.region, record.start + mergedStart);
+      describeMerged(record, merged, mergedStart);
+    }
+    writeAnswer(record, answer ?? NO_ANSWER);
+    return true;
+  }
+
+  /** Replaces the entity's record with a new one. */
   put(table: WindowTable, entity: Span, isPast: boolean, merged: Merged, answer: Answer | null): void {
     const key = this.locate(table, entity, isPast);
-    if (key === null) return;
-    const { keyspace } = this.engine;
-    const packer = this.packFront(table, merged, answer ?? NO_ANSWER);
-    const sums = merged.sums?.bytes ?? EMPTY_SPAN;
-    if (key.record !== NO_RECORD && overwrite(keyspace.value(key), packer.finish(), sums)) return;
-
     const owner = this.tableOf(table.name);
     // Skip caching while disk writes are behind, because memory cannot be freed then.
-    if (owner === undefined || !this.engine.hasRoom) return;
-    const record = packer.zeros(PADDING_BYTES).bytes(sums).finish();
-    setSumsStart(record, record.length - sums.length);
+    if (key === null || owner === undefined || !this.engine.hasRoom) return;
+    const mergedStart = JSON_START + (answer?.json.length ?? 0) + PADDING_BYTES;
+    const sums = merged.sums?.bytes ?? EMPTY_SPAN;
+    const record = packMerged(this.packer.start().zeros(mergedStart), merged).bytes(sums).finish();
+    const { view } = record.region;
+    view.setUint32(record.start, table.checksum, true);
+    view.setInt32(record.start + SUMS_START, record.length - sums.length, true);
+    describeMerged(record, merged, mergedStart);
+    writeAnswer(record, answer ?? NO_ANSWER);
     key.ownerTableId = owner.id;
     this.header.reset(Kind.String).costMs = TRANSIENT;
-    keyspace.putUnjournalled(key, this.header, record);
-  }
-
-  /** Packs everything before the padding, except for where the sums start. */
-  private packFront(table: WindowTable, merged: Merged, { version, query, json }: Answer): Packer {
-    const packer = this.packer.start().word(table.checksum).double(version).double(query.present);
-    packer.double(query.completeTo).double(query.batch.generation).double(query.batch.endMs);
-    packer.byte(merged.cores.some((core) => core !== null) ? 1 : 0).word(0);
-    packMerged(packer.span(json), merged);
-    return packer;
+    this.engine.keyspace.putUnjournalled(key, this.header, record);
   }
 
   private locate(table: WindowTable, entity: Span, isPast: boolean): Key | null {
@@ -166,23 +179,27 @@ export class MergedCache {
   }
 }
 
-/**
- * Writes `front` over the start of a record, if it fits and the record already ends with these very sums. The store need
- * not know, because it never journals the record or writes it to disk.
- */
-function overwrite(record: Span, front: Span, sums: Span): boolean {
-  const sumsStart = sumsStartOf(record);
-  const hasSums = sums.length === 0 || (sums.region === record.region && sums.end === record.end);
-  if (front.length > sumsStart || sumsStart + sums.length !== record.length || !hasSums) return false;
-  front.copyTo(record.region, record.start);
-  setSumsStart(record, sumsStart);
-  return true;
+function writeAnswer({ region, start }: Span, { version, query, json }: Answer): void {
+  const { view } = region;
+  view.setFloat64(start + VERSION, version, true);
+  view.setFloat64(start + PRESENT_TILE, query.present, true);
+  view.setFloat64(start + COMPLETE_TO, query.completeTo, true);
+  view.setFloat64(start + GENERATION, query.batch.generation, true);
+  view.setFloat64(start + END_MS, query.batch.endMs, true);
+  view.setInt32(start + JSON_END, json.copyTo(region, start + JSON_START) - start, true);
 }
 
-function sumsStartOf({ region, start }: Span): number {
-  return region.view.getInt32(start + SUMS_START, true);
+function describeMerged({ region: { view }, start }: Span, { cores }: Merged, mergedStart: number): void {
+  view.setUint8(start + HAS_CORES, cores.some((core) => core !== null) ? 1 : 0);
+  view.setInt32(start + MERGED_START, mergedStart, true);
 }
 
-function setSumsStart({ region, start }: Span, offset: number): void {
-  region.view.setInt32(start + SUMS_START, offset, true);
+/** Whether `sums` points at the very bytes that the record has from `sumsStart` on. */
+function endsWith(record: Span, sumsStart: number, sums: Span): boolean {
+  if (sumsStart + sums.length !== record.length) return false;
+  return sums.length === 0 || (sums.region === record.region && sums.end === record.end);
+}
+
+function offsetIn({ region, start }: Span, field: number): number {
+  return region.view.getInt32(start + field, true);
 }

@@ -50,13 +50,14 @@ export function mergedTo({ cores }: Merged): number {
   return cores.reduce((to, core) => Math.max(to, core?.to ?? -Infinity), -Infinity);
 }
 
-export function packMerged(packer: Packer, { id, writeCount, batch, patches, cores }: Merged): void {
+export function packMerged(packer: Packer, { id, writeCount, batch, patches, cores }: Merged): Packer {
   packer.double(id).count(writeCount).count(batch.generation).double(batch.endMs).count(patches);
   packer.count(cores.length);
   for (const core of cores) {
     if (core === null) packer.span(EMPTY_SPAN);
     else packer.span(core.tile).double(core.from).double(core.to).double(core.edgeFrom).span(core.withEdge);
   }
+  return packer;
 }
 
 /** The result points into the packed bytes. */

@@ -22,6 +22,18 @@ export interface Plan extends Range {
   readonly hasEdge: boolean;
 }
 
+/** The tile numbers that all the plans of one read share. `Query` explains `present` and `completeTo`. */
+export interface Bounds {
+  readonly present: number;
+  readonly completeTo: number;
+  /** The entity may have dropped the tiles before this one. */
+  readonly retainedFrom: number;
+  /** No tile before this one has been written since the cores were cached. */
+  readonly unchangedTo: number;
+  /** Where the windows end. */
+  readonly to: number;
+}
+
 /** Plans each window length. With no `head`, the plans are a guess that assumes the cached cores are still valid. */
 export function plansFor(
   table: WindowTable,
@@ -40,20 +52,25 @@ export function plansFor(
     cached?.batch.generation === batch.generation && (head === null || isMergeOf(cached, head));
   const unchangedTo = isCurrent && head !== null ? Math.min(head.unchangedBefore(cached.writeCount), to) : to;
 
-  return table.lengths.map((length, index) => {
-    const from = Math.max(present - length, retainedFrom);
-    // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
-    const freshFrom = from + Math.floor(Math.sqrt(length) / 2);
-    // A patched core stands in for one that is merged afresh, so it must start where that one would.
-    const earliestFrom = isCurrent && cached.patches > 0 ? freshFrom : from;
-    let core = isCurrent ? cached.cores[index] : null;
-    if (core !== null && (core.from < earliestFrom || core.from > freshFrom || core.to > unchangedTo))
-      core = null;
-    const coreFrom = core?.from ?? Math.min(freshFrom, to);
-    const coreTo = Math.max(Math.min(completeTo, to), core?.to ?? coreFrom);
-    const hasEdge = core !== null && core.edgeFrom === from && core.to === coreTo;
-    return { from, to, coreFrom, coreTo, core, hasEdge };
-  });
+  const bounds = { present, retainedFrom, completeTo, unchangedTo, to };
+  return table.lengths.map((length, index) => planFor(length, bounds, isCurrent ? cached : null, index));
+}
+
+/** Plans the window length that has this index. `cached` must be of this entity and of the current batch. */
+export function planFor(length: number, bounds: Bounds, cached: Merged | null, index: number): Plan {
+  const { present, retainedFrom, completeTo, unchangedTo, to } = bounds;
+  const from = Math.max(present - length, retainedFrom);
+  // A longer edge makes each read slower. A shorter one means that the core is rebuilt more often.
+  const freshFrom = from + Math.floor(Math.sqrt(length) / 2);
+  // A patched core stands in for one that is merged afresh, so it must start where that one would.
+  const earliestFrom = cached !== null && cached.patches > 0 ? freshFrom : from;
+  let core = cached === null ? null : cached.cores[index];
+  if (core !== null && (core.from < earliestFrom || core.from > freshFrom || core.to > unchangedTo))
+    core = null;
+  const coreFrom = core?.from ?? Math.min(freshFrom, to);
+  const coreTo = Math.max(Math.min(completeTo, to), core?.to ?? coreFrom);
+  const hasEdge = core !== null && core.edgeFrom === from && core.to === coreTo;
+  return { from, to, coreFrom, coreTo, core, hasEdge };
 }
 
 /** The tiles that must be read one by one, because nothing in the cache covers them. */

@@ -11,7 +11,8 @@
  *
  * The edge is the window's oldest few tiles. The core starts after them, so it stays usable until the sliding window's
  * start passes it. The core grows at its newer end as tiles become complete. The merge of the core and the edge is
- * cached too, so between two slides of the window a read merges only the tail.
+ * cached too, so between two slides of the window a read merges only the tail. Such a read is "steady", and usually
+ * need not even decode the head (see steady-read.ts).
  *
  * Floating-point sums depend on the order of merging. That order is always the core, the edge and then the tail, each
  * from its oldest tile to its newest.
@@ -25,22 +26,12 @@ import type { HashReader } from './hash-reader.js';
 import { HEAD, type Head } from './head.js';
 import { type Core, isMergeOf, type Merged, mergedTo } from './merged.js';
 import { gapsOf, type Plan, plansFor, visibleSeries } from './plan.js';
+import type { Readout } from './readout.js';
 import type { Value } from './states/state.js';
+import { readSteady } from './steady-read.js';
 import { TileSums } from './tile-sums.js';
 import { type StoredTile, Tile } from './tile.js';
 import type { Query, WindowTable } from './window-table.js';
-
-export interface Readout {
-  /** One for each of the table's windows. */
-  readonly values: readonly (Value | null)[];
-  /** What to cache. It is the object that the read was given if that needs no update, and null for an unknown entity. */
-  readonly merged: Merged | null;
-  /** Whether the cached cores could be used. Null if no window has a core. It only feeds the table's statistics. */
-  readonly isHit: boolean | null;
-  readonly tilesRead: number;
-  /** The entity no longer has the batches before this generation. */
-  readonly purgedBelow: number;
-}
 
 /** Returns null if `hash` lacks some fields. Throws a `ReplyError` if it holds something other than tiles. */
 export function read(
@@ -64,19 +55,24 @@ function readTiles(
 ): Readout | null {
   checkBoundary(table, hash.key, query.batch);
   const storedHead = hash.get(HEAD);
+  const steady = cached && storedHead && readSteady(table, hash, storedHead, query, cached);
+  if (steady !== null) return hash.isComplete ? steady : null;
   const head = hash.isComplete ? table.headOf(hash, storedHead) : null;
   if (hash.isComplete && head === null) {
     const values = table.spec.windows.map(({ op }) => (op === 'count' ? 0 : null));
     return { values, merged: null, isHit: null, tilesRead: 0, purgedBelow: 0 };
   }
   const plans = plansFor(table, query, cached, head);
-  const tiles = gatherTiles(table, query.batch, hash, head, gapsOf(plans));
+  const tiles = gatherTiles(table, query.batch, hash, head?.openTile ?? null, gapsOf(plans));
   if (head === null || !hash.isComplete) return null;
 
   const merger = new Merger(head, tiles);
   const wholes = plans.map((plan) => merger.mergeWindow(plan));
   const { cores, tilesRead } = merger;
-  const isUnchanged = cached?.patches === 0 && cores.every((core, index) => core === plans[index].core);
+  const isUnchanged =
+    cached?.patches === 0 &&
+    !isOutrun(cached, head) &&
+    cores.every((core, index) => core === plans[index].core);
   const hasCores = cores.some((core) => core !== null);
   return {
     values: answersOf(table, query, head, wholes),
@@ -142,13 +138,18 @@ function renewed(
     return keepsSums ? { ...merged, sums: TileSums.of(table, head, cores, tiles) } : merged;
   }
   if (plans.some(({ core }, index) => core?.to !== cores[index]?.to)) return merged;
-  // Only the edges are new, or the patches have been read. An edge grows only if the clock has stepped back, and the
+  // Only the edges or the count of writes are new, or the patches have been read. An edge grows only if the clock has stepped back, and the
   // sums of the tiles that it takes in were not kept up to date.
   const hasGrown = cores.some(
     (core, index) => core !== null && core.edgeFrom < (cached.cores[index]?.edgeFrom ?? 0),
   );
   const sums = hasGrown ? null : cached.sums;
-  return { ...merged, writeCount: cached.patches > 0 ? writeCount : cached.writeCount, sums };
+  return { ...merged, sums };
+}
+
+/** Whether the cores must note that they are still correct, so that later reads can be steady ones. */
+function isOutrun(cached: Merged, { openTile, writeCount }: Head): boolean {
+  return openTile !== null && cached.writeCount < writeCount;
 }
 
 function hadLateEvent(cached: Merged, head: Head): boolean {

@@ -17,6 +17,7 @@ import {
   NOT_RESIDENT,
 } from '../../storage/index.js';
 import type { HashReader } from './hash-reader.js';
+import { HEAD } from './head.js';
 
 /** A look-up in a packed hash scans its fields, so for more look-ups than this it is faster to list every field. */
 const MAX_PACKED_SEARCHES = 6;
@@ -77,6 +78,11 @@ export class StoredHash implements HashReader {
 
   /** The edited fields must have been read. No compare-and-swap is needed, because nothing else has run since. */
   apply(edits: FieldEdits): void {
-    editFields(this.keyspace, this.hash, this.key, edits);
+    editFields(this.keyspace, this.hash, this.key, edits, HEAD);
+  }
+
+  /** Overwrites some bytes of a value that `get` has just returned. Returns false if that needs `apply`. */
+  overwrite(value: Span, offset: number, bytes: Span): boolean {
+    return this.hash.overwrite(value, offset, bytes);
   }
 }

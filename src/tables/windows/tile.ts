@@ -42,6 +42,12 @@ export class Tile {
     this.states = columns.map(({ kind }) => new STATES[kind]());
   }
 
+  clear(): this {
+    this.events = 0;
+    for (const state of this.states) state.clear();
+    return this;
+  }
+
   merge(packed: Bytes): this {
     this.events += unpacker.open(packed).count();
     for (const state of this.states) state.merge(unpacker);
@@ -50,8 +56,12 @@ export class Tile {
   }
 
   pack(): Span {
-    packer.start().count(this.events);
-    for (const state of this.states) state.pack(packer);
-    return packer.finish().copy();
+    return this.packInto(packer.start()).finish().copy();
+  }
+
+  packInto(target: Packer): Packer {
+    target.count(this.events);
+    for (const state of this.states) state.pack(target);
+    return target;
   }
 }

@@ -11,6 +11,7 @@ import type { HashReader } from './hash-reader.js';
 import { Head } from './head.js';
 import { DamagedTiles } from './packing.js';
 import { mismatchOf, MISMATCH_ADVICE, type WindowsSpec } from './spec.js';
+import { Tile } from './tile.js';
 import { JsonWriter } from './view.js';
 
 /** Everything that a read's result depends on, apart from the entity and the table's definition. */
@@ -60,6 +61,8 @@ export class WindowCounts {
 export class WindowTable {
   /** The distinct lengths of the table's windows, in tiles. */
   readonly lengths: readonly number[];
+  /** For each of those lengths, the indexes of the windows that have it. */
+  readonly windowsOfLength: readonly (readonly number[])[];
   readonly fields: readonly EventField[];
   /** For each column's id, the index in `fields` of the field that it aggregates. */
   readonly fieldOfColumn: ReadonlyMap<number, number>;
@@ -67,6 +70,8 @@ export class WindowTable {
   /** A checksum of the definition. What was cached under another definition is not used. */
   readonly checksum: number;
   readonly json: JsonWriter;
+  /** A tile with the table's columns, for any brief use. Clear it first. */
+  readonly scratchTile: Tile;
   counts = new WindowCounts();
   private readonly head = new Head();
 
@@ -76,6 +81,9 @@ export class WindowTable {
     readonly ttlMs: number,
   ) {
     this.lengths = [...new Set(spec.windows.map(({ overTiles }) => overTiles))];
+    this.windowsOfLength = this.lengths.map((length) =>
+      spec.windows.flatMap(({ overTiles }, index) => (overTiles === length ? index : [])),
+    );
     const names = [...new Set(spec.columns.map(({ field }) => field))];
     this.fieldOfColumn = new Map(spec.columns.map(({ id, field }) => [id, names.indexOf(field)]));
     this.fields = names.map((field) => ({
@@ -90,11 +98,17 @@ export class WindowTable {
     });
     this.checksum = crc32(JSON.stringify(spec));
     this.json = new JsonWriter(spec.windows);
+    this.scratchTile = new Tile(spec.columns);
   }
 
   /** The number of the tile that covers this time, counted from the Unix epoch. */
   tileOf(timeMs: number): number {
     return Math.floor(timeMs / this.spec.tileMs);
+  }
+
+  /** The oldest tile within `retain`. One event with a wrong time in the future must not wipe out the history. */
+  horizonOf(newestMs: number, now: number): number {
+    return this.tileOf(Math.min(newestMs, now) - this.spec.retainMs);
   }
 
   /** The first tile that is not yet complete. Without a cache, no tile counts as complete. */
@@ -114,7 +128,10 @@ export class WindowTable {
 
   /** The index in `fields` of the field with this name, or -1 if no window uses it. */
   indexOfField(name: Span): number {
-    return this.fields.findIndex(({ nameBytes }) => nameBytes.equals(name));
+    const { fields } = this;
+    for (let index = 0; index < fields.length; index++)
+      if (fields[index].nameBytes.equals(name)) return index;
+    return -1;
   }
 
   /**

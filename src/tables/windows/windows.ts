@@ -15,14 +15,12 @@ import type { WindowEvent } from './event.js';
 import { type Fold, fold } from './fold.js';
 import { patched } from './late-events.js';
 import { MergedCache } from './merged-cache.js';
-import type { Merged } from './merged.js';
+import { addToOpenTile } from './open-events.js';
+import { MAX_OPEN_BYTES } from './open-tile.js';
 import { read } from './read.js';
 import { StoredBatches } from './stored-batches.js';
 import { StoredHash } from './stored-hash.js';
 import type { Query, WindowTable } from './window-table.js';
-
-/** The head holds the newest tile up to this size. Every event rewrites the head, even one for another tile. */
-const MAX_OPEN_BYTES = 512;
 
 export type WindowsContext = Context<'engine' | 'keyspace' | 'clock' | 'random'>;
 
@@ -68,8 +66,7 @@ export class Windows {
     const version = keyspace.versionOf(key);
     const record = cache.find(table, key, query.isPast);
     const json = record && cache.answerIn(record, version, query);
-    if (record === null || json === null)
-      return this.mergeTiles(claim, table, key, query, record && cache.mergedIn(record));
+    if (record === null || json === null) return this.mergeTiles(claim, table, key, query, record);
     if (!claim.isLookingAhead && cache.hasCores(record)) table.counts.mergedHits++;
     return json;
   }
@@ -88,6 +85,7 @@ export class Windows {
 
   /** Adds an event to a resident key. Throws `NOT_RESIDENT`, with nothing changed, if the claim must fetch more. */
   add(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): void {
+    if (event.staged === null && this.addWithoutFold(claim, table, key, event)) return;
     const folded = this.foldStored(claim, table, key, event);
     if (folded === null) throw NOT_RESIDENT;
     this.hash.apply(folded);
@@ -130,8 +128,9 @@ export class Windows {
     const record = cache.find(table, key, isPast);
     try {
       const merged = record && patched(table, cache.mergedIn(record), folded);
-      if (merged !== null) cache.put(table, key, isPast, merged, null);
-      return merged !== null;
+      if (record === null || merged === null) return false;
+      if (!cache.update(record, merged, null)) cache.put(table, key, isPast, merged, null);
+      return true;
     } catch (error) {
       // The event is stored, so a failure to allocate must not fail the command. The next read merges the tiles again.
       if (error instanceof RangeError) return false;
@@ -148,14 +147,16 @@ export class Windows {
     return { value: { kind: Kind.String, bytes }, signature, validUntil };
   }
 
-  /** Makes the answer from the entity's tiles, and caches it. */
+  /** Makes the answer from the entity's tiles, and caches it. `record` is the entity's cache record. */
   private mergeTiles(
     claim: Claim,
     table: WindowTable,
     key: Key,
     query: Query,
-    cached: Merged | null,
+    record: Span | null,
   ): Span | null {
+    const { cache } = this;
+    const cached = record && cache.mergedIn(record);
     this.reads++;
     const readout = read(table, this.hash.open(key, claim), query, cached);
     if (readout === null) return null;
@@ -163,11 +164,28 @@ export class Windows {
     // A read that was looked ahead at runs again in its turn, so it is not counted or cached now.
     if (claim.isLookingAhead) return json;
     table.counts.noteRead(readout.isHit, readout.tilesRead);
-    if (readout.merged !== null) {
-      const version = this.context.keyspace.versionOf(key);
-      this.cache.put(table, key, query.isPast, readout.merged, { version, query, json });
-    }
+    const { merged } = readout;
+    if (merged === null) return json;
+    const answer = { version: this.context.keyspace.versionOf(key), query, json };
+    if (record === null || !cache.update(record, merged === cached ? null : merged, answer))
+      cache.put(table, key, query.isPast, merged, answer);
     return json;
+  }
+
+  /** Returns false, with nothing changed, if the live event needs a fold. */
+  private addWithoutFold(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): boolean {
+    const { now } = this.context.keyspace;
+    const isPast = false;
+    // Patching a late event into the cache takes a fold.
+    if (table.tileOf(event.timeMs) < table.completeTo(now) && this.cache.find(table, key, isPast) !== null)
+      return false;
+    const batches = this.batches.read(claim, table);
+    if (batches === null) throw NOT_RESIDENT;
+    try {
+      return addToOpenTile(table, this.hash.open(key, claim), event, batches.generation, now);
+    } catch (error) {
+      throw table.explain(key, error);
+    }
   }
 
   private foldStored(claim: Claim, table: WindowTable, key: Key, event: WindowEvent): Fold | null {

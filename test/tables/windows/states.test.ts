@@ -98,9 +98,13 @@ t.test('the layouts are pinned, and damage is noticed', async (t) => {
   t.same(new Head().unpack(head.pack()), head);
   const closed = head.pack().subarray().toString('hex');
   head.openTile = storedTile(3, Span.of('tile'));
-  const open = head.pack().copy();
-  t.equal(open.subarray().toString('hex'), `02${closed.slice(2)}00000000000008400474696c65`);
-  t.ok(new Head().unpack(open).pack().equals(open));
+  const [given, terms] = [{ checksum: 7, generation: 2, horizon: -5 }, '000000000000004000000000000014c0'];
+  const open = head.pack(given).copy();
+  t.equal(
+    open.subarray().toString('hex'),
+    `0207000000${terms}00000000000008400400000000000000f03f${'00'.repeat(8)}74696c65${closed.slice(2)}`,
+  );
+  t.ok(new Head().unpack(open).pack(given).equals(open));
   assert.throws(() => new Tile(columns).merge(Span.of(tile.pack().subarray().subarray(0, -1))), DamagedTiles);
   assert.throws(() => new Head().unpack(Span.of(head.pack().subarray().subarray(0, -1))), DamagedTiles);
 });

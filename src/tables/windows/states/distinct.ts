@@ -21,6 +21,11 @@ export class Distinct implements State {
   private readonly hashes = new Set<number>();
   private registers: Uint8Array | null = null;
 
+  clear(): void {
+    this.hashes.clear();
+    this.registers = null;
+  }
+
   add(value: Value): void {
     const { region, start, end } = Span.of(Buffer.from(String(value), 'latin1'));
     this.addHash(sipHash(SEED, region, start, end) >>> 0);

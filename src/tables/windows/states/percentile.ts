@@ -23,6 +23,11 @@ export class Percentile implements State {
   private readonly counts = new Map<number, number>();
   private total = 0;
 
+  clear(): void {
+    this.counts.clear();
+    this.total = 0;
+  }
+
   add(value: Value): void {
     if (typeof value !== 'number') return;
     const magnitude = Math.min(Math.abs(value), LARGEST);

@@ -15,6 +15,7 @@ export function numberOf(value: Value): number {
 
 /** The aggregate of one field over some events. The order of adding and merging affects only the rounding of sums. */
 export interface State {
+  clear(): void;
   add(value: Value, timeMs: number): void;
   /** Merges in a packed state of the same kind. */
   merge(packed: Unpacker): void;

@@ -32,6 +32,12 @@ export class Summary implements State {
    */
   squares = 0;
 
+  clear(): void {
+    this.count = this.numbers = this.sum = this.squares = this.first = this.last = 0;
+    this.firstMs = this.min = Infinity;
+    this.lastMs = this.max = -Infinity;
+  }
+
   add(value: Value, timeMs: number): void {
     this.count++;
     this.offerFirst(value, timeMs);
