@@ -21,7 +21,7 @@ import { HEAD, Head, newSeries, RETIRED, type Series, STREAM } from './head.js';
 import { NO_TERMS, type Terms } from './open-tile.js';
 import type { Bytes } from './packing.js';
 import { tileName, TileNameParser } from './tile-name.js';
-import { storedTile, Tile } from './tile.js';
+import { storedTile } from './tile.js';
 import type { WindowTable } from './window-table.js';
 
 /** A sweep must list every tile, so it waits until the expired tiles span this share of `retain`. */
@@ -151,7 +151,7 @@ function groupByTile(
 }
 
 function foldTile(table: WindowTable, head: Head, { events, stored }: EventGroup): Span {
-  const tile = new Tile(head.columns);
+  const tile = table.scratchTile(head.columns);
   for (const event of events) addEvent(table, head.columns, tile, event);
   return (stored === null ? tile : tile.merge(stored)).pack();
 }
@@ -213,12 +213,9 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
 
 /** The terms of a fold of live events, or `NO_TERMS` if the head is not in the usual state that they describe. */
 function termsOf(table: WindowTable, head: Head, stream: Series, { current, now }: Addition): Terms {
-  const { columns } = table.spec;
   const horizon = table.horizonOf(stream.newestMs, now);
   const isUsual =
-    head.columns.length === columns.length &&
-    head.columns.every(({ id }, index) => id === columns[index].id) &&
-    head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
+    table.hasColumns(head.columns) && head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
   return isUsual ? { checksum: table.checksum, generation: current, horizon } : NO_TERMS;
 }
 

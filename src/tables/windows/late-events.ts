@@ -12,13 +12,12 @@
  * The invariant: a patched core answers the table's windows bit for bit as a fresh merge of its tiles would. A patch is
  * never required. Without one, as when another proxy added the event, the next read merges the tiles again.
  */
-import type { Span } from '../../base/index.js';
 import { addEvent } from './event.js';
 import type { Fold, FoldedTile } from './fold.js';
 import { generationOf } from './gather.js';
 import { Head, STREAM } from './head.js';
-import { isMergeOf, type Merged, mergedTo } from './merged.js';
-import { type Range, Tile } from './tile.js';
+import { type Core, isMergeOf, type Merged, mergedTo } from './merged.js';
+import type { TileSums } from './tile-sums.js';
 import type { WindowTable } from './window-table.js';
 
 /** With more late events than this between two reads, as in an import, one fresh merge is cheaper than the patches. */
@@ -37,35 +36,33 @@ export function patched(table: WindowTable, merged: Merged, fold: Fold): Merged 
   if (!canPatch(table, merged, head, fold)) return null;
   const { sums, batch } = merged;
   // The stream's tiles are hidden where the batch covers their time.
-  const visible = fold.tiles.filter(({ number }) => generationOf(table, batch, number) === STREAM);
-  const isIn = ({ number }: FoldedTile, { from, to }: Range): boolean => number >= from && number < to;
-
-  /** `packed` is the merge of the tiles in these ranges, in their order. */
-  const patch = (packed: Span, ranges: readonly Range[]): Span => {
-    const late = visible.filter((each) => ranges.some((range) => isIn(each, range)));
-    if (late.length === 0) return packed;
-    const tile = new Tile(head.columns).merge(packed);
-    for (const { number, events, bytes } of late) {
-      for (const event of events) addEvent(table, head.columns, tile, event);
-      sums?.set(table, head, number, bytes);
-    }
-    sums?.addUp(table, head, ranges, tile);
-    return tile.pack();
-  };
-  const cores = merged.cores.map((core) => {
-    if (core === null) return null;
-    const { from, to, edgeFrom } = core;
-    const body = { from, to };
-    const edge = { from: edgeFrom, to: from };
-    return {
-      from,
-      to,
-      tile: patch(core.tile, [body]),
-      edgeFrom,
-      withEdge: patch(core.withEdge, [body, edge]),
-    };
-  });
+  const late = fold.tiles.filter(({ number }) => generationOf(table, batch, number) === STREAM);
+  const cores = merged.cores.map((core) => core && patchedCore(table, head, core, sums, late));
   return { id: head.id, writeCount: fold.writeCount, batch, patches: merged.patches + 1, cores, sums };
+}
+
+function patchedCore(
+  table: WindowTable,
+  head: Head,
+  core: Core,
+  sums: TileSums | null,
+  tiles: readonly FoldedTile[],
+): Core {
+  const { from, to, edgeFrom } = core;
+  const late = tiles.filter(({ number }) => number >= edgeFrom && number < to);
+  if (late.length === 0) return core;
+  for (const { number, bytes } of late) sums?.set(table, head, number, bytes);
+  const body = table.scratchTile(head.columns, 0).merge(core.tile);
+  const withEdge = table.scratchTile(head.columns, 1).merge(core.withEdge);
+  for (const { number, events } of late) {
+    for (const event of events) {
+      if (number >= from) addEvent(table, head.columns, body, event);
+      addEvent(table, head.columns, withEdge, event);
+    }
+  }
+  sums?.addUp(table, head, null, core, body);
+  sums?.addUp(table, head, body, { from: edgeFrom, to: from }, withEdge);
+  return { from, to, tile: body.pack(), edgeFrom, withEdge: withEdge.pack() };
 }
 
 function canPatch(table: WindowTable, merged: Merged, before: Head, { remove, earliestTile }: Fold): boolean {

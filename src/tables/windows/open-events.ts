@@ -25,7 +25,7 @@ export function addToOpenTile(
   if (open.horizon !== table.horizonOf(newestMs, now)) return false;
 
   // The order is that of a fold, because it decides how sums are rounded.
-  const tile = table.scratchTile.clear();
+  const tile = table.scratchTile();
   addEvent(table, table.spec.columns, tile, event);
   const changed = tile.merge(open.bytes).packInto(open.packEvent(changePacker.start(), newestMs)).finish();
   const tileBytes = OpenTile.tileBytesOf(changed);

@@ -44,7 +44,7 @@ export function readSteady(
   let isHit: true | null = null;
   for (let index = 0; index < lengths.length; index++) {
     const core = cached.cores[index];
-    const whole = table.scratchTile.clear();
+    const whole = table.scratchTile();
     if (core !== null) {
       whole.merge(core.withEdge);
       isHit = true;

@@ -10,7 +10,7 @@ import { assert, Span } from '../../base/index.js';
 import type { Head } from './head.js';
 import type { Bytes } from './packing.js';
 import { Summary } from './states/summary.js';
-import { type Range, type StoredTile, Tile } from './tile.js';
+import { type Range, type StoredTile, type Tile } from './tile.js';
 import type { SummedColumn, WindowTable } from './window-table.js';
 
 const NUMBER_BYTES = 8;
@@ -23,6 +23,8 @@ const MIN_DENSITY = 1 / 16;
 const MAX_BYTES = 256 * 1024;
 /** One entity's sums may take this share of a limited cache, so that they do not push out many entities' cores. */
 const MAX_CACHE_SHARE = 1 / 256;
+
+const NO_SUMS = new Summary();
 
 export class TileSums {
   constructor(readonly bytes: Span) {}
@@ -50,7 +52,7 @@ export class TileSums {
   /** Overwrites the row of a tile that the sums cover. */
   set(table: WindowTable, head: Head, number: number, packed: Bytes): void {
     const { view } = this.bytes.region;
-    const tile = new Tile(head.columns).merge(packed);
+    const tile = table.scratchTile(head.columns).merge(packed);
     let at = this.rowStart(table, number);
     for (const column of table.summedColumns) {
       const { sum, numbers, squares } = summaryOf(head, tile, column);
@@ -63,18 +65,21 @@ export class TileSums {
     }
   }
 
-  /** Gives `merged`, which is the merge of the tiles in these ranges, the sums that merging them in order gives. */
-  addUp(table: WindowTable, head: Head, ranges: readonly Range[], merged: Tile): void {
+  /** Gives `merged` the sums that result from merging `before`, if there is one, and then the tiles in this range. */
+  addUp(table: WindowTable, head: Head, before: Tile | null, { from, to }: Range, merged: Tile): void {
     const { view } = this.bytes.region;
     const rowBytes = rowBytesOf(table);
     let offset = 0;
     for (const column of table.summedColumns) {
       const summary = summaryOf(head, merged, column);
-      summary.sum = 0;
-      if (column.hasVariance) summary.numbers = summary.squares = 0;
+      const initial = before === null ? NO_SUMS : summaryOf(head, before, column);
+      summary.sum = initial.sum;
+      if (column.hasVariance) {
+        summary.numbers = initial.numbers;
+        summary.squares = initial.squares;
+      }
       const addRows = column.hasVariance ? addVariances : addSums;
-      for (const { from, to } of ranges)
-        addRows(summary, view, this.rowStart(table, from) + offset, this.rowStart(table, to), rowBytes);
+      addRows(summary, view, this.rowStart(table, from) + offset, this.rowStart(table, to), rowBytes);
       offset += cellBytesOf(column);
     }
   }

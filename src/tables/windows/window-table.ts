@@ -8,7 +8,7 @@ import { Key } from '../../storage/index.js';
 import { tableError } from '../result.js';
 import type { Batch } from './batches.js';
 import type { HashReader } from './hash-reader.js';
-import { Head } from './head.js';
+import { Head, type StoredColumn } from './head.js';
 import { DamagedTiles } from './packing.js';
 import { mismatchOf, MISMATCH_ADVICE, type WindowsSpec } from './spec.js';
 import { Tile } from './tile.js';
@@ -70,9 +70,8 @@ export class WindowTable {
   /** A checksum of the definition. What was cached under another definition is not used. */
   readonly checksum: number;
   readonly json: JsonWriter;
-  /** A tile with the table's columns, for any brief use. Clear it first. */
-  readonly scratchTile: Tile;
   counts = new WindowCounts();
+  private readonly scratchTiles: readonly Tile[];
   private readonly head = new Head();
 
   constructor(
@@ -98,7 +97,7 @@ export class WindowTable {
     });
     this.checksum = crc32(JSON.stringify(spec));
     this.json = new JsonWriter(spec.windows);
-    this.scratchTile = new Tile(spec.columns);
+    this.scratchTiles = [new Tile(spec.columns), new Tile(spec.columns)];
   }
 
   /** The number of the tile that covers this time, counted from the Unix epoch. */
@@ -124,6 +123,21 @@ export class WindowTable {
       completeTo: this.completeTo(now),
       batch,
     };
+  }
+
+  /** Whether these are exactly the table's columns, in its order. An entity may still have those of an older definition. */
+  hasColumns(stored: readonly StoredColumn[]): boolean {
+    const { columns } = this.spec;
+    if (stored === columns) return true;
+    if (stored.length !== columns.length) return false;
+    for (let index = 0; index < columns.length; index++)
+      if (stored[index].id !== columns[index].id) return false;
+    return true;
+  }
+
+  /** An empty tile, which the next call with the same `slot` may reuse. A new tile takes a dozen allocations. */
+  scratchTile(columns: readonly StoredColumn[] = this.spec.columns, slot: 0 | 1 = 0): Tile {
+    return this.hasColumns(columns) ? this.scratchTiles[slot].clear() : new Tile(columns);
   }
 
   /** The index in `fields` of the field with this name, or -1 if no window uses it. */
