@@ -1,7 +1,12 @@
 // A server keeps an entity's newest tile in the head. A proxy, like release 0.1.0, gives every tile a field.
+import assert from 'node:assert/strict';
 import t from 'tap';
 import { run } from '../../commands/features/setup.js';
+import { range } from '../../storage/policy/setup.js';
+import { Random } from '../../support/client.js';
 import { startInProcess } from '../../support/in-process.js';
+import { ManualClock } from '../../support/manual-clock.js';
+import { seedOf } from '../../support/scale.js';
 import { addOf, HOUR, moduleOf, windowsOf } from './setup.js';
 
 const { path: tables } = moduleOf(
@@ -39,4 +44,41 @@ await t.test('a server and a proxy take turns to write an entity', async (t) => 
       what,
     );
   }
+});
+
+await t.test('events added in place and steady reads agree with full folds and full reads', async (t) => {
+  const MINUTE = 60_000;
+  const windows = {
+    n: { op: 'count', over: '40m' },
+    brief: { op: 'sum', of: 'x', over: '1m' },
+    sum: { op: 'sum', of: 'x', over: '9m' },
+    last: { op: 'last', of: 'x', over: '40m' },
+  };
+  // The horizon of this `retain` moves in the middle of a tile.
+  const table = { tile: '1m', retain: 40.5 * MINUTE, windows };
+  const tags = { op: 'distinct', of: 'tag', over: '9m' };
+  const definition = (more) => `
+    quick: ${JSON.stringify({ ...table, windows: { ...windows, ...more } })},
+    full: ${JSON.stringify({ ...table, windows: { ...windows, ...more }, cache: false })}`;
+  const { path: tables, write } = moduleOf(definition({ tags }));
+  const clock = new ManualClock();
+  const { client, address } = await startInProcess(t, { tables }, { clock });
+  const settings = { tables, backends: address, 'backend-timeout': 30_000 };
+  const { client: proxy } = await startInProcess(t, settings, { clock });
+  const random = new Random(seedOf(3));
+
+  for (const step of range(400)) {
+    if (step === 350) {
+      write(definition({}));
+      for (const each of [client, proxy]) await run(each, [['FEATURE.RELOAD']]);
+    }
+    const lateness = random.pick([0, 0, 0, 0, 0, 0, 0, -2, 1, 5, 45]) * MINUTE;
+    const event = { ts: clock.epochMs() - lateness, x: random.integer(0, 99), tag: random.integer(0, 9) };
+    await Promise.all([run(client, [addOf('quick:a', event)]), run(proxy, [addOf('full:a', event)])]);
+    const at = random.chance(0.1) ? ['AT', clock.epochMs() - 3 * MINUTE] : [];
+    if (random.chance(0.8))
+      assert.deepEqual(await windowsOf(client, 'quick:a', ...at), await windowsOf(client, 'full:a', ...at));
+    clock.block(random.pick([0, 0, 1, 5, 20, 70]) * 1000);
+  }
+  t.pass();
 });
