@@ -153,7 +153,7 @@ function groupByTile(
 function foldTile(table: WindowTable, head: Head, { events, stored }: EventGroup): Span {
   const tile = table.scratchTile(head.columns);
   for (const event of events) addEvent(table, head.columns, tile, event);
-  return (stored === null ? tile : tile.merge(stored)).pack();
+  return stored === null ? tile.pack() : tile.packMerged(stored).copy();
 }
 
 /**

@@ -27,7 +27,7 @@ export function addToOpenTile(
   // The order is that of a fold, because it decides how sums are rounded.
   const tile = table.scratchTile();
   addEvent(table, table.spec.columns, tile, event);
-  const changed = tile.merge(open.bytes).packInto(open.packEvent(changePacker.start(), newestMs)).finish();
+  const changed = tile.packMerged(open.bytes, open.packEvent(changePacker.start(), newestMs));
   const tileBytes = OpenTile.tileBytesOf(changed);
   if (tileBytes > MAX_OPEN_BYTES) return false;
 

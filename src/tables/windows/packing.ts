@@ -131,6 +131,11 @@ export class Unpacker {
     return this.at === this.end;
   }
 
+  /** Where the next value starts, for `slice`. */
+  get position(): number {
+    return this.at;
+  }
+
   open({ region, start, end }: Bytes): this {
     this.region = region;
     this.view = region.view;
@@ -162,8 +167,18 @@ export class Unpacker {
   }
 
   span(into: Span): Span {
-    const start = this.take(this.count());
+    return this.bytes(this.count(), into);
+  }
+
+  /** Unlike `span`, this reads no length. */
+  bytes(length: number, into: Span): Span {
+    const start = this.take(length);
     return into.point(this.region, start, this.at);
+  }
+
+  /** Points at the bytes between two earlier positions. */
+  slice(start: number, end: number, into: Span): Span {
+    return into.point(this.region, start, end);
   }
 
   skip(bytes: number): this {

@@ -56,12 +56,19 @@ export class Tile {
   }
 
   pack(): Span {
-    return this.packInto(packer.start()).finish().copy();
+    packer.start().count(this.events);
+    for (const state of this.states) state.pack(packer);
+    return packer.finish().copy();
   }
 
-  packInto(target: Packer): Packer {
-    target.count(this.events);
-    for (const state of this.states) state.pack(target);
-    return target;
+  /**
+   * Packs this tile merged with a stored one, after what `target` holds, and returns all of those bytes. The tile must
+   * be cleared before any further use.
+   */
+  packMerged(stored: Bytes, target = packer.start()): Span {
+    target.count(this.events + unpacker.open(stored).count());
+    for (const state of this.states) state.packMerged(unpacker, target);
+    if (!unpacker.isAtEnd) throw new DamagedTiles();
+    return target.finish();
   }
 }

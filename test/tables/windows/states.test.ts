@@ -41,6 +41,24 @@ t.test('merged states answer as one would', async (t) => {
   t.doesNotThrow(() => fc.assert(property, propertyRuns(1, 100)));
 });
 
+t.test('values added to a packed state give what a merge gives', async (t) => {
+  const values = fc.array(fc.integer({ min: -400, max: 400 }), { maxLength: 600, size: 'max' });
+  const columns = ['summary', 'distinct', 'percentile'].map((kind) => ({ kind }));
+  const tileOf = (list) => {
+    const tile = new Tile(columns);
+    tile.events = list.length;
+    list.forEach((value, at) => tile.states.forEach((state) => state.add(value, at)));
+    return tile;
+  };
+  const property = fc.property(values, values, fc.constantFrom(0, 1, 20, 600), (old, more, count) => {
+    const [stored, added] = [tileOf(old).pack(), more.slice(0, count)];
+    const [packed, expected] = [tileOf(added).packMerged(stored).copy(), tileOf(added).merge(stored)];
+    assert.equal(packed.length, expected.pack().length);
+    assert.deepEqual(new Tile(columns).merge(packed), expected);
+  });
+  t.doesNotThrow(() => fc.assert(property, propertyRuns(5, 100)));
+});
+
 t.test('a number that was kept as text counts in a sum', async (t) => {
   const state = merged('summary', ['1.50', 2, '007', 'none', '1e200'], 3);
   t.same([state.answer({ op: 'sum' }), state.answer({ op: 'first' })], [10.5, '1.50']);

@@ -4,7 +4,8 @@
  *
  *     number of buckets, then for each   place | number of values
  */
-import type { Packer, Unpacker } from '../packing.js';
+import { Span } from '../../../base/index.js';
+import { Packer, type Unpacker } from '../packing.js';
 import type { WindowSpec } from '../spec.js';
 import type { State, Value } from './state.js';
 
@@ -15,16 +16,20 @@ const LEAST = 1e-9;
 const LARGEST = 1e18;
 const OFFSET = 4096;
 
+const unchanged = new Packer();
+const run = new Span();
+
 /**
  * DDSketch (Masson, Rim and Lee, 2019): counts in buckets that grow by a constant factor, so that the middle of a
  * bucket is within 1% of any value in it. Bucket 0 is for zero, and negative ones for negative values.
  */
 export class Percentile implements State {
-  private readonly counts = new Map<number, number>();
+  private counts = new Map<number, number>();
   private total = 0;
 
   clear(): void {
-    this.counts.clear();
+    // `Map.clear` on a long-lived map would make garbage that only a full collection frees.
+    this.counts = new Map();
     this.total = 0;
   }
 
@@ -40,8 +45,29 @@ export class Percentile implements State {
   }
 
   pack(packer: Packer): void {
-    packer.count(this.counts.size);
-    for (const [place, count] of this.counts) packer.count(place).count(count);
+    this.packBuckets(packer.count(this.counts.size));
+  }
+
+  packMerged(packed: Unpacker, packer: Packer): void {
+    const { counts } = this;
+    // Comparing with these saves a look-up in the map for nearly every stored bucket.
+    const [lowest, highest] = [Math.min(...counts.keys()), Math.max(...counts.keys())];
+    const storedBuckets = packed.count();
+    let buckets = storedBuckets + counts.size;
+    let runStart = packed.position;
+    unchanged.start();
+    for (let index = 0; index < storedBuckets; index++) {
+      const { position } = packed;
+      const place = packed.count();
+      const count = packed.count();
+      if (place < lowest || place > highest || !counts.has(place)) continue;
+      this.addTo(place, count);
+      buckets--;
+      unchanged.bytes(packed.slice(runStart, position, run));
+      runStart = packed.position;
+    }
+    this.packBuckets(packer.count(buckets));
+    packer.bytes(unchanged.finish()).bytes(packed.slice(runStart, packed.position, run));
   }
 
   /** The smallest value such that the share `rank` of all values is at or below it. */
@@ -54,6 +80,10 @@ export class Percentile implements State {
       if (left <= 0) return (Math.sign(bucket) * 2 * LEAST * GROWTH ** Math.abs(bucket)) / (GROWTH + 1);
     }
     return null;
+  }
+
+  private packBuckets(packer: Packer): void {
+    for (const [place, count] of this.counts) packer.count(place).count(count);
   }
 
   private addTo(place: number, count: number): void {

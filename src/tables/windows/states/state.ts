@@ -20,6 +20,12 @@ export interface State {
   /** Merges in a packed state of the same kind. */
   merge(packed: Unpacker): void;
   pack(packer: Packer): void;
+  /**
+   * Like `merge` and then `pack`, but the state must be cleared before any further use. This is how events are added to
+   * a stored tile. A sketch copies most of the stored bytes, because decoding them would make each event dearer than
+   * the last.
+   */
+  packMerged(packed: Unpacker, packer: Packer): void;
   /** The window's value. If no event had the field, that is 0 for `count` and otherwise null. */
   answer(window: WindowSpec): Value | null;
 }

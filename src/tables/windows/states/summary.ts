@@ -73,6 +73,11 @@ export class Summary implements State {
     if (this.numbers > 0) packer.double(this.sum).double(this.min).double(this.max).double(this.squares);
   }
 
+  packMerged(packed: Unpacker, packer: Packer): void {
+    this.merge(packed);
+    this.pack(packer);
+  }
+
   answer({ op }: WindowSpec): Value | null {
     if (op === 'count') return this.count;
     if (op === 'first' || op === 'last') return this.count === 0 ? null : this[op];
