@@ -85,6 +85,7 @@ export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-ta
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';
 export { appendEntry, FieldCursor, type FieldVisitor, packFields } from './hashes/field-cursor.js';
 export type { FieldPicks } from './hashes/field-picks.js';
+export type { FieldUpdates } from './hashes/bulk-update.js';
 export { HashValue, type PartRange } from './hashes/hash-value.js';
 export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';

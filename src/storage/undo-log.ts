@@ -3,6 +3,7 @@
  * memory, the earlier ones must be undone. So while such a command runs, the inverse of each edit is logged before the
  * edit is applied. After a failure, the inverses are applied in reverse order, and the command's entries are removed
  * from the journal's buffer. The buffer is written only between commands, so those entries never reach the disk.
+ * `Keyspace.spliceLast` ends the log early, with edits that need no inverse.
  *
  * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
  */

@@ -132,6 +132,11 @@ const CASES: [setup: Command[], command: Command][] = [
   [[HASH], ['HSET', 'target', 'field-1', 'new', 'large', BLOB]],
   [[['ZADD', 'target', ...scored(200)]], ['ZREMRANGEBYRANK', 'target', 20, 150]],
   [[['ZADD', 'target', ...scored(200)]], ['ZADD', 'target', 150, 'member-1', 7, 'new']],
+  [
+    [['ZADD', 'target', ...scored(200)]],
+    ['ZADD', 'target', ...scored(300).map((word) => (typeof word === 'number' ? -word : word))],
+  ],
+  [[['SADD', 'target', ...names('member', 200)]], ['SREM', 'target', ...names('member', 100)]],
   [[['SADD', 'target', ...names('member', 200)]], ['SPOP', 'target', 50]],
   [[['RPUSH', 'target', ...names('item', 200)]], ['LSET', 'target', 100, BLOB]],
   [

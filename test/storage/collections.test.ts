@@ -1,4 +1,5 @@
 import t from 'tap';
+import { sipHash } from '../../src/base/bytes/sip-hash.js';
 import { Span } from '../../src/base/bytes/span.js';
 import { sample } from '../../src/commands/helpers/random.js';
 import { orderByFloats, orderByKeys } from '../../src/storage/collections/radix-sort.js';
@@ -80,6 +81,81 @@ await t.test('an update of a large collection edits its head once', async (t) =>
     await rig.call(...command);
     t.equal(rig.engine.keyspace.editCount - before, edits, command[0]);
   }
+});
+
+await t.test('writes with many arguments match a model, in memory and after a crash', async (t) => {
+  const rig = await Rig.start(t);
+  const zset = new Map<string, number>();
+  const hash = new Map<string, string>();
+  const set = new Set<string>();
+  const countOf = (results: boolean[]) => results.filter(Boolean).length;
+  const matches = async () => {
+    const inOrder = [...zset].sort(([a, x], [b, y]) => x - y || (a < b ? -1 : 1));
+    t.strictSame(await rig.call('ZRANGE', 'zset', 0, -1, 'WITHSCORES'), inOrder.flat().map(String));
+    t.strictSame(await rig.call('ZMSCORE', 'zset', 'none', ...zset.keys()), [
+      null,
+      ...[...zset.values()].map(String),
+    ]);
+    t.strictSame(await rig.call('HMGET', 'hash', 'none', ...hash.keys()), [null, ...hash.values()]);
+    t.equal(await rig.call('HLEN', 'hash'), hash.size);
+    t.strictSame(((await rig.call('SMEMBERS', 'set')) as string[]).sort(), [...set].sort());
+  };
+  for (let round = 0; round < 12; round++) {
+    // Names repeat within a command, and scores tie.
+    const namesOf = () => times(random.pick([20, 400, 2500]), () => `member-${random.integer(0, 3000)}`);
+    const pairs = namesOf().map((name) => [random.integer(0, 40), name] as const);
+    const option = random.pick(['NX', 'XX', 'GT', 'LT', 'CH', 'CH']);
+    const changed = pairs.map(([score, name]) => {
+      const old = zset.get(name);
+      const allows = { NX: false, XX: true, CH: true, GT: score > old!, LT: score < old! }[option];
+      if (old === undefined ? option === 'XX' : !allows || score === old) return false;
+      zset.set(name, score);
+      return true;
+    });
+    t.equal(await rig.call('ZADD', 'zset', option, 'CH', ...pairs.flat()), countOf(changed));
+    const isNew = pairs.map(([value, name]) => hash.size < hash.set(name, 'x'.repeat(value)).size);
+    t.equal(
+      await rig.call('HSET', 'hash', ...pairs.flatMap(([value, name]) => [name, 'x'.repeat(value)])),
+      countOf(isNew),
+    );
+    const added = namesOf();
+    t.equal(
+      await rig.call('SADD', 'set', ...added),
+      countOf(added.map((name) => set.size < set.add(name).size)),
+    );
+    const removed = namesOf();
+    for (const [command, key, model] of [
+      ['ZREM', 'zset', zset],
+      ['HDEL', 'hash', hash],
+      ['SREM', 'set', set],
+    ] as const)
+      t.equal(await rig.call(command, key, ...removed), countOf(removed.map((name) => model.delete(name))));
+    await matches();
+    // The next round then finds the parts on disk.
+    if (round % 4 === 3) await rig.restart({ checkpoint: round === 7 });
+  }
+  await matches();
+  await rig.call('ZREM', 'zset', ...zset.keys());
+  await rig.call('HDEL', 'hash', ...hash.keys());
+  await rig.call('SREM', 'set', ...set);
+  t.equal(await rig.call('DBSIZE'), 0);
+});
+
+await t.test('a bulk update tells apart members whose hashes collide', async (t) => {
+  const rig = await Rig.start(t);
+  const seen = new Map<number, string>();
+  let pair: string[] = [];
+  for (let serial = 0; pair.length === 0; serial++) {
+    const { region, start, end } = Span.of(`name-${serial}`);
+    const hash = sipHash(rig.engine.keyspace.seed, region, start, end);
+    if (seen.has(hash)) pair = [seen.get(hash)!, `name-${serial}`];
+    seen.set(hash, `name-${serial}`);
+  }
+  const [first, second] = pair;
+  const filler = (count: number) => times(count, (index) => [`field-${index}`, 'x']).flat();
+  await rig.call('HSET', 'hash', ...filler(600));
+  t.equal(await rig.call('HSET', 'hash', first, 1, second, 2, first, 3, second, 4, ...filler(100)), 2);
+  t.strictSame(await rig.call('HMGET', 'hash', first, second), ['3', '4']);
 });
 
 await t.test('bulk removals take exactly their members, and survive a crash', async (t) => {

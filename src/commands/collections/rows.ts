@@ -3,6 +3,7 @@ import type { HashValue } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { type CommandRow, ONE_KEY } from '../command.js';
 import type { Route } from '../routing/route.js';
+import { removalsOf } from './bulk-updates.js';
 import { demandFields } from './opening.js';
 
 /** Opens the collection whose key is the argument at `index`. */
@@ -50,10 +51,11 @@ export function deletionRow(
       // Part of a large collection may be on disk. If so, this throws before any change, and the command runs again
       // once that part is in memory.
       demandFields(call, hash, 2);
-      if (call.request.count === 3) hash.expectOneUpdate();
+      const { count } = call.request;
+      if (count === 3) hash.expectOneUpdate();
       let deleted = 0;
-      for (let index = 2; index < call.request.count; index++)
-        if (hash.delete(call.argument(index))) deleted++;
+      if (hash.prefersBulk(count - 2)) deleted -= hash.updateInBulk(removalsOf(call, 2));
+      else for (let index = 2; index < count; index++) if (hash.delete(call.argument(index))) deleted++;
       hash.commit();
       call.reply.integer(deleted);
     },

@@ -1,6 +1,7 @@
 import { isInfinite, LONG_DOUBLE_ZERO, parseInt64, ReplyError } from '../../base/index.js';
 import { type HashValue, NO_DEADLINE } from '../../storage/index.js';
 import type { Call } from '../call.js';
+import { assignmentsOf } from '../collections/bulk-updates.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { deletionRow, lengthRow } from '../collections/rows.js';
 import { always, type CommandFamily, ONE_KEY, replying } from '../command.js';
@@ -31,10 +32,12 @@ function setPairs(call: Call): number {
   }
   const hash = hashAt(call, 1);
   demandFields(call, hash, 2, 2);
+  if (count === 4) hash.expectOneUpdate();
   let added = 0;
-  for (let index = 2; index < count; index += 2) {
+  let index = 2;
+  for (; index < count && !hash.prefersBulk((count - index) / 2); index += 2)
     if (hash.set(call.argument(index), call.otherArgument(index + 1))) added++;
-  }
+  if (index < count) added += hash.updateInBulk(assignmentsOf(call, index));
   hash.commit();
   return added;
 }

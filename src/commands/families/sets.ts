@@ -2,6 +2,7 @@ import { parseInt64 } from '../../base/index.js';
 import { Kind, NOT_RESIDENT } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
+import { additionsOf } from '../collections/bulk-updates.js';
 import { pickFields, replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { demandFields, setAt } from '../collections/opening.js';
 import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
@@ -13,9 +14,13 @@ import { USES_HOT_COPY } from '../routing/route.js';
 function sadd(call: Call): void {
   const set = setAt(call, 1);
   demandFields(call, set, 2);
-  if (call.request.count === 3) set.expectOneUpdate();
+  const { count } = call.request;
+  if (count === 3) set.expectOneUpdate();
   let added = 0;
-  for (let index = 2; index < call.request.count; index++) if (set.add(call.argument(index))) added++;
+  let index = 2;
+  for (; index < count && !set.prefersBulk(count - index); index++)
+    if (set.add(call.argument(index))) added++;
+  if (index < count) added += set.updateInBulk(additionsOf(call, index));
   set.commit();
   call.reply.integer(added);
 }

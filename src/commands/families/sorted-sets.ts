@@ -1,7 +1,8 @@
-import { formatDouble, ReplyError } from '../../base/index.js';
-import { NOT_RESIDENT, scoreOf, type SortedSet } from '../../storage/index.js';
+import { formatDouble, ReplyError, Span } from '../../base/index.js';
+import { NOT_RESIDENT, SCORE_BYTES, scoreOf, type SortedSet, writeScore } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
+import { removalsOf, updatesOf } from '../collections/bulk-updates.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 import { replyScore } from '../collections/replies.js';
@@ -57,6 +58,7 @@ function demandMembers(call: Call, set: SortedSet, first: number, step: number):
   const { count } = call.request;
   if (!set.isSplit || first + step >= count) return;
   demandFields(call, set, first, step);
+  if (set.prefersBulk(Math.ceil((count - first) / step)) && set.requireOrderIfResident()) return;
   let isResident = true;
   for (let index = first; index < count; index += step) {
     const member = call.argument(index);
@@ -65,6 +67,21 @@ function demandMembers(call: Call, set: SortedSet, first: number, step: number):
     if (step === 2 && !set.requirePlace(scoreArgument(call, index - 1), member)) isResident = false;
   }
   if (!isResident) throw NOT_RESIDENT;
+}
+
+/** Adds the pairs from the argument at `firstPair` on, and returns how many count toward the reply. */
+function addInBulk(call: Call, set: SortedSet, firstPair: number, options: AddOptions): number {
+  const newValue = new Span().allocate(SCORE_BYTES);
+  let counted = 0;
+  const valueOf = (index: number, value: Span | null): Span | null => {
+    const old = value === null ? null : scoreOf(value);
+    const score = scoreAfter(old, scoreArgument(call, index - 1), options);
+    if (score === null || score === old) return value;
+    if (old === null || options.ch) counted++;
+    return writeScore(newValue, score);
+  };
+  set.updateInBulk(updatesOf(call, firstPair + 1, 2, valueOf));
+  return counted;
 }
 
 /** `ZADD` and `ZINCRBY`. `plain` holds the options that apply if the request gives none. */
@@ -78,7 +95,8 @@ function add(call: Call, plain: AddOptions): void {
   if (request.count === options.firstPair + 2) set.expectOneUpdate();
   let counted = 0;
   let score: number | null = null;
-  for (let index = options.firstPair; index < request.count; index += 2) {
+  let index = options.firstPair;
+  for (; index < request.count && !set.prefersBulk((request.count - index) / 2); index += 2) {
     const member = call.argument(index + 1);
     const old = set.score(member);
     score = scoreAfter(old, scoreArgument(call, index), options);
@@ -86,6 +104,7 @@ function add(call: Call, plain: AddOptions): void {
     set.set(member, old, score);
     if (old === null || options.ch) counted++;
   }
+  if (index < request.count) counted += addInBulk(call, set, index, options);
   set.commit();
   if (options.incr) replyScore(reply, score);
   else reply.integer(counted);
@@ -94,17 +113,20 @@ function add(call: Call, plain: AddOptions): void {
 function zrem(call: Call): void {
   const set = sortedSetAt(call, 1);
   demandMembers(call, set, 2, 1);
-  if (call.request.count === 3) set.expectOneUpdate();
-  let removed = 0;
-  for (let index = 2; index < call.request.count; index++) {
-    const member = call.argument(index);
-    const score = set.score(member);
-    if (score === null) continue;
-    set.delete(member, score);
-    removed++;
+  const { count } = call.request;
+  const before = set.length;
+  if (count === 3) set.expectOneUpdate();
+  if (set.prefersBulk(count - 2)) {
+    set.updateInBulk(removalsOf(call, 2));
+  } else {
+    for (let index = 2; index < count; index++) {
+      const member = call.argument(index);
+      const score = set.score(member);
+      if (score !== null) set.delete(member, score);
+    }
   }
   set.commit();
-  call.reply.integer(removed);
+  call.reply.integer(before - set.length);
 }
 
 function zmscore(call: Call): void {

@@ -152,6 +152,21 @@ export class OrderedHead {
     return builder.append(totals).span();
   }
 
+  /** The head of a list that has only the parts [from, to), and the first `totalsBytes` of this head's totals. */
+  listHeadOf(from: number, to: number, totalsBytes: number): Span {
+    const { region } = this.totals;
+    const builder = new ByteBuilder(SIZES_BYTES + (to - from) * LIST_ROW_BYTES + totalsBytes);
+    builder.appendUint32(to - from).appendUint32(0);
+    const rows = new Span();
+    if (this.kind === Kind.SplitList) {
+      builder.append(rows.point(region, this.rowStart(from), this.rowStart(to)));
+    } else {
+      for (let part = from; part < to; part++)
+        builder.append(rows.point(region, this.rowStart(part), this.rowStart(part) + LIST_ROW_BYTES));
+    }
+    return builder.append(this.totals.slice(0, totalsBytes)).span();
+  }
+
   private rowStart(part: number): number {
     return this.rowsStart + part * this.rowBytes;
   }

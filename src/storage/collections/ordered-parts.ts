@@ -8,7 +8,7 @@ import { boundBytesOf, OrderedHead, type Row, ROW_COUNTS_OFFSET, SIZES_BYTES } f
 import { isHalfFull, isOverfull, nameOrderedPart, partCapacity, Parts } from './parts.js';
 import { scoreOf } from './point.js';
 
-/** `dropParts` removes this many parts at once. The rest, and any on disk, are removed in the background. */
+/** `dropParts` removes up to this many parts at once, if all are in memory. Otherwise background work removes them. */
 const MAX_PARTS_REMOVED_AT_ONCE = 64;
 /** The bounds of removed parts stay in the head until they take this many bytes more than the live bounds. */
 const MAX_SPARE_BOUND_BYTES = 1024;
@@ -53,6 +53,12 @@ export class OrderedParts extends Parts {
 
   requirePart(part: number): boolean {
     return this.head.members(part) === 0 || this.require(this.keyOf(part));
+  }
+
+  /** Whether the parts [from, to) are in memory. Starts no fetch. */
+  areResident(from: number, to: number): boolean {
+    for (let part = from; part < to; part++) if (!this.keyspace.isResident(this.keyOf(part))) return false;
+    return true;
   }
 
   entriesOf(part: number): Span {
@@ -113,29 +119,26 @@ export class OrderedParts extends Parts {
     }
   }
 
-  /** Stores a list's entries as new parts, inserted before `part`. */
+  /** Stores a list's entries as new parts, inserted before `part`. A list grows at its ends, so the parts are filled. */
   insertParts(part: number, entries: Span, members: number): void {
-    this.replaceRows(part, part, this.storeParts(entries, NO_START, this.capacity));
+    this.replaceRows(part, part, this.storeParts(entries, NO_START, 2 * (this.capacity - 1)));
     this.storeTotals(members, entries.length);
   }
 
   /** Removes whole parts, which need not be resident. */
   dropParts(from: number, to: number): void {
     const { keyspace, head } = this;
-    const orphaned: Row[] = [];
-    let [members, bytes] = [0, 0];
+    let members = 0;
+    let bytes = 0;
     for (let part = from; part < to; part++) {
-      if (head.members(part) === 0) continue;
       members += head.members(part);
       bytes += head.bytes(part);
-      const key = this.keyOf(part);
-      if (part - from < MAX_PARTS_REMOVED_AT_ONCE && keyspace.isResident(key)) keyspace.remove(key);
-      else orphaned.push({ ...head.row(part), ...NO_START });
     }
-    if (orphaned.length > 0) {
-      // Background work removes the parts that an "orphan" head lists, so make one for the parts that are left.
-      const totals = head.totals.slice(0, layout.partRowOffset(0));
-      keyspace.orphan(Kind.SplitList, new OrderedHead(Kind.SplitList).encode(orphaned, totals));
+    if (to - from <= MAX_PARTS_REMOVED_AT_ONCE && this.areResident(from, to)) {
+      for (let part = from; part < to; part++) if (head.members(part) > 0) keyspace.remove(this.keyOf(part));
+    } else {
+      // Background work removes the parts that an "orphan" head lists.
+      keyspace.orphan(Kind.SplitList, head.listHeadOf(from, to, layout.partRowOffset(0)));
     }
     this.replaceRows(from, to, []);
     this.storeTotals(-members, -bytes);
@@ -176,7 +179,7 @@ export class OrderedParts extends Parts {
     return this.locate(nameOrderedPart(this.key, this.head.totals, name));
   }
 
-  /** Stores entries as new parts, and returns their rows. Each part's `name` is a new id, which goes into its key. */
+  /** Stores entries as new parts, each filled to half of `capacity`, and returns their rows. Each part's `name` is a new id, which goes into its key. */
   private storeParts(entries: Span, firstStart: Start, capacity: number): Row[] {
     const { keyspace } = this;
     const rows: Row[] = [];

@@ -67,6 +67,12 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
 }
 
+/** Sets `key` to the key that `part` would have in the collection with this id. */
+export function renamePart(key: Key, part: Key, id: Span): Key {
+  part.copyTo(key.region, key.start);
+  return withId(key, part.region.bytes[part.start], id, part.length);
+}
+
 function withId(key: Key, prefix: number, id: Span, length: number): Key {
   key.region.bytes[key.start] = prefix;
   key.region.view.setInt32(key.start + 1, id.region.view.getInt32(id.start, true), true);

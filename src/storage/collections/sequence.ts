@@ -9,7 +9,7 @@ import { type CollectionType, outgrowsPacking } from './kinds.js';
 import { MemberCounts } from './member-counts.js';
 import { OrderedParts } from './ordered-parts.js';
 
-const NO_PART = -1;
+export const NO_PART = -1;
 
 export type End = 'left' | 'right';
 

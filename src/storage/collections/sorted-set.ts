@@ -1,5 +1,6 @@
 import { ByteBuilder, compareBytes, EMPTY_SPAN, Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
+import { BulkUpdate, type FieldUpdates, paysToUpdateInBulk } from '../hashes/bulk-update.js';
 import { Cut } from '../hashes/cut.js';
 import { appendEntry, entryBytes, type FieldCursor } from '../hashes/field-cursor.js';
 import { SplitHash } from '../hashes/split-hash.js';
@@ -7,9 +8,10 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { SORTED_SET } from './kinds.js';
+import { OrderChanges } from './order-changes.js';
 import { touchesMostParts } from './parts.js';
 import { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './point.js';
-import { type RankRange, Sequence } from './sequence.js';
+import { NO_PART, type RankRange, Sequence } from './sequence.js';
 
 /**
  * A sorted set. A small one is "packed": one record holds the members in order, with their scores. A large one is
@@ -21,6 +23,7 @@ import { type RankRange, Sequence } from './sequence.js';
  */
 export class SortedSet extends Sequence {
   private readonly scores: SplitHash;
+  private readonly bulk: BulkUpdate;
   private readonly point = new Point(0, null, Side.At);
   private readonly scoreValue = Span.of(Buffer.alloc(SCORE_BYTES));
   private readonly moved = new ByteBuilder(SORTED_SET.limits.bytes);
@@ -31,6 +34,7 @@ export class SortedSet extends Sequence {
   constructor(keyspace: Keyspace) {
     super(keyspace, SORTED_SET);
     this.scores = new SplitHash(keyspace, SORTED_SET.split, this.parts.cause, this.parts.counts);
+    this.bulk = new BulkUpdate(this.scores);
   }
 
   override open(key: Key, kind: Kind, claim: Claim | null): this {
@@ -103,6 +107,28 @@ export class SortedSet extends Sequence {
     }
   }
 
+  /** Whether `updateInBulk` can change this many members, and is quicker than changing them one by one. */
+  prefersBulk(members: number): boolean {
+    return this.isSplit && paysToUpdateInBulk(members, this.scores);
+  }
+
+  /** Requires the whole order, but only if that starts no fetch. Returns whether it did. */
+  requireOrderIfResident(): boolean {
+    return this.parts.areResident(0, this.partCount) && this.requireRange({ from: 0, to: this.length });
+  }
+
+  /** The values are scores. Each member must have been required, and so must its old and new places. */
+  updateInBulk(updates: FieldUpdates): void {
+    const changes = new OrderChanges();
+    const members = this.bulk.run(updates, (member, old, score) => {
+      if (old !== null) changes.add(member, old, 'remove');
+      if (score !== null) changes.add(member, score, 'insert');
+    });
+    if (members === 0) this.keyspace.remove(this.key);
+    this.become(members === 0 ? Kind.Absent : SORTED_SET.split);
+    if (members > 0) this.changeOrder(changes);
+  }
+
   override requireRemoval(range: RankRange): boolean {
     if (!this.requireRange(range)) return false;
     const count = this.scoresToRemove(range);
@@ -127,6 +153,36 @@ export class SortedSet extends Sequence {
   protected override converted(entries: Span): void {
     this.scores.fill(entries);
     this.parts.refresh();
+  }
+
+  /** Merges the changes into the ordered parts, with one splice for each part. */
+  private changeOrder(changes: OrderChanges): void {
+    const merged = this.moved.clear();
+    const kept = new Span();
+    // The splice so far: `merged` replaces the part's bytes [from, to).
+    let [part, from, to, added] = [NO_PART, 0, 0, 0];
+    const store = (): void => {
+      if (part !== NO_PART) this.splice(part, from, to - from, merged.span(), added);
+      merged.clear();
+    };
+    changes.forEach(({ field, value }, isRemoval) => {
+      const point = this.pointAt(scoreOf(value), field);
+      if (this.partOf(point) !== part) {
+        store();
+        // The splice may have split its part, and so renumbered this one.
+        part = this.partOf(point);
+        from = to = this.seek(part, point);
+        added = 0;
+      }
+      const at = this.seek(part, point, to);
+      const { region, start } = this.entriesOf(part);
+      merged.append(kept.point(region, start + to, start + at));
+      if (!isRemoval) appendEntry(merged, field, value);
+      to = isRemoval ? at + entryBytes(field, value) : at;
+      added += isRemoval ? -1 : 1;
+    });
+    store();
+    this.parts.storeCounts();
   }
 
   /** An update ends in the hash of scores, unless `commit` has emptied parts to remove. */
@@ -172,6 +228,7 @@ export class SortedSet extends Sequence {
       }
       if (removal.fieldCount > 0) scores.cut(part, removal);
     }
+    scores.finishCuts();
     this.become(SORTED_SET.split);
   }
 
@@ -244,10 +301,10 @@ export class SortedSet extends Sequence {
     return low;
   }
 
-  /** The offset in its part of the first entry that is not before the point. */
-  private seek(part: number, point: Point): number {
+  /** The offset in its part of the first entry that is not before the point, searching from `offset` on. */
+  private seek(part: number, point: Point, offset = 0): number {
     const entries = this.entriesOf(part);
-    const cursor = this.cursor.open(entries);
+    const cursor = this.cursor.open(entries, offset);
     cursor.skipOutside(point.score ?? -Infinity, Infinity);
     for (this.passed = cursor.passed; cursor.next(); this.passed++) {
       if ((point.compareScore(scoreOf(cursor.value)) || point.compareMember(cursor.field)) >= 0)

@@ -9,7 +9,7 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, Kind, writeUint48 } from '../record-header.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
-import { nameHashedPart, nameOrderedPart, newPartKey } from './parts.js';
+import { nameHashedPart, nameOrderedPart, newPartKey, renamePart } from './parts.js';
 
 /** The end of a head: the collection's id, member count and bytes, and then a row for each hashed part. */
 function totalsOf(kind: Kind, head: Span): Span {
@@ -49,19 +49,25 @@ export function partsOf(keyspace: Keyspace, key: Key): Key[] {
 
 /** Whether every part is resident. The claim starts to fetch each one that is not. */
 export function requireAllParts(keyspace: Keyspace, claim: Claim, key: Key): boolean {
-  return partsOf(keyspace, key).reduce((isResident, part) => claim.require(part) && isResident, true);
+  return requireEach(claim, partsOf(keyspace, key));
 }
 
 /** Copies a split collection under a new id. Throws `NOT_RESIDENT` unless all its parts are there. */
 export function copyCollection(keyspace: Keyspace, claim: Claim, source: Key, target: Key): void {
-  if (!requireAllParts(keyspace, claim, source)) throw NOT_RESIDENT;
-  const kind = keyspace.peek(source);
   const originals = partsOf(keyspace, source);
+  if (!requireEach(claim, originals)) throw NOT_RESIDENT;
+  const kind = keyspace.peek(source);
   const head = keyspace.value(source).copy();
   // Overwrite the collection's id, a 48-bit number like a version. The copy's parts then get keys of their own.
   writeUint48(head.region, totalsOf(kind, head).start, keyspace.unusedId());
   keyspace.put(target, keyspace.header(source), head);
-  partsOf(keyspace, target).forEach((part, index) => {
-    keyspace.set(part, Kind.Hash, keyspace.value(originals[index]));
-  });
+  const id = totalsOf(kind, head);
+  const copy = newPartKey();
+  copy.ownerTableId = keyspace.tableId(target);
+  for (const original of originals)
+    keyspace.set(keyspace.locate(renamePart(copy, original, id), true), Kind.Hash, keyspace.value(original));
+}
+
+function requireEach(claim: Claim, parts: readonly Key[]): boolean {
+  return parts.reduce((isResident, part) => claim.require(part) && isResident, true);
 }

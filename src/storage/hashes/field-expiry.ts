@@ -94,6 +94,7 @@ export class FieldExpiry {
       split.cut(part, cut);
       schedule.replaceRows(part, 1, [dueAt]);
     }
+    split.finishCuts();
     const fieldsLeft = fieldCount(split.head);
     if (fieldsLeft === 0 && this.inline.open(key).read() === null)
       keyspace.remove(key, ChangeCause.Housekeeping);

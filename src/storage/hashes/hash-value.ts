@@ -4,6 +4,7 @@ import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
+import { BulkUpdate, type FieldUpdates, paysToUpdateInBulk } from './bulk-update.js';
 import { Cut } from './cut.js';
 import { earliestDeadline } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
@@ -43,6 +44,7 @@ export class HashValue {
   private readonly removal = new Cut();
   private readonly editor: FieldEditor;
   private readonly split: SplitHash;
+  private readonly bulk: BulkUpdate;
   private readonly inline: InlineField;
   /** Keeps the earliest deadline in each part of a split hash. */
   private readonly schedule: Schedule;
@@ -53,6 +55,7 @@ export class HashValue {
   ) {
     this.editor = new FieldEditor(keyspace, type);
     this.split = new SplitHash(keyspace, type.split);
+    this.bulk = new BulkUpdate(this.split);
     this.inline = new InlineField(keyspace);
     this.schedule = new Schedule(keyspace, this.split);
   }
@@ -198,6 +201,22 @@ export class HashValue {
     return true;
   }
 
+  /** Whether `updateInBulk` can change this many fields, and is quicker than changing them one by one. */
+  prefersBulk(fields: number): boolean {
+    return this.isSplit && paysToUpdateInBulk(fields, this.split) && !this.hasDeadlines && !this.hasInline;
+  }
+
+  /** Returns the net change in the number of fields. The fields must have been required. */
+  updateInBulk(updates: FieldUpdates): number {
+    const before = this.length;
+    const after = this.bulk.run(updates);
+    if (after === 0) {
+      this.keyspace.remove(this.key);
+      this.become(Kind.Absent);
+    }
+    return after - before;
+  }
+
   /** Replaces whatever the opened key held with these fields, which must be distinct. With none, removes the key. */
   replace(fields: Span): void {
     const { keyspace, key, type } = this;
@@ -255,6 +274,7 @@ export class HashValue {
       if (this.isSplit) this.split.cut(part, removal);
       else this.keyspace.splice(this.key, removal.at, removal.removed, removal.inserted);
     });
+    this.split.finishCuts();
   }
 
   private findInline(field: Span): FieldCursor | null {

@@ -1,4 +1,5 @@
 import { ByteBuilder, EMPTY_SPAN, sipHash, Span } from '../../base/index.js';
+import type { Claim } from '../claim.js';
 import { totalsOffsetOf } from '../collections/ordered-head.js';
 import {
   isHalfFull,
@@ -34,6 +35,9 @@ export class SplitHash extends Parts {
   private readonly fields = new Span();
   private isFound = false;
   private readonly entry = new ByteBuilder();
+  /** What `cut` has removed since the last `finishCuts`. */
+  private cutFields = 0;
+  private cutBytes = 0;
 
   constructor(
     keyspace: Keyspace,
@@ -53,6 +57,11 @@ export class SplitHash extends Parts {
 
   get partCount(): number {
     return layout.partCount(this.head);
+  }
+
+  override open(owner: Key, claim: Claim | null): void {
+    super.open(owner, claim);
+    this.cutFields = this.cutBytes = 0;
   }
 
   /** The part whose range holds the field's position. */
@@ -113,13 +122,46 @@ export class SplitHash extends Parts {
     return false;
   }
 
-  /** Removes fields from a part. The key stays even if no fields remain. */
+  /** Removes fields from a part. Cut each part at most once, and then call `finishCuts`. */
   cut(part: number, { at, removed, inserted, fieldCount, freedBytes }: Cut): void {
     const { head } = this;
     const { length } = this.fieldsOf(part, head);
     this.addToPart(head, part, -fieldCount);
-    this.addToTotals(head, -fieldCount, -freedBytes);
-    this.update(this.key, length, at, removed, inserted);
+    this.splice(this.key, length, at, removed, inserted);
+    this.cutFields += fieldCount;
+    this.cutBytes += freedBytes;
+  }
+
+  /** Stores the counts that `cut` has changed, in one edit of the head. The key stays even if no fields remain. */
+  finishCuts(): void {
+    if (this.counts.isEmpty) return;
+    this.addToTotals(this.head, -this.cutFields, -this.cutBytes);
+    this.cutFields = this.cutBytes = 0;
+    this.storeCounts();
+  }
+
+  /**
+   * Splices the part that was last read, whose contents are `fields`, and splits it if it overflows. `added` is the net
+   * change in fields. Returns the hash's new field count.
+   */
+  splicePart(part: number, fields: Span, at: number, removed: number, inserted: Span, added: number): number {
+    const { head } = this;
+    const growth = inserted.length - removed;
+    const total = layout.fieldCount(head);
+    const count = this.addToPart(head, part, added);
+    // Edit the head even if the counts are unchanged, because `WATCH` sees changes only to the head, not to the parts.
+    this.addToTotals(head, added, growth);
+    if (growth > 0 && isOverfull(count, fields.length + growth, partCapacity(total))) {
+      this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, inserted).span());
+      this.spliced.clear();
+    } else {
+      this.update(this.key, fields.length, at, removed, inserted);
+    }
+    return total + added;
+  }
+
+  positionOf(field: Span): number {
+    return sipHash(this.keyspace.seed, field.region, field.start, field.end) >>> 0;
   }
 
   /** Gives an empty hash these fields. */
@@ -133,21 +175,10 @@ export class SplitHash extends Parts {
    * Returns the hash's new field count.
    */
   private replaceFound(entry: Span, added: number): number {
-    const { cursor, fields, part, head } = this;
+    const { cursor, fields } = this;
     const at = this.isFound ? cursor.entryStart - fields.start : fields.length;
     const removed = this.isFound ? cursor.value.end - cursor.entryStart : 0;
-    const growth = entry.length - removed;
-    const total = layout.fieldCount(head);
-    const count = this.addToPart(head, part, added);
-    // Edit the head even if the counts are unchanged, because `WATCH` sees changes only to the head, not to the parts.
-    this.addToTotals(head, added, growth);
-    if (growth > 0 && isOverfull(count, fields.length + growth, partCapacity(total))) {
-      this.distribute(part, this.spliced.clear().appendSpliced(fields, at, removed, entry).span());
-      this.spliced.clear();
-    } else {
-      this.update(this.key, fields.length, at, removed, entry);
-    }
-    return total + added;
+    return this.splicePart(this.part, fields, at, removed, entry, added);
   }
 
   /** Stores fields that all belong in one part's range, splitting that part into as many parts as they need. */
@@ -204,10 +235,6 @@ export class SplitHash extends Parts {
 
   private addToTotals(head: Span, fields: number, bytes: number): void {
     layout.addToTotals(this.counts, head, this.headOffset, fields, bytes);
-  }
-
-  private positionOf(field: Span): number {
-    return sipHash(this.keyspace.seed, field.region, field.start, field.end) >>> 0;
   }
 
   private keyOf(head: Span, part: number): Key {
