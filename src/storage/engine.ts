@@ -47,7 +47,7 @@ export class Engine {
     this.residency = new Residency(tiers, this.writeBack);
     this.loader = new Loader(tiers, this.residency);
     this.keyspace = new Keyspace(tiers, this.residency, tiers.journal.segments.seed);
-    this.cpuPrefetcher = new CpuPrefetcher(tiers.memory, tiers.disk.directory.hashes, this.keyspace.seed);
+    this.cpuPrefetcher = new CpuPrefetcher(tiers.memory, tiers.disk.directory, this.keyspace.seed);
     this.fieldExpiry = new FieldExpiry(this.keyspace, tiers.statistics);
     // Resumes waiting writers for as long as there is room, or all of them if the disk has failed.
     const offerRoom = (): void => {

@@ -92,3 +92,9 @@ export async function folderBytes(
     if (isCounted(name)) bytes += await fileBytes(join(path, name), files);
   return bytes;
 }
+
+/** The space that this process may still use on the disk that holds `path`. */
+export async function freeBytesAt(path: string, files: Files): Promise<number> {
+  const { bavail, bsize } = await files.statfs(path);
+  return bavail * bsize;
+}

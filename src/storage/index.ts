@@ -80,7 +80,7 @@ export { ALL_HASHES, otherPagesOf, pagesOf, type Stretch, stretchesOf } from './
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
 export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
-export { readMapFile, syncFolder, writeFileDurably } from './files.js';
+export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';
 export { appendEntry, FieldCursor, type FieldVisitor, packFields } from './hashes/field-cursor.js';

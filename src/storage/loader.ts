@@ -94,7 +94,7 @@ export class Loader {
     const sizeHint = headerOnly ? 0 : sizeHintOf(summary);
     const storedKey = storedKeyOf(isSeparate && !headerOnly ? SEPARATE_VALUE : CATALOG, key);
     this.queue.push({ pin, hash, ownerTableId, summary, storedKey, sizeHint });
-    const isDiskSlow = this.tiers.disk.idleMsPerRead > SLOW_READ_MS;
+    const isDiskSlow = this.tiers.disk.cost.idleMsPerRead > SLOW_READ_MS;
     if (this.queue.length >= (isDiskSlow ? SMALL_BATCH_KEYS : LARGE_BATCH_KEYS)) this.dispatch();
     else this.scheduleDispatch();
     return sizeHint;

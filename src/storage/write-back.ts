@@ -208,7 +208,7 @@ export class WriteBack {
   private pack(): PreparedBatch {
     const { disk, journal } = this.tiers;
     const transfers = this.queue.splice(0, BATCH_RECORDS);
-    const resavesBefore = Number(disk.inventory.isResaving);
+    const wasResaving = disk.inventory.isResaving;
     const batch = disk.inventory.newBatch();
     // A computed value's freshness data can hold a later version than its header, and one that no edit in the journal
     // has. So also sync the journal's latest note of the versions in use, or a restart could reuse that version.
@@ -217,9 +217,9 @@ export class WriteBack {
       this.copy(transfer, batch);
       version = Math.max(version, transfer.version);
     }
-    if (batch.operations.length > 0 || resavesBefore > 0) disk.inventory.seal(batch);
-    const resavesEnded = resavesBefore - Number(disk.inventory.isResaving);
-    return { batch, transfers, version, requests: transfers.length + resavesEnded };
+    if (batch.operations.length > 0 || wasResaving) disk.inventory.seal(batch);
+    const endsResave = wasResaving && !disk.inventory.isResaving;
+    return { batch, transfers, version, requests: transfers.length + (endsResave ? 1 : 0) };
   }
 
   /** Adds the record's present state to the batch. */

@@ -4,6 +4,7 @@ import type { HotSet } from '../../commands/index.js';
 import {
   type Engine,
   Flag,
+  freeBytesAt,
   MAIN_QUEUE,
   MAX_USES,
   RECORD_HEADER_BYTES,
@@ -51,8 +52,8 @@ export async function saveHotSet(
     await clock.nextTurn();
   }
   const { pieces, entries, bytes } = writer.finish();
-  const { bavail, bsize } = await files.statfs(dirname(path));
-  if (bavail * bsize < bytes + SPARE_DISK_BYTES) throw new Error('the disk is nearly full');
+  if ((await freeBytesAt(dirname(path), files)) < bytes + SPARE_DISK_BYTES)
+    throw new Error('the disk is nearly full');
   await writeFileDurably(path, pieces, files);
   return entries;
 }

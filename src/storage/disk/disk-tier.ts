@@ -1,6 +1,6 @@
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
 import type { HashSeed, Platform } from '../../base/index.js';
-import { folderBytes } from '../files.js';
+import { folderBytes, freeBytesAt } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
 import { DiskCost } from '../policy/disk-cost.js';
@@ -23,8 +23,6 @@ import type { ReadResult } from './native-batches.js';
 import type { Rocks } from './rocks.js';
 import { pagesOf } from './walk.js';
 
-/** The weight of the newest batch in `idleMsPerRead`. */
-const BATCH_WEIGHT = 1 / 16;
 const QUIET_MS = 1000;
 /** Flushing less than this would make many small files, and so more compaction. */
 const MIN_QUIET_FLUSH_BYTES = 4 * 1024 * 1024;
@@ -48,8 +46,6 @@ export class DiskTier {
   hasDeletedAll = false;
   /** The memory that RocksDB's block indexes and filters took when last measured. */
   rocksIndexBytes = 0;
-  /** A moving average of how long the event loop sat idle for each key of a batch of reads. A slow disk raises it. */
-  idleMsPerRead = this.cost.readCostMs;
   /** When the last batch was written, or Infinity if `flushIfLarge` has run since. */
   private lastWriteAt = Infinity;
   private reopening: Promise<void> | null = null;
@@ -71,9 +67,7 @@ export class DiskTier {
   async read(storedKeys: readonly Uint8Array[]): Promise<ReadResult[]> {
     const start = performance.eventLoopUtilization();
     const records = await this.rocks.read(storedKeys);
-    const [elapsedMs, busyMs] = timingSince(start);
-    this.cost.recordRead(storedKeys.length, elapsedMs, busyMs);
-    this.idleMsPerRead += ((elapsedMs - busyMs) / storedKeys.length - this.idleMsPerRead) * BATCH_WEIGHT;
+    this.cost.recordRead(storedKeys.length, ...timingSince(start));
     return records;
   }
 
@@ -92,7 +86,7 @@ export class DiskTier {
   async regainWrites(): Promise<void> {
     if (this.rocks.openFailure === null) return;
     this.health.fail('RocksDB', this.rocks.openFailure);
-    this.insufficientBytes = await this.measureFreeBytes();
+    this.insufficientBytes = await freeBytesAt(this.rocks.path, this.platform.files);
     // The retries give up only when the store closes, and `health` has reported the error by then.
     this.retryUntilClosed('RocksDB', () => this.rocks.write([])).catch(() => undefined);
   }
@@ -138,11 +132,6 @@ export class DiskTier {
     return (await this.rocks.scan(expiryEntryBound(time), KEYSPACE_END, limit)).map(decodeExpiryEntry);
   }
 
-  async measureFreeBytes(): Promise<number> {
-    const { bavail, bsize } = await this.platform.files.statfs(this.rocks.path);
-    return bavail * bsize;
-  }
-
   async close(): Promise<void> {
     await this.reopening;
     await this.rocks.close();
@@ -171,7 +160,7 @@ export class DiskTier {
    */
   private async reopen(source: FaultSource): Promise<void> {
     try {
-      const freeBytes = await this.measureFreeBytes();
+      const freeBytes = await freeBytesAt(this.rocks.path, this.platform.files);
       // On opening, RocksDB rewrites its write-ahead log as tables before it deletes the log.
       const logBytes = await folderBytes(this.rocks.path, this.platform.files, (name) =>
         name.endsWith('.log'),

@@ -1,5 +1,6 @@
 import { type HashSeed, Span } from '../../base/index.js';
-import { type HashTable, NO_SLOT } from '../hash-table.js';
+import type { Directory } from '../disk/directory.js';
+import { NO_SLOT } from '../hash-table.js';
 import { hashKey, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';
 import { blockLength } from './arena.js';
@@ -47,7 +48,7 @@ export class CpuPrefetcher {
 
   constructor(
     private readonly memory: MemoryTier,
-    private readonly directory: HashTable,
+    private readonly directory: Pick<Directory, 'prefetch'>,
     private readonly seed: HashSeed,
   ) {}
 
@@ -63,7 +64,7 @@ export class CpuPrefetcher {
     this.sink = this.memory.index.prefetch(hashes, count);
     const found = this.findRecords(count);
     // A key that is not in memory is looked up next in the directory of the keys on disk.
-    if (found < count) this.sink ^= this.directory.prefetch(hashes, count - found);
+    if (found < count) this.directory.prefetch(hashes, count - found);
     if (found > 0)
       this.sink ^= this.prefetchStarts(found) ^ this.prefetchEnds(found) ^ this.prefetchStamps(found);
   }

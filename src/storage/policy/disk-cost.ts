@@ -28,6 +28,8 @@ const LEAST_WORTH = 0.01;
 /** A moving average of the time to write one record to the SSD and read it back. */
 export class DiskCost {
   readCostMs = STARTING_GUESS_MS;
+  /** How long the event loop sat idle for each key of a batch of reads. A slow disk raises it. */
+  idleMsPerRead = STARTING_GUESS_MS;
   private writeCostMs = STARTING_GUESS_MS;
 
   /** The time to write one record plus the time to read it back. */
@@ -42,6 +44,8 @@ export class DiskCost {
 
   recordRead(records: number, elapsedMs: number, busyMs = 0): void {
     this.readCostMs = blend(this.readCostMs, records, elapsedMs, busyMs);
+    if (records > 0)
+      this.idleMsPerRead += ((elapsedMs - busyMs) / records - this.idleMsPerRead) * BATCH_WEIGHT;
   }
 }
 
