@@ -20,6 +20,7 @@ export type ServerSpec =
       readonly maxmemoryBytes: number;
       readonly tables?: Tables;
       readonly directReads?: boolean;
+      readonly writeBufferBytes?: number;
       /** By default commands are timed, as they are unless a user says otherwise, and nothing scrapes. */
       readonly monitoring?: 'scraped' | 'off';
     }
@@ -144,6 +145,7 @@ function launch(spec: ServerSpec, backends: readonly Server[], adminPort: number
         maxmemory: spec.maxmemoryBytes,
         'admin-port': adminPort,
         'direct-reads': spec.directReads ? 'yes' : 'no',
+        'write-buffer-size': spec.writeBufferBytes ?? 0,
         // This is the default, but `startWarmfront` would turn it off at a restart.
         'warm-start': 'yes',
         ...(spec.monitoring === 'off' && { 'latency-tracking': 'no', 'slowlog-log-slower-than': -1 }),

@@ -17,6 +17,8 @@ import type { Traffic } from '../traffic.js';
 import type { Group, Workload } from './workload.js';
 
 const VALUE_BYTES = 1024;
+/** From Kvrocks's sample settings. Warmfront takes as much by default only with a `maxmemory` of 1 GB or more. */
+const KVROCKS_WRITE_BUFFER_BYTES = 64 * MB;
 /** This makes the data about ten times memory. Kvrocks takes the size of its cache in whole MB. */
 const KEYS_FOR_EACH_MB = 10_000;
 
@@ -25,9 +27,9 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
   const besideKvrocks = (
     data: DataSet,
     traffic: Traffic,
-    directReads = false,
+    settings: { directReads?: boolean; writeBufferBytes?: number } = {},
   ): Pick<Workload, 'subject' | 'baseline'> => ({
-    subject: { server: { program: 'warmfront', maxmemoryBytes: memoryBytes, directReads }, data, traffic },
+    subject: { server: { program: 'warmfront', maxmemoryBytes: memoryBytes, ...settings }, data, traffic },
     baseline: { server: { program: 'kvrocks', cacheBytes: memoryBytes }, data, traffic },
   });
   const values = strings(diskKeys, VALUE_BYTES);
@@ -79,7 +81,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         description: "`GET`, uniform, bypassing the operating system's cache",
         access: 'read',
         dropsPageCache: true,
-        ...besideKvrocks(values, uniform, true),
+        ...besideKvrocks(values, uniform, { directReads: true }),
       },
       {
         name: 'disk-load',
@@ -97,6 +99,12 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         ...besideKvrocks(values, values),
         aim: 1,
         p99Aim: 1,
+      },
+      {
+        name: 'disk-overwrite-buffer',
+        description: "`SET`, uniform overwrites, with a `write-buffer-size` as large as Kvrocks's",
+        access: 'write',
+        ...besideKvrocks(values, values, { writeBufferBytes: KVROCKS_WRITE_BUFFER_BYTES }),
       },
       {
         name: 'disk-feast',

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { causeOf, type Files, hasErrorCode, type HashSeed, type Platform } from '../base/index.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { isLockHeld, StoreOpenError } from './errors.js';
-import { writeFileDurably } from './files.js';
+import { freeBytesAt, writeFileDurably } from './files.js';
 
 export const FORMAT_VERSION = 2;
 /** The formats that this release reads. A start upgrades a folder of an older one. */
@@ -34,6 +34,8 @@ export class DataFolder {
     readonly format: number,
     readonly seed: HashSeed,
     readonly rocks: Rocks,
+    /** The disk's free space before RocksDB opened, and so before RocksDB set any aside. */
+    readonly freeBytesAtStart: number,
     private readonly files: Files,
   ) {}
 
@@ -51,12 +53,13 @@ export class DataFolder {
     await files.mkdir(path, { recursive: true, mode: 0o700 });
     // Check the format before RocksDB opens, so that a folder of an unknown format is left untouched.
     await readFormatFile(path, files);
+    const freeBytes = await freeBytesAt(path, files);
     const rocks = await openRocks(path, platform, options);
     try {
       // Read it again under the lock, because another server may have created the file meanwhile.
       const { format, seed } =
         (await readFormatFile(path, files)) ?? (await createFormatFile(path, rocks, platform));
-      return new DataFolder(path, format, seed, rocks, files);
+      return new DataFolder(path, format, seed, rocks, freeBytes, files);
     } catch (error) {
       await rocks.close();
       throw error;

@@ -1,4 +1,5 @@
-/* The overheads that count toward `maxmemory` in addition to the records. The simulator uses the same rules. */
+/* The memory that the store uses in addition to the records. The simulator uses the same rules. */
+import type { Settings } from '../base/index.js';
 
 /** An eight-byte entry, divided by the index's mean load factor. */
 export const INDEX_BYTES_PER_RECORD = 10;
@@ -6,6 +7,8 @@ export const INDEX_BYTES_PER_RECORD = 10;
 const MIN_HEADROOM_BYTES = 64 * 1024;
 const MAX_HEADROOM_BYTES = 2 * 1024 * 1024;
 const FREE_DISK_INDEX_BYTES = 8 * 1024 * 1024;
+const MIN_AUTO_WRITE_BUFFER_BYTES = 16 * 1024 * 1024;
+const MAX_AUTO_WRITE_BUFFER_BYTES = 64 * 1024 * 1024;
 
 /** The part of `maxmemory` that is reserved for records waiting to be written to disk. */
 export function headroomBytesOf(maxmemory: number): number {
@@ -18,4 +21,16 @@ export function headroomBytesOf(maxmemory: number): number {
  */
 export function diskIndexChargeOf(maxmemory: number, diskIndexBytes: number): number {
   return Math.min(Math.max(diskIndexBytes - FREE_DISK_INDEX_BYTES, 0), maxmemory / 2);
+}
+
+/**
+ * The size of RocksDB's write buffer, which does not count toward `maxmemory`. A larger one makes fewer files, so
+ * RocksDB rewrites its data less often. It grows with `maxmemory`, so that a small server stays small.
+ */
+export function writeBufferBytesOf(settings: Pick<Settings, 'maxmemory' | 'write-buffer-size'>): number {
+  const share = Math.floor(settings.maxmemory / 16);
+  return (
+    settings['write-buffer-size'] ||
+    Math.min(Math.max(share, MIN_AUTO_WRITE_BUFFER_BYTES), MAX_AUTO_WRITE_BUFFER_BYTES)
+  );
 }

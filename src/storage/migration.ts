@@ -26,7 +26,8 @@ const ENTRIES_PER_RECORD = 2;
 export async function migrate(engine: Engine, folder: DataFolder, log: Logger): Promise<void> {
   const { disk } = engine.tiers;
   const records = Math.ceil((await disk.rocks.estimateEntries()) / ENTRIES_PER_RECORD);
-  const [neededBytes, freeBytes] = [records * BYTES_PER_RECORD + SPARE_BYTES, await disk.measureFreeBytes()];
+  const neededBytes = records * BYTES_PER_RECORD + disk.rocks.preallocatedBytes + SPARE_BYTES;
+  const freeBytes = folder.freeBytesAtStart;
   const upgrade = `from format ${folder.format} to format ${FORMAT_VERSION}`;
   if (freeBytes < neededBytes) {
     throw new StoreOpenError(

@@ -9,6 +9,7 @@ import { StoreOpenError } from './errors.js';
 import { DiskHealth } from './health.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';
+import { writeBufferBytesOf } from './memory-budget.js';
 import { MemoryTier } from './memory/memory-tier.js';
 import { recover } from './recovery.js';
 import { SpillRule } from './spill-rule.js';
@@ -45,7 +46,11 @@ export class Store {
     const closing = new AbortController();
     let folder: DataFolder | undefined;
     try {
-      const options = { directReads: config.values['direct-reads'], maxOpenFiles };
+      const options = {
+        directReads: config.values['direct-reads'],
+        maxOpenFiles,
+        writeBufferBytes: writeBufferBytesOf(config.values),
+      };
       folder = await DataFolder.open(dir, options, platform);
       const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
       await recover(engine, folder, log);

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import t from 'tap';
@@ -42,10 +42,19 @@ await t.test('it does not begin without enough disk', async (t) => {
   const files = { ...SYSTEM.files, statfs: async () => ({ bavail: 256, bsize: 4096 }) };
   await t.rejects(
     openStore(dir, { ...SYSTEM, files }),
-    /from format 1 to format 2 needs 4\.\d MB of free disk space, and there are 1\.0 MB/,
+    /from format 1 to format 2 needs 25\.\d MB of free disk space, and there are 1\.0 MB/,
   );
   t.equal(formatOf(dir), 1);
   t.strictSame(await faultsOf(dir), []);
+});
+
+await t.test('the space that RocksDB sets aside as it opens is not counted twice', async (t) => {
+  const dir = copyOfFolder();
+  const filesBefore = String(readdirSync(join(dir, 'rocksdb')));
+  const isOpen = () => String(readdirSync(join(dir, 'rocksdb'))) !== filesBefore;
+  const files = { ...SYSTEM.files, statfs: async () => ({ bavail: isOpen() ? 4 : 26, bsize: 2 ** 20 }) };
+  await openStore(dir, { ...SYSTEM, files });
+  t.equal(formatOf(dir), 2);
 });
 
 await t.test('a disk that fails while the inventory is saved does not stop the start', async (t) => {

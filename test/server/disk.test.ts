@@ -56,6 +56,22 @@ await t.test(
   },
 );
 
+await t.test("RocksDB's write buffer follows maxmemory, unless write-buffer-size is set", async (t) => {
+  for (const [settings, megabytes] of [
+    [{ maxmemory: '8mb' }, 16],
+    [{ maxmemory: '512mb' }, 32],
+    [{ maxmemory: '4gb' }, 64],
+    [{ maxmemory: '4gb', 'write-buffer-size': '2mb' }, 2],
+  ]) {
+    const other = await startWarmfront(settings);
+    t.teardown(() => other.dispose());
+    // RocksDB writes the options that it runs with to a file.
+    const folder = join(other.dir, 'rocksdb');
+    const file = readdirSync(folder).find((name) => name.startsWith('OPTIONS-'));
+    t.match(readFileSync(join(folder, file), 'utf8'), ` write_buffer_size=${megabytes * MIB}\n`);
+  }
+});
+
 await t.test("RocksDB's own threads yield to the one that runs commands", ON_LINUX, async (t) => {
   const threads = readdirSync(`${proc}/task`).filter((id) =>
     readFileSync(`${proc}/task/${id}/comm`, 'utf8').startsWith('rocksdb:low'),

@@ -35,9 +35,9 @@ export function bytes(min: number, max = Number.MAX_SAFE_INTEGER): ValueType<num
   };
 }
 
-/** A size of at least `min`, or 0, which has a special meaning for the setting. */
-export function zeroOrBytes(min: number): ValueType<number> {
-  const size = bytes(min);
+/** A size from `min` to `max`, or 0, which has a special meaning for the setting. */
+export function zeroOrBytes(min: number, max?: number): ValueType<number> {
+  const size = bytes(min, max);
   return {
     syntax: `0, or ${size.syntax}`,
     parse: (text, folder) => (parseBytes(text) === 0 ? 0 : size.parse(text, folder)),

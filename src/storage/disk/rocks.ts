@@ -13,6 +13,8 @@ export interface RocksOptions {
   /** Whether reads bypass the operating system's cache. */
   readonly directReads?: boolean;
   readonly maxOpenFiles?: number;
+  /** RocksDB gathers this much in memory before it writes a table file. */
+  readonly writeBufferBytes?: number;
 }
 
 export type Scannable = Pick<Rocks, 'scan'>;
@@ -26,11 +28,14 @@ const MIB = 1024 * 1024;
 export const MIN_BLOB_BYTES = 2048;
 /** Enough for a tool that reads the database in order, and well within any system's limit. */
 const DEFAULT_OPEN_FILES = 128;
+const DEFAULT_WRITE_BUFFER_BYTES = 16 * MIB;
+/** RocksDB reserves disk space for two files: this much for its manifest, and this many write buffers for its log. */
+const [MANIFEST_BYTES, WRITE_BUFFERS_PER_LOG] = [4 * MIB, 1.1];
 
 const OPTIONS: Options = {
   maxBackgroundJobs: 2,
   maxOpenFiles: DEFAULT_OPEN_FILES,
-  writeBufferSize: 16 * MIB,
+  writeBufferSize: DEFAULT_WRITE_BUFFER_BYTES,
   // The memory tier is the cache. Filling a block cache under it made each read a quarter slower.
   blockCache: false,
   tableCacheIndexAndFilterBlocks: false,
@@ -63,10 +68,19 @@ export class Rocks {
   /** RocksDB writes as it opens. If the disk is too full for that, it is opened read-only: see `openFailure`. */
   static async open(
     path: string,
-    { directReads = false, maxOpenFiles = DEFAULT_OPEN_FILES }: RocksOptions = {},
+    {
+      directReads = false,
+      maxOpenFiles = DEFAULT_OPEN_FILES,
+      writeBufferBytes = DEFAULT_WRITE_BUFFER_BYTES,
+    }: RocksOptions = {},
     platform: Platform,
   ): Promise<Rocks> {
-    const options = { ...OPTIONS, useDirectReads: directReads, maxOpenFiles };
+    const options = {
+      ...OPTIONS,
+      useDirectReads: directReads,
+      maxOpenFiles,
+      writeBufferSize: writeBufferBytes,
+    };
     try {
       return new Rocks(path, options, platform, await openToWrite(path, options, platform));
     } catch (error) {
@@ -81,6 +95,13 @@ export class Rocks {
   /** Changes no file, and takes no lock. */
   static async openToRead(path: string, platform: Platform): Promise<Rocks> {
     return new Rocks(path, OPTIONS, platform, await openToRead(path, OPTIONS));
+  }
+
+  /** The disk space that RocksDB sets aside while it is open for writing, before it has anything to put there. */
+  get preallocatedBytes(): number {
+    return (
+      MANIFEST_BYTES + WRITE_BUFFERS_PER_LOG * (this.options.writeBufferSize ?? DEFAULT_WRITE_BUFFER_BYTES)
+    );
   }
 
   /** A key that cannot be read gets its error, and does not fail the others. */

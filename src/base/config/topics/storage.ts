@@ -31,6 +31,11 @@ export const STORAGE = {
     default: 'no',
     doc: "Read RocksDB's files past the operating system's cache, which then takes no RAM for them.",
   },
+  'write-buffer-size': {
+    type: zeroOrBytes(MB, GB),
+    default: '0',
+    doc: "The size of RocksDB's write buffer. A larger one [saves CPU and SSD writes](limits.md#memory), and takes memory beside `maxmemory`. 0 means a sixteenth of `maxmemory`, but from 16mb to 64mb.",
+  },
   'checkpoint-size': {
     type: zeroOrBytes(64 * KB),
     default: '0',
