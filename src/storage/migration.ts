@@ -16,7 +16,7 @@ import type { Engine } from './engine.js';
 import { StoreOpenError } from './errors.js';
 import { listRecords, saveInventory } from './recount.js';
 
-/** The inventory takes 13 bytes for each record, and is written twice: to RocksDB's log and to its tables. */
+/** RocksDB writes each record's 13-byte entry twice: to its write-ahead log and to an SST file. The rest is a margin. */
 const BYTES_PER_RECORD = 32;
 /** For RocksDB's small files, and for the journal's reserve. */
 const SPARE_BYTES = 4 * 1024 * 1024;

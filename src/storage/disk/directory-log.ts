@@ -7,8 +7,8 @@
  *     | hash:u32 | fingerprint:u64 | summary:u8 |        little-endian; the summary 0 removes the key
  *
  * A later entry for a key replaces an earlier one. When more than half of the entries are outdated, the log is
- * compacted: each batch also appends the next stretch of the directory, and the batch that appends the last stretch
- * deletes the pages from before the first. A crash in between leaves a longer log with the same meaning.
+ * compacted by copying the directory to its end, a range of hashes in each batch. The batch that finishes the copy
+ * deletes the pages that were written before the copy began. A crash in between leaves a longer log with the same meaning.
  */
 import { EMPTY_SPAN, Region, Span } from '../../base/index.js';
 import { HASH_SPACE, MAX_PREFETCHED_HASHES } from '../hash-table.js';

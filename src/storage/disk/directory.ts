@@ -2,10 +2,11 @@
  * The directory is an exact in-memory index of the keys in RocksDB. With it, an absent key costs no disk read, and most
  * keys on disk can be overwritten without one.
  *
- * Keys are too large to keep, so an entry identifies its key by 95 bits: the key's hash, and a 64-bit fingerprint from
- * two more keyed hashes. The secret seed stops anyone from crafting a collision. Among ten billion keys, the chance
- * that any two collide by accident is about one in a billion. That is far below the chance of an undetected hardware
- * error, so the store treats equal bits as the same key, as a content-addressed store does.
+ * Keys are too large to keep, so an entry identifies its key by 95 bits: 31 bits of the key's hash (30 for an internal
+ * key), and a 64-bit fingerprint from two more keyed hashes. The secret seed stops anyone from crafting a collision.
+ * Among ten billion keys, the chance that any two collide by accident is about one in a billion. That is far below the
+ * chance of an undetected hardware error, so the store treats equal bits as the same key, as a content-addressed store
+ * does.
  */
 import { type HashSeed, Region, sipHash, type Span } from '../../base/index.js';
 import { HashTable, NO_SLOT } from '../hash-table.js';
@@ -42,7 +43,8 @@ export function sizeHintOf(summary: Summary): number {
 
 /**
  * Whether the key can be given a new value without reading its record. A large collection's head must be read, because
- * it lists the parts to remove. So must an expiry time: without it, each overwrite would add to the expiry index.
+ * it lists the parts to remove. A key that expires must be read too, so that its entry in the expiry index can be
+ * reused. Otherwise each overwrite would add an entry.
  */
 export function isOverwritable(summary: Summary): boolean {
   return (summary & (Fact.IsSplit | Fact.Expires)) === 0;

@@ -13,11 +13,12 @@ const [HIGHEST_VERSION, CLIENT_KEY_COUNT, INTERNAL_KEY_COUNT, TOTALS_BYTES] = [0
 
 /**
  * What the store knows of RocksDB's records without reading them: the directory of their keys, their number by prefix,
- * and their highest version. Records are put into batches through this class, which adds the changes to the inventory
- * to the same batch. So a start loads the inventory, also after a crash, and reads no record.
+ * and their highest version. This class puts each record and its update of the inventory into the same batch. So a
+ * start, also after a crash, can load the inventory instead of scanning the records.
  *
- * The inventory changes when a batch is built, and batches must be written in the order of building. It can be ahead of
- * RocksDB meanwhile, because the records of unwritten batches stay in memory, where look-ups find them first.
+ * The inventory in memory changes when a batch is built, and batches must be written in the order of building. Until a
+ * batch is written, the inventory is ahead of RocksDB. That is safe, because the batch's records stay in memory, where
+ * look-ups find them first.
  */
 export class Inventory {
   readonly directory: Directory;

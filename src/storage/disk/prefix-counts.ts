@@ -2,9 +2,10 @@
  * Counts the clients' keys on disk by prefix, so that a start knows the size of each table without reading any key.
  *
  * The counts cannot be kept by table, because the declared tables may differ at the next start. So each key is counted
- * under a prefix that is long enough to tell its table. That is usually the key up to its first colon, which names an
- * undeclared table and is the prefix of most declared ones. Any other declared prefix, such as `user:eu:`, is "custom".
- * Keys are counted under a custom prefix if it is longer. A custom prefix that is new at a start needs a recount.
+ * under a prefix that is long enough to tell its table. By default, `user:eu:7` is counted under `user:`, the key
+ * through its first colon. A declared prefix of any other shape, such as `user:eu:`, is "custom". If a key matches a
+ * custom prefix that is longer than its default one, the key is counted under the custom prefix instead. A start that
+ * finds a new custom prefix must count all keys again.
  */
 import { PrefixMap, Region, Span } from '../../base/index.js';
 import { Key } from '../key.js';
@@ -15,7 +16,10 @@ import { PREFIX_COUNT, prefixCountKey } from './layout.js';
 import type { Scannable } from './rocks.js';
 import { pagesWith } from './walk.js';
 
-/** Once there are this many, keys with a new prefix are counted under the empty one, and no prefix is forgotten. */
+/**
+ * Once there are this many, keys with a new prefix are counted under the prefix `''`. Counts of zero are then kept.
+ * Otherwise a prefix that has keys under `''` could take the freed place, and its count would be wrong.
+ */
 const MAX_PREFIXES = MAX_TABLES;
 const COUNT_BYTES = 6;
 
@@ -35,7 +39,7 @@ export class PrefixCounts {
   private recent: Count | null = null;
   private readonly encoded = new Span().point(Region.allocate(COUNT_BYTES), 0, COUNT_BYTES);
 
-  /** Each prefix that has keys, and their number. At the limit, empty ones are included, as they keep others out. */
+  /** Each prefix that has keys, and their number. At `MAX_PREFIXES`, those with no keys are listed too. */
   entries(): [prefix: string, keys: number][] {
     return [...this.counts.values()]
       .filter(({ keys }) => keys > 0 || this.isFull)
@@ -49,7 +53,7 @@ export class PrefixCounts {
     this.indexCustom();
   }
 
-  /** Whether the counts fail to tell the sizes of tables with these declared prefixes, or are clogged with empty ones. */
+  /** Whether the counts fail to tell the sizes of tables with these declared prefixes, or are full and mostly zero. */
   needsRecount(prefixes: readonly string[]): boolean {
     if (prefixes.some((prefix) => !this.counts.has(prefix) && (this.isFull || isCustom(prefix)))) return true;
     return this.isFull && this.entries().filter(([, keys]) => keys === 0).length > MAX_PREFIXES / 2;
