@@ -215,7 +215,9 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
 function termsOf(table: WindowTable, head: Head, stream: Series, { current, now }: Addition): Terms {
   const horizon = table.horizonOf(stream.newestMs, now);
   const isUsual =
-    table.hasColumns(head.columns) && head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
+    table.hasColumns(head.columns) &&
+    head.purgedBelow <= current &&
+    head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
   return isUsual ? { checksum: table.checksum, generation: current, horizon } : NO_TERMS;
 }
 

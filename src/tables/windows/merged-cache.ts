@@ -133,8 +133,8 @@ export class MergedCache {
   }
 
   /**
-   * Changes a record in place, if the new content fits. The store need not know, because it never journals the record or
-   * writes it to disk. `merged` is null to keep the merged tiles. Returns false, with nothing changed, if it fails.
+   * Changes a record in place, if the new content fits. The store need not know, because it never journals the record
+   * or writes it to disk. `merged` is null to keep the merged tiles. Returns false, with nothing changed, if it fails.
    */
   update(record: Span, merged: Merged | null, answer: Answer | null): boolean {
     const packed = merged && packMerged(this.packer.start(), merged).finish();
@@ -153,9 +153,10 @@ export class MergedCache {
   /** Replaces the entity's record with a new one. */
   put(table: WindowTable, entity: Span, isPast: boolean, merged: Merged, answer: Answer | null): void {
     const key = this.locate(table, entity, isPast);
+    if (key === null) return;
     const owner = this.tableOf(table.name);
     // Skip caching while disk writes are behind, because memory cannot be freed then.
-    if (key === null || owner === undefined || !this.engine.hasRoom) return;
+    if (owner === undefined || !this.engine.hasRoom) return;
     const mergedStart = JSON_START + (answer?.json.length ?? 0) + PADDING_BYTES;
     const sums = merged.sums?.bytes ?? EMPTY_SPAN;
     const record = packMerged(this.packer.start().zeros(mergedStart), merged).bytes(sums).finish();

@@ -30,7 +30,7 @@ const [NEWEST_MS, LATER_EVENTS, TILE] = [EVENTS_OFFSET, 39, 47];
 export interface Terms {
   /** The checksum of the table's definition. The tiles have exactly that definition's columns, in its order. */
   readonly checksum: number;
-  /** The generation of the table's current batch. */
+  /** The generation of the table's current batch. The entity has not removed that batch for a newer one. */
   readonly generation: number;
   /** The stream's oldest tile within `retain`. No series of the entity has dropped this tile or a later one. */
   readonly horizon: number;

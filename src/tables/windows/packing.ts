@@ -1,6 +1,6 @@
 /*
- * The binary encoding of a window table's stored data. A "count" is a base-128 varint, a "short" a u16, a "word" a u32 and
- * a "double" an f64, all little-endian. Text and spans are a count of bytes, followed by the bytes.
+ * The binary encoding of a window table's stored data. A "count" is a base-128 varint, a "short" a u16, a "word" a
+ * u32 and a "double" an f64, all little-endian. Text and spans are a count of bytes, followed by the bytes.
  */
 import { copyBytes, EMPTY_REGION, Region, Span } from '../../base/index.js';
 

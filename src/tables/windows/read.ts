@@ -138,8 +138,8 @@ function renewed(
     return keepsSums ? { ...merged, sums: TileSums.of(table, head, cores, tiles) } : merged;
   }
   if (plans.some(({ core }, index) => core?.to !== cores[index]?.to)) return merged;
-  // Only the edges or the count of writes are new, or the patches have been read. An edge grows only if the clock has stepped back, and the
-  // sums of the tiles that it takes in were not kept up to date.
+  // Only the edges or the count of writes are new, or the patches have been read. An edge grows only if the clock
+  // has stepped back, and the sums of the tiles that it takes in were not kept up to date.
   const hasGrown = cores.some(
     (core, index) => core !== null && core.edgeFrom < (cached.cores[index]?.edgeFrom ?? 0),
   );

@@ -10,6 +10,6 @@ export interface Readout {
   /** Whether the cached cores could be used. Null if no window has a core. It only feeds the table's statistics. */
   readonly isHit: boolean | null;
   readonly tilesRead: number;
-  /** The entity no longer has the batches before this generation. It may be left at 0 if the query's batch is not among them. */
+  /** The entity no longer has the batches before this generation. May be 0 if it still has the query's batch. */
   readonly purgedBelow: number;
 }

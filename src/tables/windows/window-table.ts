@@ -125,7 +125,7 @@ export class WindowTable {
     };
   }
 
-  /** Whether these are exactly the table's columns, in its order. An entity may still have those of an older definition. */
+  /** Whether these are exactly the table's columns, in its order. An entity may have an older definition's. */
   hasColumns(stored: readonly StoredColumn[]): boolean {
     const { columns } = this.spec;
     if (stored === columns) return true;
