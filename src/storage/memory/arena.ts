@@ -56,15 +56,12 @@ export class Arena {
     return this.isShared(block) ? this.round(this.length(block)) : this.pages.region(block).bytes.length;
   }
 
-  /**
-   * Never moves another block. A block with a page to itself also gets `roomToGrow` spare bytes. If `seeksRoom`, any other
-   * block takes a hole with that much to spare if there is one. The rest of the hole stays free.
-   */
-  allocate(length: number, roomToGrow = 0, seeksRoom = false): Address {
+  /** Never moves another block. A block with a page to itself also gets `roomToGrow` spare bytes. */
+  allocate(length: number, roomToGrow = 0): Address {
     const bytes = this.round(length);
     if (bytes * 2 > this.sharedPageBytes) return this.allocatePage(length, bytes + roomToGrow);
 
-    let block = (seeksRoom && this.holes.larger(bytes + roomToGrow)) || this.holes.similar(bytes);
+    let block = this.holes.similar(bytes);
     if (block === 0 || this.length(block) < bytes) block = this.holes.larger(bytes) || this.addSharedPage();
     const holeBytes = this.length(block);
     this.holes.remove(block, holeBytes);

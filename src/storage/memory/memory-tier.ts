@@ -166,9 +166,7 @@ export class MemoryTier {
       return;
     }
     // Room to grow keeps a run of appends to a large value linear.
-    const roomToGrow = removed === WHOLE_VALUE ? 0 : length >> 3;
-    // In the best-fitting hole, the last part of a list would move at every push, which takes a tenth more time.
-    const record = arena.allocate(length, roomToGrow, roomToGrow > 0 && isInternal(key.hash)) as RecordId;
+    const record = arena.allocate(length, at > 0 ? length >> 3 : 0) as RecordId;
     const to = arena.pages.region(record);
     const start = arena.pages.offset(record);
     copyBytes(from, oldStart + TAG_BYTES, oldStart + gapOffset, to, start + TAG_BYTES);
