@@ -127,8 +127,7 @@ export class Keyspace extends RecordReader {
     try {
       work();
     } catch (error) {
-      if (this.undoLog.isOpen && error !== NOT_RESIDENT && !(error instanceof ReplyError))
-        this.undoLog.rollBack();
+      if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
       throw error;
     } finally {
       this.undoLog.end();

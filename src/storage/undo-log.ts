@@ -84,6 +84,8 @@ export class UndoLog implements EntryBuffer {
 
   /** Puts every record back as it was at `begin`, with its version. Keys must be looked up again afterwards. */
   rollBack(): void {
+    // After `Keyspace.spliceLast`, the command's edits are complete, and they stand.
+    if (!this.isOpen) return;
     this.tiers.journal.rewind();
     try {
       for (const chunk of [...this.fullChunks, this.region.bytes.subarray(0, this.length)].reverse())

@@ -5,6 +5,7 @@ import { sample } from '../../src/commands/helpers/random.js';
 import { orderByFloats, orderByKeys } from '../../src/storage/collections/radix-sort.js';
 import { packFields } from '../../src/storage/hashes/field-cursor.js';
 import { FieldFinder } from '../../src/storage/hashes/field-finder.js';
+import { removeOrphans } from '../../src/storage/upkeep/orphans.js';
 import type { Command } from '../support/client.js';
 import { Random } from '../support/random.js';
 import { times } from './backup/setup.js';
@@ -156,6 +157,24 @@ await t.test('a bulk update tells apart members whose hashes collide', async (t)
   await rig.call('HSET', 'hash', ...filler(600));
   t.equal(await rig.call('HSET', 'hash', first, 1, second, 2, first, 3, second, 4, ...filler(100)), 2);
   t.strictSame(await rig.call('HMGET', 'hash', first, second), ['3', '4']);
+});
+
+await t.test('background work removes the parts that a long trim leaves', async (t) => {
+  const rig = await Rig.start(t);
+  rig.server.store.upkeep.stop();
+  const members = times(8000, (index) => `member-${index}`);
+  await rig.call('RPUSH', 'list', ...members);
+  await rig.call('ZADD', 'zset', ...members.flatMap((member, index) => [index, member]));
+  await rig.call('COPY', 'list', 'copy');
+  await rig.call('LTRIM', 'list', 7000, 7100);
+  await rig.call('ZREMRANGEBYRANK', 'zset', 100, 7899);
+  await removeOrphans(rig.engine, new AbortController().signal);
+  t.strictSame(await rig.call('LRANGE', 'list', 0, -1), members.slice(7000, 7101));
+  t.strictSame(await rig.call('ZRANGE', 'zset', 0, -1), members.toSpliced(100, 7800));
+  t.ok(String(await rig.call('LRANGE', 'copy', 0, -1)) === String(members));
+  await rig.call('DEL', 'list', 'zset', 'copy');
+  await removeOrphans(rig.engine, new AbortController().signal);
+  t.equal(rig.engine.tiers.tables.recordsInMemory, 0);
 });
 
 await t.test('bulk removals take exactly their members, and survive a crash', async (t) => {

@@ -119,7 +119,7 @@ export class OrderedParts extends Parts {
     }
   }
 
-  /** Stores a list's entries as new parts, inserted before `part`. A list grows at its ends, so the parts are filled. */
+  /** Stores a list's entries as new parts, before `part`. A list grows at its ends, so the parts are filled. */
   insertParts(part: number, entries: Span, members: number): void {
     this.replaceRows(part, part, this.storeParts(entries, NO_START, 2 * (this.capacity - 1)));
     this.storeTotals(members, entries.length);
@@ -179,7 +179,10 @@ export class OrderedParts extends Parts {
     return this.locate(nameOrderedPart(this.key, this.head.totals, name));
   }
 
-  /** Stores entries as new parts, each filled to half of `capacity`, and returns their rows. Each part's `name` is a new id, which goes into its key. */
+  /**
+   * Stores entries as new parts, each filled to half of `capacity`, and returns their rows. Each part's `name` is a new
+   * id, which goes into its key.
+   */
   private storeParts(entries: Span, firstStart: Start, capacity: number): Row[] {
     const { keyspace } = this;
     const rows: Row[] = [];

@@ -146,8 +146,8 @@ export class MemoryTier {
   }
 
   /**
-   * Gives the key's record a new length, and leaves a gap for the edit's inserted bytes. The "tail" is the bytes to keep
-   * after the removed ones. The record may move.
+   * Gives the key's record a new length, and leaves a gap for the edit's inserted bytes. The "tail" is the bytes to
+   * keep after the removed ones. The record may move.
    */
   private resize(key: Key, length: number, { at, removed, inserted }: Edit, tailBytes: number): void {
     const { arena } = this;
