@@ -1,5 +1,5 @@
 import { builtinGenerator, sendEach } from '../generators/builtin.js';
-import { withoutPageCache } from '../servers/page-cache.js';
+import { fillPageCache, withoutPageCache } from '../servers/page-cache.js';
 import { cpuSeconds, residentBytes, storageBytes } from '../servers/process-usage.js';
 import { waitUntilQuiet } from '../servers/quiet.js';
 import { labelOf, memoryLimitOf, type Server } from '../servers/server.js';
@@ -66,9 +66,11 @@ export class Contender {
     return this.measure(() => this.send(seconds));
   }
 
-  private send(seconds: number): Promise<Measurement> {
+  private async send(seconds: number): Promise<Measurement> {
     const send = (): Promise<Measurement> => this.run(this.server.port, seconds);
-    return this.workload.dropsPageCache ? withoutPageCache(this.server.dir, send) : send();
+    const { pageCache } = this.workload;
+    if (pageCache === 'filled') await fillPageCache(this.server.dir);
+    return pageCache === 'dropped' ? withoutPageCache(this.server.dir, send) : send();
   }
 
   private async measure(send: () => Promise<Measurement>): Promise<Round> {

@@ -47,7 +47,8 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         'and Kvrocks leaves that to the operating system.',
       'With Zipf 0.99, a few keys get most of the reads. Feast is a feature store, and its pattern reads 10 of the 50 ' +
         `fields of a hash, among ${formatNumber(hashes.ids)} hashes.`,
-      "The operating system's cache may hold all the files, so a read from disk need not reach the SSD. One row " +
+      "Before each round of reads, RocksDB's files are put into the operating system's cache, so a read from disk " +
+        'seldom reaches the SSD. One row ' +
         'bypasses that cache. There Warmfront has `direct-reads yes`. Kvrocks has no such setting, so the RocksDB ' +
         `files of both servers are also dropped from the cache every ${DROP_INTERVAL_MS} ms.`,
     ].join('\n\n'),
@@ -57,6 +58,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-zipf',
         description: '`GET`, Zipf 0.99',
         access: 'read',
+        pageCache: 'filled',
         ...besideKvrocks(values, zipf),
         aim: 2,
         p99Aim: 1,
@@ -65,6 +67,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-zipf-first',
         description: `\`GET\`, Zipf 0.99, the first ${firstSeconds} s after a load`,
         access: 'read',
+        pageCache: 'filled',
         phase: 'after load',
         ...besideKvrocks(values, zipf),
       },
@@ -72,6 +75,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-uniform',
         description: '`GET`, uniform',
         access: 'read',
+        pageCache: 'filled',
         ...besideKvrocks(values, uniform),
         aim: 1,
         p99Aim: 1,
@@ -80,7 +84,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-direct',
         description: "`GET`, uniform, bypassing the operating system's cache",
         access: 'read',
-        dropsPageCache: true,
+        pageCache: 'dropped',
         ...besideKvrocks(values, uniform, { directReads: true }),
       },
       {
@@ -110,6 +114,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-feast',
         description: "`HMGET`, Feast's pattern, Zipf 0.99",
         access: 'read',
+        pageCache: 'filled',
         ...besideKvrocks(hashes, { ...over(hashes, READ_FEATURES), skew: ZIPF }),
         aim: 2,
       },
@@ -117,6 +122,7 @@ export function diskGroup({ diskKeys, firstSeconds }: Sizes): Group {
         name: 'disk-zipf-ram',
         description: '`GET`, Zipf 0.99, against all the data in RAM',
         access: 'read',
+        pageCache: 'filled',
         subject: besideKvrocks(values, zipf).subject,
         baseline: { server: VALKEY, data: values, traffic: zipf },
       },

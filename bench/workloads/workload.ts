@@ -33,8 +33,8 @@ export interface Workload {
   readonly phase?: 'load' | 'after load';
   /** In place of `--warm-up`. */
   readonly warmUpSeconds?: number;
-  /** Whether the servers' files are kept out of the operating system's cache. */
-  readonly dropsPageCache?: boolean;
+  /** Whether the servers' files are put into the operating system's cache before each round, or kept out of it. */
+  readonly pageCache?: 'filled' | 'dropped';
   /** The figure that is compared. By default `requestsPerCpuSecond`. */
   readonly measure?: Measure;
   /** The least ratio of the subject's speed to the baseline's that the project aims for. */

@@ -250,6 +250,8 @@ export class Call {
 
   /** Separate from `run`, where the closure would make V8 allocate a context for every command. */
   private runAtomically(run: (call: Call, host: Host) => void): void {
+    // The last edits of an update cannot be undone, so the count that is replied after them must not fail.
+    this.reply.makeRoomForInteger();
     this.keyspace.atomically(() => {
       run(this, this.host);
     });

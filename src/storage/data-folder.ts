@@ -34,7 +34,7 @@ export class DataFolder {
     readonly format: number,
     readonly seed: HashSeed,
     readonly rocks: Rocks,
-    /** The disk's free space before RocksDB opened, and so before RocksDB set any aside. */
+    /** For an upgrade: the disk's free space before RocksDB opened and set some aside. Otherwise Infinity. */
     readonly freeBytesAtStart: number,
     private readonly files: Files,
   ) {}
@@ -52,8 +52,8 @@ export class DataFolder {
     const { files } = platform;
     await files.mkdir(path, { recursive: true, mode: 0o700 });
     // Check the format before RocksDB opens, so that a folder of an unknown format is left untouched.
-    await readFormatFile(path, files);
-    const freeBytes = await freeBytesAt(path, files);
+    const isOld = ((await readFormatFile(path, files))?.format ?? FORMAT_VERSION) < FORMAT_VERSION;
+    const freeBytes = isOld ? await freeBytesAt(path, files) : Infinity;
     const rocks = await openRocks(path, platform, options);
     try {
       // Read it again under the lock, because another server may have created the file meanwhile.

@@ -40,7 +40,14 @@ export { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './collections/poi
 export { orderByFloats } from './collections/radix-sort.js';
 export { type End, type RankRange, Sequence } from './collections/sequence.js';
 export { SortedSet } from './collections/sorted-set.js';
-export { copyCollection, partBytesOf, partKeysOf, partsOf, requireAllParts } from './collections/whole.js';
+export {
+  copyCollection,
+  memberBytesOf,
+  partBytesOf,
+  partKeysOf,
+  partsOf,
+  requireAllParts,
+} from './collections/whole.js';
 export {
   FORMAT_FILE,
   FORMAT_VERSION,

@@ -313,7 +313,7 @@ export class Keyspace extends RecordReader {
   /** Overwrites scattered words of a value (see patch.ts), as one edit. In other ways it is like `splice`. */
   patch(key: Key, patch: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { patchEdit } = this;
-    if (isAmendable(this.records.readHeader(key.record, patchEdit.header))) {
+    if (canEditPartially(this.records.readHeader(key.record, patchEdit.header))) {
       this.commit(key, patchEdit.patch(patch), cause);
       return;
     }
@@ -332,7 +332,7 @@ export class Keyspace extends RecordReader {
     const edit = this.spliceOf(key, at, removed, inserted);
     if (
       this.isInDryRun ||
-      (head !== null && !isAmendable(this.records.readHeader(head.record, patchEdit.header)))
+      (head !== null && !canEditPartially(this.records.readHeader(head.record, patchEdit.header)))
     ) {
       this.commit(key, edit, cause);
       if (head !== null) this.patch(head, patch);
@@ -464,9 +464,9 @@ export class Keyspace extends RecordReader {
     const header = this.records.readHeader(key.record, edit.header);
     const recompresses = this.coder.recompresses(key, inserted.length - removed);
     edit.splice(at, removed, inserted).keepsHeader =
-      kind === undefined && !recompresses && isAmendable(header);
+      kind === undefined && !recompresses && canEditPartially(header);
     if (edit.keepsHeader) return edit;
-    if (recompresses || !isAmendable(header)) {
+    if (recompresses || !canEditPartially(header)) {
       const { region, start, end } = this.value(key);
       const before = new Span().point(region, start, start + at);
       edit.replace(joined(before, inserted, new Span().point(region, before.end + removed, end)));
@@ -558,6 +558,6 @@ export class Keyspace extends RecordReader {
  * Whether some bytes of the value can be edited without writing all of it. Replay can do that only to plain bytes (not
  * compressed, packed, or followed by an embedding or a stamp) that were themselves journalled.
  */
-function isAmendable({ kind, traits, costMs }: RecordHeader): boolean {
+function canEditPartially({ kind, traits, costMs }: RecordHeader): boolean {
   return costMs === RAW && (traits & NOT_PLAIN) === 0 && !isStamped(kind);
 }

@@ -30,9 +30,11 @@ export async function migrate(engine: Engine, folder: DataFolder, log: Logger): 
   const freeBytes = folder.freeBytesAtStart;
   const upgrade = `from format ${folder.format} to format ${FORMAT_VERSION}`;
   if (freeBytes < neededBytes) {
+    const setAside = formatMegabytes(disk.rocks.preallocatedBytes);
     throw new StoreOpenError(
       `Upgrading the data folder ${folder.path} ${upgrade} needs ${formatMegabytes(neededBytes)} of free disk space, ` +
-        `and there are ${formatMegabytes(freeBytes)}. The folder is still of format ${folder.format}.`,
+        `and there are ${formatMegabytes(freeBytes)}. RocksDB sets aside ${setAside} of the needed space, ` +
+        `or less with a smaller write-buffer-size. The folder is still of format ${folder.format}.`,
     );
   }
   // RocksDB itself needs room in order to open for writing.

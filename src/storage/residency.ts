@@ -62,7 +62,7 @@ export class Residency {
     const old = key.record;
     // Fast path. Most edits of a collection change only some bytes of a value, so only the size needs accounting.
     if (edit.keepsHeader && memory.evictor.tracks(old)) {
-      const growth = memory.amend(key, edit);
+      const growth = memory.writeKeepingHeader(key, edit);
       if (growth !== 0) tables.countMemory(tables.get(records.tableId(key.record)), 0, growth);
       records.mark(key.record, Flag.Dirty, true);
       this.announce(key, cause);

@@ -7,7 +7,7 @@ import { until } from '../support/until.js';
 const RUN = `
   import { mkdirSync } from 'node:fs';
   import { tmpdir } from 'node:os';
-  import { useScratchFolder } from '${new URL('../../bench/scratch-folder.ts', import.meta.url).href}';
+  import { useScratchFolder } from './bench/scratch-folder.ts';
   useScratchFolder();
   mkdirSync(tmpdir() + '/data');
   console.log('ready');

@@ -1,5 +1,6 @@
 import t from 'tap';
 import { Region } from '../../src/base/bytes/region.js';
+import { ReplyWriter } from '../../src/base/resp/reply-writer.js';
 import { removeOrphans } from '../../src/storage/upkeep/orphans.js';
 import { times } from './backup/setup.js';
 import { type Command, ReplyError } from '../support/client.js';
@@ -86,6 +87,26 @@ await t.test('COPY that cannot allocate leaves the hash that it would replace', 
   await rig.restart({ checkpoint: false });
   t.ok((await contents(rig)) === before, 'also after a restart');
 });
+
+await t.test(
+  'a tracking client whose invalidation cannot be allocated is closed, and the write stands',
+  async (t) => {
+    const rig = await Rig.start(t, { maxmemory: '16mb' });
+    await rig.call('ZADD', 'zset', ...scored(1000));
+    const tracking = await rig.connect();
+    await tracking.call('HELLO', 3);
+    await tracking.call('CLIENT', 'TRACKING', 'ON');
+    await tracking.call('ZCARD', 'zset');
+    const { push } = ReplyWriter.prototype;
+    ReplyWriter.prototype.push = () => {
+      throw new RangeError('Array buffer allocation failed');
+    };
+    t.equal(await rig.call('ZADD', 'zset', 5.5, 'new').finally(() => (ReplyWriter.prototype.push = push)), 1);
+    await t.rejects(tracking.call('PING'));
+    await rig.restart({ checkpoint: false });
+    t.equal(await rig.call('ZRANK', 'zset', 'new'), 6);
+  },
+);
 
 const HASH: Command = ['HSET', 'target', ...fields(600)];
 const CASES: [setup: Command[], command: Command][] = [

@@ -249,6 +249,11 @@ export class ReplyWriter {
     this.endString(digitsEnd);
   }
 
+  /** After this, writing one integer cannot fail for lack of memory. */
+  makeRoomForInteger(): void {
+    this.reserve(MAX_HEADER_BYTES);
+  }
+
   private reserve(extra: number): void {
     if (this.length + extra > this.region.bytes.length) this.grow(this.length + extra);
   }

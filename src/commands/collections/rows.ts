@@ -52,7 +52,7 @@ export function deletionRow(
       // once that part is in memory.
       demandFields(call, hash, 2);
       const { count } = call.request;
-      if (count === 3) hash.expectOneUpdate();
+      if (count === 3) hash.skipUndoForLastEdit();
       let deleted = 0;
       if (hash.prefersBulk(count - 2)) deleted -= hash.updateInBulk(removalsOf(call, 2));
       else for (let index = 2; index < count; index++) if (hash.delete(call.argument(index))) deleted++;

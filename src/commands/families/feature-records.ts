@@ -1,6 +1,5 @@
-import { Kind, partsOf, requireAllParts, Trait } from '../../storage/index.js';
+import { isSplit, Kind, memberBytesOf, partsOf, requireAllParts, Trait } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { partBytesAt } from '../collections/opening.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { expiryOf, PX } from '../helpers/expiry-times.js';
 import type { Host } from '../host.js';
@@ -32,7 +31,8 @@ function meta(call: Call): void {
   const costMs = features.resultCache.holdsResult(key)
     ? (features.catalog.of(key)?.cost.fullMs ?? 0)
     : ownCostMs;
-  const bytes = partBytesAt(call, 1) ?? keyspace.storedBytes(key);
+  const kind = keyspace.peek(key);
+  const bytes = isSplit(kind) ? memberBytesOf(kind, keyspace.value(key)) : keyspace.storedBytes(key);
   const projectionId = keyspace.coder.projectionId(key);
   const ttlMs = expiryOf(call, PX);
   writeMeta(reply, table, { tier, version: String(version), ttlMs, costMs, bytes, projectionId });

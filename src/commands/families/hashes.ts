@@ -32,7 +32,7 @@ function setPairs(call: Call): number {
   }
   const hash = hashAt(call, 1);
   demandFields(call, hash, 2, 2);
-  if (count === 4) hash.expectOneUpdate();
+  if (count === 4) hash.skipUndoForLastEdit();
   let added = 0;
   let index = 2;
   for (; index < count && !hash.prefersBulk((count - index) / 2); index += 2)

@@ -17,7 +17,7 @@ function push(call: Call, end: End, creates: boolean): void {
     const entries = call.scratch();
     for (let rank = 0; rank < count; rank++)
       appendEntry(entries, call.argument(end === 'left' ? 1 + count - rank : 2 + rank), EMPTY_SPAN);
-    list.expectOneUpdate();
+    list.skipUndoForLastEdit();
     list.push(end, entries.span(), count);
   }
   call.reply.integer(list.length);
@@ -30,7 +30,7 @@ function take(call: Call, keyIndex: number, list: List, end: End, count: number)
   list.forEach(range, end === 'right', (element) => {
     reply.bulk(element);
   });
-  if (count === 1) list.expectOneUpdate();
+  if (count === 1) list.skipUndoForLastEdit();
   list.remove(range);
 }
 

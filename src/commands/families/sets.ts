@@ -15,7 +15,7 @@ function sadd(call: Call): void {
   const set = setAt(call, 1);
   demandFields(call, set, 2);
   const { count } = call.request;
-  if (count === 3) set.expectOneUpdate();
+  if (count === 3) set.skipUndoForLastEdit();
   let added = 0;
   let index = 2;
   for (; index < count && !set.prefersBulk(count - index); index++)

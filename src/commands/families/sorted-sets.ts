@@ -92,7 +92,7 @@ function add(call: Call, plain: AddOptions): void {
   for (let index = options.firstPair; index < request.count; index += 2) scoreArgument(call, index);
   const set = sortedSetAt(call, 1);
   demandMembers(call, set, options.firstPair + 1, 2);
-  if (request.count === options.firstPair + 2) set.expectOneUpdate();
+  if (request.count === options.firstPair + 2) set.skipUndoForLastEdit();
   let counted = 0;
   let score: number | null = null;
   let index = options.firstPair;
@@ -115,7 +115,7 @@ function zrem(call: Call): void {
   demandMembers(call, set, 2, 1);
   const { count } = call.request;
   const before = set.length;
-  if (count === 3) set.expectOneUpdate();
+  if (count === 3) set.skipUndoForLastEdit();
   if (set.prefersBulk(count - 2)) {
     set.updateInBulk(removalsOf(call, 2));
   } else {

@@ -56,7 +56,15 @@ function append({ reply, connection, isClosing }: Recipient, encode: Encoder): v
   // `reply.limit` applies to one command's reply. The connection has a separate limit for pushes.
   // `reply.softLimit` needs no lifting, since it is set only while this client's command runs, and pushes then wait.
   reply.limit = Infinity;
-  encode(reply);
+  try {
+    encode(reply);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    // There is no memory for the message. The error must not reach the write that is being announced, because that
+    // write is not in the journal yet. A client that misses an invalidation would keep a stale value, so it is closed.
+    reply.length = length;
+    connection.kill();
+  }
   const bytes = reply.length - length;
   reply.limit = limit + bytes;
   if (bytes > 0) connection.pushed(bytes);

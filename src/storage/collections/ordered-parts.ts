@@ -119,9 +119,11 @@ export class OrderedParts extends Parts {
     }
   }
 
-  /** Stores a list's entries as new parts, before `part`. A list grows at its ends, so the parts are filled. */
+  /** Stores a list's entries as new parts, before `part`. */
   insertParts(part: number, entries: Span, members: number): void {
-    this.replaceRows(part, part, this.storeParts(entries, NO_START, 2 * (this.capacity - 1)));
+    // Later pushes never add to an inner part, so the new parts are filled. `storeParts` fills half of a capacity.
+    const doubledCapacity = 2 * (this.capacity - 1);
+    this.replaceRows(part, part, this.storeParts(entries, NO_START, doubledCapacity));
     this.storeTotals(members, entries.length);
   }
 

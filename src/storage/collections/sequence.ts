@@ -73,10 +73,10 @@ export abstract class Sequence {
   }
 
   /**
-   * Says that the command will make one push, or change or remove one member, and then change nothing more. That saves
-   * logging the update's undo.
+   * For a command that makes one push, or changes or removes one member, and then changes nothing more. A later edit
+   * could not be undone.
    */
-  expectOneUpdate(): void {
+  skipUndoForLastEdit(): void {
     this.parts.isLastUpdate = true;
   }
 

@@ -90,7 +90,7 @@ export class SortedSet extends Sequence {
       this.parts.storeCounts();
       this.takeOut(old, member);
     }
-    this.handOverToScores();
+    this.markScoreEditAsLast();
     this.scores.put(member, scoreValue);
     this.parts.refresh();
   }
@@ -99,7 +99,7 @@ export class SortedSet extends Sequence {
   delete(member: Span, score: number): void {
     if (this.isSplit) {
       this.takeOut(score, member);
-      this.handOverToScores();
+      this.markScoreEditAsLast();
       this.removeFoundScore();
     } else {
       const { entryStart, value } = this.cursor;
@@ -185,8 +185,8 @@ export class SortedSet extends Sequence {
     this.parts.storeCounts();
   }
 
-  /** An update ends in the hash of scores, unless `commit` has emptied parts to remove. */
-  private handOverToScores(): void {
+  /** The edit of the score is the command's last and needs no undo entry, unless `commit` must still remove parts. */
+  private markScoreEditAsLast(): void {
     this.scores.isLastUpdate = this.parts.isLastUpdate && !this.parts.hasEmptyParts;
   }
 

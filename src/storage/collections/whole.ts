@@ -2,9 +2,10 @@
  * Operations on a whole "split" collection, of any type. Its members lie in records called parts, which are listed in
  * the "head", the value under its own key. Some parts hold members by hash and some in order; a sorted set has both.
  */
-import type { Span } from '../../base/index.js';
+import { Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import * as layout from '../hashes/head.js';
+import { inlineEntryOf } from '../hashes/inline-layout.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, Kind, writeUint48 } from '../record-header.js';
@@ -35,6 +36,11 @@ export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
 /** The total size of the parts, not counting the head. A sorted set stores each member twice. */
 export function partBytesOf(kind: Kind, head: Span): number {
   return layout.packedBytes(totalsOf(kind, head)) * (kind === Kind.SplitSortedSet ? 2 : 1);
+}
+
+/** The total size of the members: those in the parts, and a hash's inline field. */
+export function memberBytesOf(kind: Kind, head: Span): number {
+  return partBytesOf(kind, head) + (kind === Kind.SplitHash ? inlineEntryOf(head, new Span()).length : 0);
 }
 
 /** The located keys of a collection's parts, or none if it is not split. Its head must be in memory ("resident"). */

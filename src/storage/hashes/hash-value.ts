@@ -89,8 +89,8 @@ export class HashValue {
     return this;
   }
 
-  /** Says that the command will add or remove one field, and then change nothing more. That saves logging its undo. */
-  expectOneUpdate(): void {
+  /** For a command that sets or removes one field and then changes nothing more. A later edit could not be undone. */
+  skipUndoForLastEdit(): void {
     // The schedule of deadlines is updated after the part.
     this.split.isLastUpdate = this.isSplit && !this.hasDeadlines;
   }

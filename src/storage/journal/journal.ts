@@ -112,7 +112,7 @@ export class Journal {
     await this.retry();
   }
 
-  /** After this, `append` of the same edit cannot fail, nor can that of `laterBytes` more. */
+  /** Reserves room for this edit and for `laterBytes` of later entries, so that appending them cannot fail. */
   makeRoom(key: Key, edit: Edit, laterBytes = 0): void {
     if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit) + laterBytes);
   }

@@ -97,7 +97,7 @@ export class MemoryTier {
   }
 
   /** Like `write`, for an edit that `keepsHeader`. Returns how many bytes longer the record has become. */
-  amend(key: Key, edit: Edit): number {
+  writeKeepingHeader(key: Key, edit: Edit): number {
     const growth = edit.removed === PATCHED ? 0 : edit.inserted.length - edit.removed;
     if (growth !== 0) {
       const old = key.record;

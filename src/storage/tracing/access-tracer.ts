@@ -1,5 +1,5 @@
 import { type Access, type Operation, Span, type TraceWriter } from '../../base/index.js';
-import { partBytesOf } from '../collections/whole.js';
+import { memberBytesOf } from '../collections/whole.js';
 import { CLIENT_KEYS, type Key, type RecordId } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { isSplit, isStamped, NO_EXPIRY, RAW, trailerStart, TRANSIENT } from '../record-header.js';
@@ -100,7 +100,7 @@ export class AccessTracer implements KeyspaceTracer {
     const { records, pins } = this.tiers.memory;
     const kind = records.kind(record);
     const value = records.value(record, this.value);
-    if (isSplit(kind)) return partBytesOf(kind, value);
+    if (isSplit(kind)) return memberBytesOf(kind, value);
     if (isStamped(kind)) return trailerStart(value) - value.start;
     return value.length + (pins.find(record)?.omittedBytes ?? 0);
   }

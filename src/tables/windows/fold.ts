@@ -18,7 +18,7 @@ import { type StagedBatch, superseded } from './batches.js';
 import { addEvent, type WindowEvent } from './event.js';
 import type { Change, HashReader } from './hash-reader.js';
 import { HEAD, Head, newSeries, RETIRED, type Series, STREAM } from './head.js';
-import { NO_TERMS, type Terms } from './open-tile.js';
+import { NO_CONDITIONS, type FoldConditions } from './open-tile.js';
 import type { Bytes } from './packing.js';
 import { tileName, TileNameParser } from './tile-name.js';
 import { storedTile } from './tile.js';
@@ -105,7 +105,7 @@ function foldEvents(table: WindowTable, hash: HashReader, addition: Addition): F
     else set.push([fieldToWrite(hash, series, number, wasLookedUp), bytes]);
   }
   const remove = hash.exists && (hasPurged || isSweepDue) ? sweep(head, hash) : [];
-  set.push([HEAD, head.pack(staged === null ? termsOf(table, head, series, addition) : NO_TERMS)]);
+  set.push([HEAD, head.pack(staged === null ? conditionsOf(table, head, series, addition) : NO_CONDITIONS)]);
   return {
     guard: HEAD,
     expected,
@@ -211,14 +211,19 @@ function advanceSeries(table: WindowTable, head: Head, events: readonly WindowEv
   return series;
 }
 
-/** The terms of a fold of live events, or `NO_TERMS` if the head is not in the usual state that they describe. */
-function termsOf(table: WindowTable, head: Head, stream: Series, { current, now }: Addition): Terms {
+/** The conditions of a fold of live events, or `NO_CONDITIONS` if the head is in an unusual state. */
+function conditionsOf(
+  table: WindowTable,
+  head: Head,
+  stream: Series,
+  { current, now }: Addition,
+): FoldConditions {
   const horizon = table.horizonOf(stream.newestMs, now);
   const isUsual =
     table.hasColumns(head.columns) &&
     head.purgedBelow <= current &&
     head.series.every(({ retainedFrom }) => retainedFrom <= horizon);
-  return isUsual ? { checksum: table.checksum, generation: current, horizon } : NO_TERMS;
+  return isUsual ? { checksum: table.checksum, generation: current, horizon } : NO_CONDITIONS;
 }
 
 /** Returns the names of the tiles that no read will need again. */

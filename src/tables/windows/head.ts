@@ -8,7 +8,8 @@
  * the batch's generation.
  *
  * The field `head` describes the other fields. Its layout follows, where `var` is a varint. `Head` and `Series` explain
- * the values. In format 1, the byte 1 comes before this "body". In format 2, the open tile does (see open-tile.ts).
+ * the values. A head with no open tile is the byte 1 and then this "body". Otherwise the open tile comes first (see
+ * open-tile.ts).
  *
  *     id:f64 | writeCount:var | tileMs:var | purgedBelow:var
  *     number of columns:var, then for each   kind:u8 | id:u32
@@ -17,7 +18,7 @@
  *     number of writes:var, then for each    writeCount:var | tile:f64
  */
 import { Span } from '../../base/index.js';
-import { NO_TERMS, OpenTile, packOpenTile, WITHOUT_OPEN_TILE } from './open-tile.js';
+import { NO_CONDITIONS, OpenTile, packOpenTile, WITHOUT_OPEN_TILE } from './open-tile.js';
 import { DamagedTiles, Packer, Unpacker } from './packing.js';
 import { COLUMN_KINDS, type ColumnKind, type WindowsSpec } from './spec.js';
 import { type StoredTile, storedTile } from './tile.js';
@@ -101,18 +102,18 @@ export class Head {
     this.unpackSeries(packed);
     this.unpackWrites(packed);
     this.openTile = isOpen ? storedTile(open.number, open.bytes) : null;
-    if (isOpen && open.laterEvents > 0) {
+    if (isOpen && open.eventsSinceFold > 0) {
       this.stream.newestMs = open.newestMs;
-      this.noteWrite(open.number, open.laterEvents);
+      this.noteWrite(open.number, open.eventsSinceFold);
     }
     return this;
   }
 
   /** The result is valid until any head is packed again. */
-  pack(terms = NO_TERMS): Span {
+  pack(conditions = NO_CONDITIONS): Span {
     const { openTile } = this;
     if (openTile === null) packer.start().byte(WITHOUT_OPEN_TILE);
-    else packOpenTile(packer.start(), terms, openTile, this.stream.newestMs);
+    else packOpenTile(packer.start(), conditions, openTile, this.stream.newestMs);
     packer.double(this.id).count(this.writeCount).count(this.tileMs).count(this.purgedBelow);
     packer.count(this.columns.length);
     for (const { kind, id } of this.columns) packer.byte(COLUMN_KINDS.indexOf(kind)).word(id);

@@ -4,14 +4,14 @@
  * with everything else that such an event changes. Adding the event then overwrites one short range of bytes, and the
  * rest of the head, its "body", is not even decoded.
  *
- *     format:u8 | checksum:u32 | generation:f64 | horizon:f64 | tile's number:f64 | size of the packed tile:u16 |
- *     newestMs:f64 | laterEvents:f64 | packed tile | body
+ *     layout:u8 | checksum:u32 | generation:f64 | horizon:f64 | tile's number:f64 | size of the packed tile:u16 |
+ *     newestMs:f64 | eventsSinceFold:f64 | packed tile | body
  *
- * `newestMs` is the time of the stream's newest event, and `laterEvents` counts the events since the body was written.
+ * `newestMs` is the time of the stream's newest event. `eventsSinceFold` counts the events since the body was written.
  *
  * A full "fold" of an event (see fold.ts) also keeps the body up to date: it removes old batches, moves the horizon
- * before which tiles are dropped, and retires columns. The first three numbers are the "terms" under which that was
- * last done. While they still hold, another fold would find nothing to do in the body, so it can be skipped.
+ * before which tiles are dropped, and retires columns. `checksum`, `generation` and `horizon` record the conditions of
+ * the last full fold. While they still hold, another fold would find nothing to do in the body, so it can be skipped.
  */
 import { Span } from '../../base/index.js';
 import { DamagedTiles, type Packer } from './packing.js';
@@ -25,9 +25,9 @@ export const MAX_OPEN_BYTES = 512;
 const [CHECKSUM, GENERATION, HORIZON, NUMBER, TILE_BYTES] = [1, 5, 13, 21, 29];
 /** Where the bytes start that an event changes. */
 export const EVENTS_OFFSET = 31;
-const [NEWEST_MS, LATER_EVENTS, TILE] = [EVENTS_OFFSET, 39, 47];
+const [NEWEST_MS, EVENTS_SINCE_FOLD, TILE] = [EVENTS_OFFSET, 39, 47];
 
-export interface Terms {
+export interface FoldConditions {
   /** The checksum of the table's definition. The tiles have exactly that definition's columns, in its order. */
   readonly checksum: number;
   /** The generation of the table's current batch. The entity has not removed that batch for a newer one. */
@@ -36,18 +36,27 @@ export interface Terms {
   readonly horizon: number;
 }
 
-/** NaN equals nothing, so these terms never hold. */
-export const NO_TERMS: Terms = { checksum: 0, generation: NaN, horizon: NaN };
+/** NaN equals nothing, so these conditions never hold. */
+export const NO_CONDITIONS: FoldConditions = { checksum: 0, generation: NaN, horizon: NaN };
 
 /** Packs everything before the body. */
-export function packOpenTile(packer: Packer, terms: Terms, open: StoredTile, newestMs: number): void {
-  packer.byte(WITH_OPEN_TILE).word(terms.checksum).double(terms.generation).double(terms.horizon);
+export function packOpenTile(
+  packer: Packer,
+  conditions: FoldConditions,
+  open: StoredTile,
+  newestMs: number,
+): void {
+  packer
+    .byte(WITH_OPEN_TILE)
+    .word(conditions.checksum)
+    .double(conditions.generation)
+    .double(conditions.horizon);
   packer.double(open.tile).short(open.end - open.start);
   packer.double(newestMs).double(0).bytes(open);
 }
 
 /** Reads the start of a packed head in place. */
-export class OpenTile implements Terms {
+export class OpenTile implements FoldConditions {
   /** The packed tile. */
   readonly bytes = new Span();
   readonly body = new Span();
@@ -74,8 +83,8 @@ export class OpenTile implements Terms {
     return this.view.getFloat64(this.start + NEWEST_MS, true);
   }
 
-  get laterEvents(): number {
-    return this.view.getFloat64(this.start + LATER_EVENTS, true);
+  get eventsSinceFold(): number {
+    return this.view.getFloat64(this.start + EVENTS_SINCE_FOLD, true);
   }
 
   /** Returns whether the head has an open tile. Throws `DamagedTiles` if it is cut short. */
@@ -93,10 +102,10 @@ export class OpenTile implements Terms {
 
   /** Packs the bytes from `EVENTS_OFFSET` up to the tile, as they are after one more event. */
   packEvent(packer: Packer, newestMs: number): Packer {
-    return packer.double(newestMs).double(this.laterEvents + 1);
+    return packer.double(newestMs).double(this.eventsSinceFold + 1);
   }
 
-  /** The size of the tile in the bytes that were packed after `packEvent`, including those. */
+  /** The size of the packed tile. `changed` is the output of `packEvent`, followed by the tile. */
   static tileBytesOf(changed: Span): number {
     return changed.length - (TILE - EVENTS_OFFSET);
   }

@@ -71,7 +71,7 @@ function readTiles(
   const { cores, tilesRead } = merger;
   const isUnchanged =
     cached?.patches === 0 &&
-    !isOutrun(cached, head) &&
+    !hasOldWriteCount(cached, head) &&
     cores.every((core, index) => core === plans[index].core);
   const hasCores = cores.some((core) => core !== null);
   return {
@@ -147,8 +147,8 @@ function renewed(
   return { ...merged, sums };
 }
 
-/** Whether the cores must note that they are still correct, so that later reads can be steady ones. */
-function isOutrun(cached: Merged, { openTile, writeCount }: Head): boolean {
+/** Whether events were added since the cores were cached. A steady read needs the cached write count to be recent. */
+function hasOldWriteCount(cached: Merged, { openTile, writeCount }: Head): boolean {
   return openTile !== null && cached.writeCount < writeCount;
 }
 

@@ -90,18 +90,18 @@ function boundsOf(
   { present, isPast, completeTo, batch }: Query,
   cached: Merged,
 ): Bounds | null {
-  const { number, horizon, laterEvents } = open;
+  const { number, horizon, eventsSinceFold } = open;
   const hasTerms = open.checksum === table.checksum && open.generation === batch.generation;
   if (isPast || !hasTerms || cached.batch.generation !== batch.generation) return null;
   if (generationOf(table, batch, number) !== STREAM) return null;
   const cachedEvents = cached.writeCount - writeCountIn(open.body, cached.id);
-  if (!(cachedEvents >= 0 && cachedEvents <= laterEvents)) return null;
+  if (!(cachedEvents >= 0 && cachedEvents <= eventsSinceFold)) return null;
   const to = Math.max(present, number) + 1;
   return {
     present,
     retainedFrom: horizon,
     completeTo,
-    unchangedTo: cachedEvents < laterEvents ? number : to,
+    unchangedTo: cachedEvents < eventsSinceFold ? number : to,
     to,
   };
 }

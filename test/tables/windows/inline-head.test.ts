@@ -66,6 +66,8 @@ await t.test('the key lasts as long as any of its fields', async (t) => {
   await Promise.all(['w:a', 'w:b', 'w:c'].map(fill));
   t.equal(await raw.call('HDEL', 'w:a', ...tileFields), TILES - 1);
   t.same(await raw.call('HKEYS', 'w:a'), ['head']);
+  const meta = await raw.call('FEATURE.META', 'w:a');
+  t.ok(meta[meta.indexOf('bytes') + 1] > (await raw.call('HSTRLEN', 'w:a', 'head')));
   t.same([await raw.call('HDEL', 'w:a', 'head', 'head'), await raw.call('EXISTS', 'w:a')], [1, 0]);
 
   t.same([await raw.call('HSET', 'w:b', 'head', 'x'), await raw.call('HGET', 'w:b', 'head')], [0, 'x']);

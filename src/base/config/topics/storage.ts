@@ -34,7 +34,7 @@ export const STORAGE = {
   'write-buffer-size': {
     type: zeroOrBytes(MB, GB),
     default: '0',
-    doc: "The size of RocksDB's write buffer. A larger one [saves CPU and SSD writes](limits.md#memory), and takes memory beside `maxmemory`. 0 means a sixteenth of `maxmemory`, but from 16mb to 64mb.",
+    doc: "The size of RocksDB's write buffer. A larger one [saves CPU and SSD writes](limits.md#memory), and takes memory beside `maxmemory`. 0 means a sixteenth of `maxmemory` at the start, but from 16mb to 64mb.",
   },
   'checkpoint-size': {
     type: zeroOrBytes(64 * KB),
