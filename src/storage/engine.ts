@@ -8,7 +8,7 @@ import { KeyspaceChanges } from './keyspace-changes.js';
 import { Keyspace } from './keyspace.js';
 import type { Listing, ListingFilter } from './listing.js';
 import { Loader } from './loader.js';
-import { CpuPrefetcher } from './memory/cpu-prefetcher.js';
+import { CpuPrefetcher, PREFETCHED_KEYS } from './memory/cpu-prefetcher.js';
 import { Reclaimer } from './reclaimer.js';
 import { Residency } from './residency.js';
 import type { Tiers } from './tiers.js';
@@ -132,6 +132,7 @@ export class Engine {
       await this.withClaim(
         (claim) => {
           batch.forEach((key, index) => {
+            if (index % PREFETCHED_KEYS === 0) this.cpuPrefetcher.prefetchHashed(batch, index);
             const need = needAt(start + index);
             memory.find(key);
             if (need === 'overwrite' && claim.mayOverwrite(key)) return;

@@ -2,15 +2,15 @@ import type { Logger } from 'pino';
 import { causeOf } from '../base/index.js';
 import { type DataFolder, FORMAT_VERSION } from './data-folder.js';
 import { readJournalStart } from './disk/layout.js';
-import { type Edit, isReplayed, WHOLE_VALUE } from './edit.js';
+import { isReplayed, WHOLE_VALUE } from './edit.js';
 import type { Engine, Need } from './engine.js';
 import type { EditEntry } from './journal/entries.js';
 import { VERSION_GAP } from './journal/journal.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
-import { NO_RECORD } from './key.js';
+import { isInternal, NO_RECORD } from './key.js';
 import { ChangeCause } from './key-observer.js';
 import { migrate } from './migration.js';
-import { Kind } from './record-header.js';
+import { isSplit, Kind } from './record-header.js';
 import { listRecords, saveInventory } from './recount.js';
 
 /**
@@ -71,7 +71,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk
   const { records } = engine.tiers.memory;
   await engine.visit(
     edits.map(({ key }) => key),
-    (index) => needOf(edits[index].edit, versionOnDisk),
+    (index) => needOf(edits[index], versionOnDisk),
     (key, index) => {
       const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
@@ -83,9 +83,17 @@ async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk
   );
 }
 
-function needOf({ removed, header }: Edit, versionOnDisk: number): Need {
+/**
+ * How much of the stored record an edit needs. The version in the stored header tells whether the record already has
+ * the edit, but reading headers would take most of a replay's time. So most whole values overwrite the record unread.
+ * If the record was newer, its later edits follow in the journal and bring it up to date again.
+ */
+function needOf({ key, edit: { removed, header } }: EditEntry, versionOnDisk: number): Need {
   if (removed !== WHOLE_VALUE) return 'values';
-  // The version in the stored header tells whether the record already has the edit. An edit that is newer than
-  // everything on disk needs no such check. A deletion always needs its record in memory.
-  return header.kind !== Kind.Absent && header.version > versionOnDisk ? 'overwrite' : 'headers';
+  // A deletion always needs its record in memory.
+  if (header.kind === Kind.Absent) return 'headers';
+  // An operator may have truncated a damaged journal, so the later edits may be missing. An older value of one record
+  // is still valid, but an older head or part of a large collection would not match the collection's other records.
+  const isOneOfSeveral = isInternal(key.hash) || isSplit(header.kind);
+  return isOneOfSeveral && header.version <= versionOnDisk ? 'headers' : 'overwrite';
 }

@@ -402,3 +402,18 @@ for (const [threads, batches] of [
     t.strictSame(await reply, keys);
   });
 }
+
+await t.test('a replay overwrites whole values unread, and still ends at the latest state', async (t) => {
+  const rig = await Rig.start(t);
+  const keys = names('key', 100);
+  await rig.call('MSET', ...keys.flatMap((key) => [key, 'first']));
+  await rig.call('MSET', ...keys.flatMap((key) => [key, key]));
+  // More entries than one step of the replay takes, so that the first edits are applied before the next is seen.
+  await rig.call('MSET', ...names('filler', 1000).flatMap((key) => [key, key]));
+  await rig.call('APPEND', keys[0], '!');
+  await rig.spill(...keys);
+  await rig.restart({ checkpoint: false }, { 'warm-start': 'no' });
+  t.equal(rig.engine.tiers.statistics.diskReads, 0);
+  t.strictSame(await rig.call('MGET', ...keys), [`${keys[0]}!`, ...keys.slice(1)]);
+  t.equal(await rig.call('DBSIZE'), 1100);
+});

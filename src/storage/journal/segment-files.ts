@@ -77,7 +77,8 @@ export async function* readEntries(
 
 function decodePayloads(path: string, payloads: Buffer[]): Entry[] {
   try {
-    return payloads.flatMap(decodeEntries);
+    // `flatMap` is several times slower, which shows in the replay of millions of entries.
+    return ([] as Entry[]).concat(...payloads.map(decodeEntries));
   } catch (error) {
     const cause = error instanceof RangeError ? 'an entry is cut short by its frame' : causeOf(error);
     throw new StoreOpenError(`The journal is damaged: in ${path}, ${cause}`);

@@ -1,7 +1,7 @@
 import { type HashSeed, Span } from '../../base/index.js';
 import type { Directory } from '../disk/directory.js';
 import { NO_SLOT } from '../hash-table.js';
-import { hashKey, type RecordId } from '../key.js';
+import { hashKey, type Key, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';
 import { blockLength } from './arena.js';
 import type { MemoryTier } from './memory-tier.js';
@@ -55,6 +55,13 @@ export class CpuPrefetcher {
   /** Returns the key's hash. */
   add(key: Span): number {
     return (this.hashes[this.count++] = hashKey(this.seed, key, false));
+  }
+
+  /** Prefetches up to `PREFETCHED_KEYS` keys from `start` on, which already have their `hash`. */
+  prefetchHashed(keys: readonly Key[], start: number): void {
+    const end = Math.min(start + PREFETCHED_KEYS, keys.length);
+    for (let at = start; at < end; at++) this.hashes[this.count++] = keys[at].hash;
+    this.prefetch();
   }
 
   /** Prefetches the keys that were added, and forgets them. */
