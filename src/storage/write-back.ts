@@ -208,7 +208,8 @@ export class WriteBack {
   private pack(): PreparedBatch {
     const { disk, journal } = this.tiers;
     const transfers = this.queue.splice(0, BATCH_RECORDS);
-    const wasResaving = disk.inventory.isResaving;
+    // Without the annotation, TypeScript would assume that `seal` leaves `isResaving` unchanged.
+    const wasResaving: boolean = disk.inventory.isResaving;
     const batch = disk.inventory.newBatch();
     // A computed value's freshness data can hold a later version than its header, and one that no edit in the journal
     // has. So also sync the journal's latest note of the versions in use, or a restart could reuse that version.
