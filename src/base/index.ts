@@ -3,6 +3,7 @@
  *
  * - `bytes` and `text`: buffers and spans of them, numbers in Redis's formats, globs, hashing and formatting.
  * - `resp`: the parser of requests, the writer of replies, and the scanner of another server's replies.
+ * - `rdb`: Redis's format for snapshot files and for the payloads of `DUMP`.
  * - `config`: the declarations of the settings, and their values.
  * - `platform` and `random`: the clock, randomness, files and sockets that a server is given.
  * - `input`, `trace` and `tls`: users' input files, access traces, and certificates.
@@ -82,6 +83,11 @@ export { type Network, type Platform, SYSTEM } from './platform/platform.js';
 export { Random } from './random/random.js';
 export { gaussianSampler, zipfSampler } from './random/samplers.js';
 export { SeededRandom } from './random/seeded-random.js';
+export { RdbOpcode, RdbType, RdbVersion } from './rdb/format.js';
+export { RdbInput } from './rdb/input.js';
+export { RdbOutput } from './rdb/output.js';
+export { openPayload, sealPayload } from './rdb/payload.js';
+export { RdbError } from './rdb/rdb-error.js';
 export { isWrongType, ReplyError } from './resp/reply-error.js';
 export { ReplyScanner } from './resp/reply-scanner.js';
 export { type ReplyValue, Status } from './resp/reply-value.js';
