@@ -193,6 +193,11 @@ export class Call {
     return this.mainKey;
   }
 
+  /** Locates a key that is not an argument, in the session's database. */
+  locate(key: Key): Key {
+    return this.keyspace.locateIn(this.session.database, key);
+  }
+
   /** The declared table of the key at `index`. Asking for the same argument again is free. */
   table(index: number): DeclaredTable | undefined {
     if (index !== this.mainTableIndex) {
@@ -219,7 +224,7 @@ export class Call {
    */
   otherKey(index: number): Key {
     this.request.argument(index, this.spareKey);
-    return this.keyspace.locate(this.spareKey);
+    return this.locate(this.spareKey);
   }
 
   /** An argument's bytes. The returned span is reused by the next call of this method. */

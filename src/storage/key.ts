@@ -46,6 +46,8 @@ export function isInternal(hash: number): boolean {
 export class Key extends Span {
   hash = 0;
   record: RecordId = NO_RECORD;
+  /** The number of the database that a client's key is in. It is set when the key is located, and when it changes. */
+  database = 0;
   /** For a part of a collection: the collection's table. A client key's table follows from its prefix. */
   ownerTableId = 0;
 

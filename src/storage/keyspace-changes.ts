@@ -3,10 +3,10 @@ import type { Key } from './key.js';
 export interface ChangeListener {
   /** False while the listener has no use for changes. */
   readonly wantsChanges: boolean;
-  /** `key` has been hashed and looked up in memory. It is valid only during the call. */
+  /** `key` has been hashed and looked up in memory, and has its `database`. It is valid only during the call. */
   changed(key: Key): void;
-  /** Any key may have changed. */
-  changedAll(): void;
+  /** Any key of these databases may have changed, as by `FLUSHDB` or `SWAPDB`. Null stands for all databases. */
+  changedAll(databases: readonly number[] | null): void;
 }
 
 /**
@@ -32,7 +32,7 @@ export class KeyspaceChanges {
     for (const listener of this.listeners) listener.changed(key);
   }
 
-  publishAll(): void {
-    for (const listener of this.listeners) listener.changedAll();
+  publishAll(databases: readonly number[] | null = null): void {
+    for (const listener of this.listeners) listener.changedAll(databases);
   }
 }

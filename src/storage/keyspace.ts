@@ -172,10 +172,16 @@ export class Keyspace extends RecordReader {
     this.tiers.tables.resetActivity();
   }
 
-  /** Hashes a key and looks for it in memory. Pass `internal` for the key of a part or an orphan. */
+  /** Hashes a key of database 0 and looks for it in memory. Pass `internal` for the key of a part or an orphan. */
   locate(key: Key, internal = false): Key {
     key.hash = hashKey(this.seed, key, internal);
     return this.find(key);
+  }
+
+  /** Like `locate`, for a client's key in any database. */
+  locateIn(database: number, key: Key): Key {
+    key.database = database;
+    return this.locate(key);
   }
 
   /** Like `locate`, for a key whose `hash` is already set. */

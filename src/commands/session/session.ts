@@ -43,6 +43,8 @@ export class Session<Queued extends Command = Command> {
   lastCommand = 'NULL';
   user: User;
   isAuthenticated: boolean;
+  /** The database that `SELECT` chose. */
+  database = 0;
   name = '';
   libraryName = '';
   libraryVersion = '';
