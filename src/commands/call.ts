@@ -38,6 +38,9 @@ import type { PendingPops } from './execution/pending-pops.js';
 import type { Views } from './execution/views.js';
 import type { Host } from './host.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
+import type { KeyspaceEvents } from './messaging/keyspace-events.js';
+import type { Monitors } from './messaging/monitors.js';
+import type { Pushes } from './messaging/pushes.js';
 import type { Session } from './session/session.js';
 import { Watches } from './session/watches.js';
 import type { Tracking } from './tracking/tracking.js';
@@ -91,6 +94,10 @@ export class Call {
   readonly features: Features;
   /** The state of `CLIENT TRACKING`. */
   readonly tracking: Tracking;
+  /** Keyspace notifications. */
+  readonly events: KeyspaceEvents;
+  readonly monitors: Monitors;
+  readonly pushes: Pushes;
   readonly traffic: TrafficStatistics;
   readonly clock: Clock;
   readonly random: Random;
@@ -127,6 +134,7 @@ export class Call {
     readonly errors: ErrorReporter,
   ) {
     ({ features: this.features, tracking: this.tracking, traffic: this.traffic } = host);
+    ({ events: this.events, monitors: this.monitors, pushes: this.pushes } = host);
     ({ clock: this.clock, random: this.random } = host.platform);
     this.ownsKeys = host.role.ownsKeys;
     this.settings = host.config.values;

@@ -1,10 +1,23 @@
-import { parseInt64, type Request } from '../base/index.js';
+import { type EventClass, parseInt64, type Request } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import { categoriesOf } from './access/command-categories.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
 import type { CommandGroup, Row } from './row.js';
 
 const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
+/** The class of a group's keyspace events. Any other group's is `generic`. */
+const EVENT_CLASSES: Partial<Record<string, EventClass>> = {
+  string: 'string',
+  bitmap: 'string',
+  hyperloglog: 'string',
+  hash: 'hash',
+  list: 'list',
+  set: 'set',
+  'sorted-set': 'zset',
+  geo: 'zset',
+  stream: 'stream',
+  feature: 'module',
+};
 
 /**
  * A command's declaration (its row; see row.ts), prepared for dispatch. All commands have the same object shape, with
@@ -48,6 +61,7 @@ export class Command<Call = never, Host = never> {
   readonly needsUndo: boolean;
   readonly expand: ((call: Call) => Request | null) | null;
   readonly route: CompleteRoute<Call, Host>;
+  readonly eventClass: EventClass;
   readonly hasKeys: boolean;
   /** Whether the command counts as a read of the keys that it declares. */
   readonly readsKeys: boolean;
@@ -98,6 +112,7 @@ export class Command<Call = never, Host = never> {
     this.run = row.run ?? null;
     this.expand = row.expand ?? null;
     this.route = completeRoute(row.route);
+    this.eventClass = row.eventClass ?? EVENT_CLASSES[group] ?? 'generic';
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
     this.readsKeys =
       this.isReadOnly &&

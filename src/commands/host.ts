@@ -6,6 +6,10 @@ import type { CommandTable } from './command-table.js';
 import type { HotSet } from './hot-set/hot-set.js';
 import type { ReadRates } from './hot-set/read-rates.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
+import type { Broker } from './messaging/broker.js';
+import type { KeyspaceEvents } from './messaging/keyspace-events.js';
+import type { Monitors } from './messaging/monitors.js';
+import type { Pushes } from './messaging/pushes.js';
 import type { Role } from './role.js';
 import type { ClientPause } from './session/client-pause.js';
 import type { Session } from './session/session.js';
@@ -52,6 +56,12 @@ export interface Host {
   readonly commandTimes: CommandTimes;
   readonly pause: ClientPause;
   readonly tracking: Tracking;
+  /** Sends clients the messages that are not replies. */
+  readonly pushes: Pushes;
+  /** Pub/sub. */
+  readonly broker: Broker;
+  readonly events: KeyspaceEvents;
+  readonly monitors: Monitors;
   readonly version: string;
   readonly runId: string;
   /** In milliseconds since 1970. */

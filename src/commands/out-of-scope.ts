@@ -24,7 +24,6 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
     `geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro geosearch
      geosearchstore`,
   ),
-  family('pub/sub commands', 'psubscribe publish pubsub punsubscribe spublish ssubscribe sunsubscribe'),
   family('HyperLogLog commands', 'pfadd pfcount pfdebug pfmerge pfselftest'),
   family('string comparisons', 'lcs'),
   family('multiple databases', 'move swapdb'),
@@ -32,7 +31,7 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
   family('cluster commands', 'asking cluster readonly readwrite'),
   family('modules', 'module'),
-  family("Redis's diagnostics", 'debug latency lolwut monitor'),
+  family("Redis's diagnostics", 'debug latency lolwut'),
 ];
 
 const BY_COMMAND = new Map(

@@ -6,7 +6,7 @@
  * A row's functions receive the running `Call` and the `Host`. Both are type parameters here, so that code which only
  * describes commands does not depend on them. command.ts supplies the real types.
  */
-import type { Request } from '../base/index.js';
+import type { EventClass, Request } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import type { Route } from './routing/route.js';
 
@@ -22,6 +22,8 @@ export type CommandFlag =
   | 'fast'
   /** Allowed before `AUTH`. */
   | 'no_auth'
+  /** Not shown to `MONITOR` after it has run. A script shows itself earlier, before its own commands. */
+  | 'skip_monitor'
   /** Not allowed in a transaction. */
   | 'no_multi';
 
@@ -95,10 +97,13 @@ export interface AccessRules {
   readonly tableUse?: KeyUse;
   /** The first argument is a name, and the command may use any key that starts with `name:` in this way. */
   readonly nameUse?: KeyUse;
-  /** The arguments are channels to subscribe to. Each is checked against the user's ACL channel patterns. */
-  readonly namesChannels?: boolean;
+  /**
+   * Which arguments are checked against the user's ACL channel patterns: the `first` or `all` as channels, or all as
+   * `patterns`, each of which must equal one of the user's.
+   */
+  readonly namesChannels?: 'first' | 'all' | 'patterns';
   readonly runsScript?: boolean;
-  /** Whether the word at this position may be a password, which the slow log must not show. */
+  /** Whether the word at this position may be a password, which the slow log and `MONITOR` must not show. */
   readonly isSecret?: (words: readonly string[], index: number) => boolean;
 }
 
@@ -181,6 +186,22 @@ export interface DeclaredTableRules<Call> {
 }
 
 /**
+ * The command's keyspace notifications. Each key that the command really changed gets the event, after `new` if it was
+ * created and before `del` if it was removed. messaging/keyspace-events.ts has the details.
+ */
+interface Notifications<Call> {
+  /** The event's name, if it is not the command's. */
+  readonly event?: string;
+  /** The event's class, if it is not that of the command's group. */
+  readonly eventClass?: EventClass;
+  /**
+   * For a command whose events depend on its arguments, or differ from key to key: reports them through `call.events`,
+   * in place of `event`. It runs after the handler has succeeded, and only while notifications are on.
+   */
+  readonly announce?: (call: Call) => void;
+}
+
+/**
  * How the command is mirrored to a shadow: a second server that is being warmed. By default it is sampled by its keys,
  * and sent unchanged.
  */
@@ -194,7 +215,13 @@ export interface Mirroring {
 }
 
 export interface Row<Call, Host>
-  extends Signature, AccessRules, DispatchRules<Call>, DataNeeds<Call>, DeclaredTableRules<Call> {
+  extends
+    Signature,
+    AccessRules,
+    DispatchRules<Call>,
+    DataNeeds<Call>,
+    DeclaredTableRules<Call>,
+    Notifications<Call> {
   /**
    * The handler. It either writes one reply, or throws a `ReplyError` before it has changed anything. A handler that
    * uses parts may instead throw `NOT_RESIDENT`, and is run again once the parts have been fetched. A command that is

@@ -102,8 +102,10 @@ export class Clients implements ConnectionShared {
   tick(now: number): void {
     const timeoutMs = this.host.config.values.timeout * 1000 || Infinity;
     for (const connection of this.connections) {
-      // Subscribers are expected to be silent, so the idle timeout does not apply to them.
-      if (connection.idleMs(now) > timeoutMs && !connection.session.isSubscribed) connection.kill();
+      const { isSubscribed, isMonitor } = connection.session;
+      connection.checkOutputLimits();
+      // Subscribers and monitors are expected to be silent, so the idle timeout does not apply to them.
+      if (connection.idleMs(now) > timeoutMs && !isSubscribed && !isMonitor) connection.kill();
       // A connection that stopped reading because the backlog was full may be able to go on.
       else connection.update();
     }

@@ -9,6 +9,7 @@ import {
   SMALL_BUFFER_BYTES,
 } from '../commands/index.js';
 import type { BufferOwner, ClientMemory } from './client-memory.js';
+import { OutputLimit } from './output-limit.js';
 import { Output } from './output.js';
 import { Pipeline, type PipelineShared } from './pipeline.js';
 import { MAX_GROUPED_INPUT_BYTES } from './input-group.js';
@@ -18,14 +19,9 @@ import { readFrom } from './socket-handle.js';
 const WAITING_INPUT_BYTES = 128 * 1024;
 /** After the last reply, how long the client has to close before it is cut off. */
 const LINGER_MS = 1000;
-/**
- * A client with this many bytes of unsent pushes is closed. Unlike replies, pushes cannot be slowed down by
- * backpressure, and none may be dropped.
- */
-const MAX_UNSENT_PUSH_BYTES = 32 * 1024 * 1024;
 
 export type ConnectionHost = PipelineShared['host'] &
-  Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform'>;
+  Pick<Host, 'config' | 'users' | 'commandTimes' | 'platform' | 'tracking' | 'broker' | 'monitors'>;
 
 /** What all connections share. `Clients` provides it. */
 export interface ConnectionShared extends PipelineShared {
@@ -68,6 +64,9 @@ export class Connection implements ClientConnection, BufferOwner {
   private resumedAt = 0;
   /** An upper bound on the bytes of pushes in the buffered output. A large reply alone must not close a client. */
   private unsentPushBytes = 0;
+  /** Unlike replies, pushes cannot be slowed down by backpressure. So a client that does not read them is closed. */
+  private readonly pushLimit: OutputLimit;
+  private readonly replyLimit: OutputLimit;
   private isPushScheduled = false;
   /** The bytes that are in `input` only to join a group. They are not reported, or `INFO` would count its own request. */
   private groupedBytes = 0;
@@ -82,6 +81,8 @@ export class Connection implements ClientConnection, BufferOwner {
     const { store, users, traffic, commandTimes, platform } = shared.host;
     this.address = this.formatAddress(accepted.remoteAddress, accepted.remotePort);
     this.localAddress = this.formatAddress(accepted.localAddress, accepted.localPort);
+    this.pushLimit = new OutputLimit(shared.clock);
+    this.replyLimit = new OutputLimit(shared.clock);
     this.socket = readFrom(accepted, (region, length) => {
       this.receive(region, length);
     });
@@ -165,8 +166,8 @@ export class Connection implements ClientConnection, BufferOwner {
   }
 
   pushed(bytes: number): void {
-    this.unsentPushBytes = Math.min(this.unsentPushBytes + bytes, this.output.bufferedBytes);
-    if (this.unsentPushBytes > MAX_UNSENT_PUSH_BYTES) this.kill();
+    this.unsentPushBytes += bytes;
+    this.checkOutputLimits();
     if (this.isOver) {
       this.session.reply.length -= bytes;
     } else if (!this.isPushScheduled) {
@@ -180,6 +181,23 @@ export class Connection implements ClientConnection, BufferOwner {
     }
   }
 
+  /** Closes the connection if its unsent output is past `client-output-buffer-limit`. */
+  checkOutputLimits(): void {
+    const { normal, pubsub } = this.shared.host.config.values['client-output-buffer-limit'];
+    const { bufferedBytes } = this.output;
+    this.unsentPushBytes = Math.min(this.unsentPushBytes, bufferedBytes);
+    if (
+      this.pushLimit.isExceededBy(this.unsentPushBytes, pubsub) ||
+      (!this.session.isSubscribed && this.replyLimit.isExceededBy(bufferedBytes, normal))
+    )
+      this.cutOff();
+  }
+
+  cutOff(): void {
+    if (!this.isOver) this.shared.host.traffic.cutOffClients++;
+    this.kill();
+  }
+
   kill(): void {
     this.isOver = true;
     this.socket.destroy();
@@ -189,6 +207,7 @@ export class Connection implements ClientConnection, BufferOwner {
   update(): void {
     if (this.hasClientEnded && this.shared.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
     const { wait } = this.pipeline;
+    if (wait === 'socket') this.checkOutputLimits();
     if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();
 
     // Many clients write a whole pipeline before they read any reply. If the server stopped reading because its
@@ -226,8 +245,9 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** Reports this connection's buffers for `maxmemory-clients`. Small buffers count as zero. */
   private recordMemory(): void {
-    const { transaction, watchedBytes, isEvictable } = this.session;
-    const heldBytes = this.input.length + (transaction?.bytes ?? 0) + watchedBytes + this.output.heldBytes;
+    const { transaction, watchedBytes, subscriptions, isEvictable } = this.session;
+    const stateBytes = (transaction?.bytes ?? 0) + watchedBytes + (subscriptions?.bytes ?? 0);
+    const heldBytes = this.input.length + stateBytes + this.output.heldBytes;
     const bytes = heldBytes <= SMALL_BUFFER_BYTES || this.isOver || !isEvictable ? 0 : heldBytes;
     if (bytes === this.recordedBytes) return;
     const hasGrown = bytes > this.recordedBytes;
@@ -272,7 +292,7 @@ export class Connection implements ClientConnection, BufferOwner {
     } catch (error) {
       this.shared.errors.logBug(error, this.session.lastCommand);
       this.kill();
-      this.shared.host.tracking.endCommand();
+      this.shared.host.pushes.endCommand();
       return end;
     }
   }
@@ -294,6 +314,8 @@ export class Connection implements ClientConnection, BufferOwner {
     this.session.stopwatch.acknowledge();
     this.shared.dispatcher.forget(this.session);
     this.shared.host.tracking.stop(this.session);
+    this.shared.host.broker.unsubscribeAll(this.session);
+    this.shared.host.monitors.remove(this.session);
     this.shared.closed(this);
   }
 

@@ -51,7 +51,7 @@ export type Wait = 'group' | 'records' | 'journal' | 'backends' | 'socket' | 'tu
 
 /** What the pipelines of all connections share. `Clients` provides it. */
 export interface PipelineShared {
-  readonly host: Pick<Host, 'store' | 'features' | 'tracking' | 'traffic'>;
+  readonly host: Pick<Host, 'store' | 'features' | 'pushes' | 'traffic'>;
   readonly clock: Clock;
   readonly dispatcher: Dispatcher;
   readonly limits: RequestLimits;
@@ -146,7 +146,7 @@ export class Pipeline {
     const { session } = this;
     const { dispatcher, host, clock } = this.shared;
     const { reply, pendingReplies, stopwatch } = session;
-    const { tracking, features } = host;
+    const { pushes, features } = host;
     const { keyspace } = host.store.engine;
     stopwatch.resume();
     // `markAt` is the stopwatch's latest reading of the monotonic clock, which costs nothing to reuse.
@@ -170,7 +170,7 @@ export class Pipeline {
         const { fetches } = session.claim;
         const { workCount } = features.statistics;
         // Holds back this client's push messages, such as invalidations, so that none lands inside the reply.
-        if (tracking.clientCount > 0) tracking.beginCommand(session);
+        pushes.beginCommand(session);
         const outcome = dispatcher.dispatch(session, request, this.resume);
         const wasLight =
           next - at + reply.length - replyStart < LIGHT_BYTES && features.statistics.workCount === workCount;
@@ -181,7 +181,7 @@ export class Pipeline {
           this.fetchAhead(region, next, end, session.claim.fetches > fetches);
         // Appends the held push messages. This must follow `noteWrite`. Otherwise they would count as part of the
         // write's reply, which is replaced with an error if the journal fails.
-        if (tracking.isInCommand) tracking.endCommand();
+        pushes.endCommand();
         // After `Fetching` or `Delayed`, the request stays in the input, and is dispatched again after the wait.
         if (outcome >= Outcome.Fetching) break;
       }

@@ -10,6 +10,7 @@ import {
   VERSION,
 } from '../base/index.js';
 import {
+  Broker,
   Call,
   ClientPause,
   COMMANDS,
@@ -18,7 +19,10 @@ import {
   ErrorReporter,
   type Host,
   HotSet,
+  KeyspaceEvents,
   MicrosecondClock,
+  Monitors,
+  Pushes,
   ReadRates,
   type Session,
   Shadow,
@@ -56,6 +60,10 @@ export class Server implements Host {
   readonly features: Features;
   readonly commandTimes: CommandTimes;
   readonly tracking: Tracking;
+  readonly pushes = new Pushes();
+  readonly broker: Broker;
+  readonly events: KeyspaceEvents;
+  readonly monitors: Monitors;
   readonly recorder: Recorder;
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
@@ -91,7 +99,10 @@ export class Server implements Host {
     this.store = store;
     this.role = role;
     this.features = features;
-    this.tracking = new Tracking(config, clock);
+    this.broker = new Broker(this.pushes, this.traffic);
+    this.events = new KeyspaceEvents(config, store.engine.keyspace, this.broker, role.ownsKeys);
+    this.monitors = new Monitors(this.pushes, this.microseconds);
+    this.tracking = new Tracking(config, clock, this.pushes);
     store.engine.changes.subscribe(this.tracking);
     this.readRates = new ReadRates(store.engine.keyspace.seed, platform);
     this.hotSet = new HotSet(store.engine, this.readRates);

@@ -98,6 +98,7 @@ export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';
 export { gapsIn, listSegments, readEntries, segmentName } from './journal/segment-files.js';
 export { SegmentReader } from './journal/segment-reader.js';
+export type { KeyEventListener } from './key-event-listener.js';
 export { ChangeCause, type KeyObserver } from './key-observer.js';
 export {
   CLIENT_KEYS,

@@ -3,6 +3,7 @@ import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { Edit } from './edit.js';
 import { maxEditBytes } from './journal/entries.js';
+import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { hashKey, type HashRange, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
 import { Flag } from './memory/records.js';
@@ -98,6 +99,11 @@ export class Keyspace extends RecordReader {
     return this.dryRunListener !== null;
   }
 
+  /** Who is to be told what happens to keys. Null in a dry run, and while keyspace notifications are off. */
+  get events(): KeyEventListener | null {
+    return this.isInDryRun ? null : this.residency.events;
+  }
+
   /**
    * Runs `work` without changing the store. Its changes go to private copies of the records ("drafts"), which only
    * `work` and `listener` see, and which are discarded afterwards. Any key that `work` located must then be
@@ -158,6 +164,10 @@ export class Keyspace extends RecordReader {
     this.residency.observers.push(observer);
   }
 
+  reportEventsTo(listener: KeyEventListener | null): void {
+    this.residency.events = listener;
+  }
+
   /** Registers a tracer. Returns a function that unregisters it. */
   trace(tracer: KeyspaceTracer): () => void {
     this.tracer = joinTracers([...this.tracers.add(tracer)]);
@@ -215,6 +225,7 @@ export class Keyspace extends RecordReader {
     if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
+      this.residency.events?.missed(key);
       memory.evictor.noteMiss();
       const table = tables.existing(key);
       if (table !== undefined) {
@@ -385,9 +396,10 @@ export class Keyspace extends RecordReader {
     return true;
   }
 
-  /** Removes an existing record on the store's own initiative, not at a client's request. */
+  /** Removes an existing recomputable record on the store's own initiative, not at a client's request. */
   drop(key: Key): void {
     this.discard(key, ChangeCause.Housekeeping);
+    if (!isInternal(key.hash)) this.events?.evicted(key);
   }
 
   /** Moves a record to another key. A collection's parts are keyed by its id, so they need not move. */
@@ -441,10 +453,12 @@ export class Keyspace extends RecordReader {
   }
 
   private dropOutdated(key: Key, isExpired: boolean): void {
-    this.drop(key);
+    if (isExpired) this.discard(key, ChangeCause.Housekeeping);
+    else this.drop(key);
     if (this.dryRunListener !== null) return;
     if (isExpired) this.tiers.statistics.expiredKeys++;
     else this.tracer?.deleted(key);
+    if (isExpired && !isInternal(key.hash)) this.events?.expired(key);
   }
 
   private discard(key: Key, cause: ChangeCause): void {

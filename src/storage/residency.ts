@@ -1,6 +1,7 @@
 import { assert, EMPTY_SPAN } from '../base/index.js';
 import { isOverwritable, NOT_ON_DISK } from './disk/directory.js';
 import { Edit } from './edit.js';
+import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
 import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
@@ -30,6 +31,8 @@ export class Residency {
   expiringKeyCount = 0;
   keysInMemory = 0;
   readonly observers: KeyObserver[] = [];
+  /** Null unless keyspace notifications are on. */
+  events: KeyEventListener | null = null;
   /** The scans of keys under way, as for `SCAN`. Each must be told when a record leaves memory. */
   readonly listings = new OpenListings();
   /** Pins on records too large to stay in memory. They are released after the command that wrote them. */
@@ -65,7 +68,7 @@ export class Residency {
       const growth = memory.writeKeepingHeader(key, edit);
       if (growth !== 0) tables.countMemory(tables.get(records.tableId(key.record)), 0, growth);
       records.mark(key.record, Flag.Dirty, true);
-      this.announce(key, cause);
+      this.announce(key, cause, /* isNew */ false);
       return;
     }
     const existed = old !== NO_RECORD && records.kind(old) !== Kind.Absent;
@@ -97,7 +100,7 @@ export class Residency {
       if (wasCounted) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
     }
-    this.announce(key, cause);
+    this.announce(key, cause, !wasCounted);
   }
 
   /**
@@ -223,8 +226,11 @@ export class Residency {
   }
 
   /** Tells the observers and the eviction policy that a key was written. */
-  private announce(key: Key, cause: ChangeCause): void {
-    if (!isInternal(key.hash)) for (const observer of this.observers) observer.changed(key, cause, false);
+  private announce(key: Key, cause: ChangeCause, isNew: boolean): void {
+    if (!isInternal(key.hash)) {
+      for (const observer of this.observers) observer.changed(key, cause, false);
+      if (this.events !== null && cause === ChangeCause.Client) this.events.written(key, isNew);
+    }
     if (this.isOversized(key.record)) this.keepUntilCommandEnds(key);
     else this.use(key);
   }
@@ -241,6 +247,7 @@ export class Residency {
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
       for (const observer of this.observers) observer.changed(key, cause, true);
+      if (cause === ChangeCause.Client) this.events?.removed(key);
     }
 
     this.deletion.header.version = version;
@@ -269,6 +276,7 @@ export class Residency {
     records.key(record, key);
     key.hash = records.keyHash(record);
     key.record = record;
+    if (!isInternal(key.hash)) this.events?.evicted(key);
     this.erase(key, records.version(record), ChangeCause.Housekeeping);
   }
 

@@ -41,7 +41,6 @@ await t.test('real clients take it as any unknown command, and go on', async (t)
   t.teardown(() => ioredis.disconnect());
   ioredis.defineCommand('scripted', { numberOfKeys: 0, lua: 'return 1' });
   await t.rejects(ioredis.scripted(), { message: /^ERR unknown command 'eval': scripting/ });
-  await t.rejects(ioredis.psubscribe('*'), { message: /^ERR unknown command 'psubscribe': pub\/sub/ });
   t.equal(await ioredis.get('a'), null);
 
   const nodeRedis = await createClient({ url: `redis://${subject.address}` }).connect();

@@ -9,6 +9,7 @@ import { PROCESS } from './topics/process.js';
 import { RECORDS } from './topics/records.js';
 import { STORAGE } from './topics/storage.js';
 import { WARM_STARTS } from './topics/warm-starts.js';
+import type { ValueType } from './value-type.js';
 
 /** A `port` value that asks for any free port. Only a program can pass it. In a file or flag, 0 means no port. */
 export const ANY_PORT = -1;
@@ -48,7 +49,8 @@ export function findSetting(name: string): NamedSetting | undefined {
 }
 
 export function assignSetting(settings: Settings, setting: NamedSetting, text: string, folder: string): void {
-  Object.assign(settings, { [setting.name]: setting.type.parse(text, folder) });
+  const type: ValueType<unknown> = setting.type;
+  Object.assign(settings, { [setting.name]: type.parse(text, folder, settings[setting.name]) });
 }
 
 export function defaultSettings(): Settings {

@@ -7,8 +7,11 @@ export interface ValueType<T> {
   readonly syntax: string;
   /** Whether several words may be given. `parse` gets them joined by spaces. */
   readonly isList?: boolean;
-  /** Throws a `SettingError` that gives the reason without quoting the text. Paths are relative to `folder`. */
-  parse(text: string, folder: string): T;
+  /**
+   * Throws a `SettingError` that gives the reason without quoting the text. Paths are relative to `folder`. `previous` is
+   * the value so far, for a setting whose text may change only a part of it.
+   */
+  parse(text: string, folder: string, previous?: T): T;
   /** The text that `CONFIG GET` shows, which `parse` reads back. */
   format(value: T): string;
 }

@@ -10,7 +10,7 @@ const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   'sorted-set': ['sortedset'],
   generic: ['keyspace'],
   transactions: ['transaction'],
-  pubsub: ['pubsub'],
+  pubsub: [],
   connection: ['connection'],
   server: [],
   feature: ['feature'],
@@ -33,6 +33,7 @@ export function categoriesOf(
   const implied: Partial<Record<Category, boolean>> = {
     read: flags.includes('readonly') && !own.includes('scripting'),
     write: flags.includes('write') && !own.includes('scripting'),
+    pubsub: flags.includes('pubsub'),
     admin: flags.includes('admin'),
     dangerous: flags.includes('admin'),
     fast: flags.includes('fast'),

@@ -8,7 +8,7 @@ import {
   type Settings,
 } from '../../base/index.js';
 import type { CommandTable } from '../command-table.js';
-import { NEW_PROFILE, type Profile, withRules } from './profile.js';
+import { initialProfile, NEW_PROFILE, type Profile, type RuleContext, withRules } from './profile.js';
 import { checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 export const DEFAULT_USER = 'default';
@@ -21,17 +21,19 @@ type UserLine = Pick<Directive, 'name' | 'values' | 'place'>;
  * The users by name, including the default user. Throws a `SettingError` that says where a definition is bad and why.
  */
 export function definedUsers(
-  { user, aclfile, requirepass }: Readonly<Settings>,
+  settings: Readonly<Settings>,
   known: CommandTable,
   files: Files,
 ): Map<string, Profile> {
+  const { user, aclfile, requirepass } = settings;
+  const context = { known, settings };
   const lines = aclfile === '' ? user : aclFileLines(readConfFile(aclfile, files), aclfile);
-  const profiles = profilesOf(lines, known);
-  const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, known);
+  const profiles = profilesOf(lines, context);
+  const profile = profiles.get(DEFAULT_USER) ?? withRules(NEW_PROFILE, OPEN_RULES, context);
   // `requirepass` applies even if the default user is defined. Redis would ignore it, which could leave the server
   // open.
   const passwordRules = requirepass === '' ? [] : [`>${requirepass}`];
-  return profiles.set(DEFAULT_USER, withRules(profile, passwordRules, known));
+  return profiles.set(DEFAULT_USER, withRules(profile, passwordRules, context));
 }
 
 /**
@@ -44,7 +46,7 @@ export function aclFileLines(text: string, file: string): UserLine[] {
   });
 }
 
-export function profilesOf(lines: readonly UserLine[], known: CommandTable): Map<string, Profile> {
+export function profilesOf(lines: readonly UserLine[], context: RuleContext): Map<string, Profile> {
   const profiles = new Map<string, Profile>();
   for (const { name: keyword, values, place } of lines) {
     const [name = '', ...rules] = values;
@@ -53,7 +55,7 @@ export function profilesOf(lines: readonly UserLine[], known: CommandTable): Map
         throw new RuleError('expected the word user, and then a name');
       if (profiles.has(name)) throw new RuleError('Duplicate user found. A user can only be defined once');
       checkNewUser(name, profiles.size);
-      profiles.set(name, withRules(NEW_PROFILE, rules, known));
+      profiles.set(name, withRules(initialProfile(context), rules, context));
     } catch (error) {
       throw error instanceof RuleError ? new SettingError(`${place}: ${faultOf(error)}`) : error;
     }

@@ -44,6 +44,11 @@ export class Patterns {
     return this.isAll || this.list.some((pattern) => gives(pattern, name, rights));
   }
 
+  /** Whether a client may subscribe to this glob. As in Redis, the glob must be one of these, letter for letter. */
+  allowGlob(text: string): boolean {
+    return this.isAll || this.list.some((pattern) => pattern.text === text);
+  }
+
   /** Whether every name that starts with `prefix` is allowed. */
   cover(prefix: Span, rights: Rights): boolean {
     return this.isAll || this.list.some((pattern) => pattern.isOpen && gives(pattern, prefix, rights));

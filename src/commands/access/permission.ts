@@ -63,8 +63,13 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
 
   const { keys, channels } = selector;
   const { tableUse, nameUse, namesChannels } = command.row;
-  for (let index = 1; namesChannels && index < request.count; index++)
-    if (!channels.allow(request.argument(index), READ)) return denied('channel', index);
+  const channelsEnd = namesChannels === undefined ? 0 : namesChannels === 'first' ? 2 : request.count;
+  for (let index = 1; index < channelsEnd; index++) {
+    const name = request.argument(index);
+    const isAllowed =
+      namesChannels === 'patterns' ? channels.allowGlob(name.latin1()) : channels.allow(name, READ);
+    if (!isAllowed) return denied('channel', index);
+  }
   if (keys.isAll) return null;
   // The first argument names a table or a key prefix, and the command may touch any key under it. So one pattern must
   // cover that whole prefix.

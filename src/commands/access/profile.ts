@@ -1,4 +1,5 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import type { Settings } from '../../base/index.js';
 import type { CommandTable } from '../command-table.js';
 import { checkRoom, RuleError } from './rule-error.js';
 import { Selector } from './selector.js';
@@ -26,13 +27,25 @@ export const NEW_PROFILE: Profile = {
   selectors: [Selector.EMPTY],
 };
 
+/** What rules are read against. */
+export interface RuleContext {
+  /** The command table, against which command names are checked. */
+  readonly known: CommandTable;
+  readonly settings: Readonly<Settings>;
+}
+
+/** The profile of a user that has no rules yet. */
+export function initialProfile({ settings }: RuleContext): Profile {
+  return { ...NEW_PROFILE, selectors: [Selector.initial(settings)] };
+}
+
 /**
  * Returns the profile with these rules applied. Rules are Latin-1 strings, a character per byte. Throws a `RuleError`.
  */
-export function withRules(profile: Profile, words: readonly string[], known: CommandTable): Profile {
+export function withRules(profile: Profile, words: readonly string[], context: RuleContext): Profile {
   return joinSelectors(words).reduce((result, text, index) => {
     try {
-      return { ...result, ...changeForRule(text, result, known) };
+      return { ...result, ...changeForRule(text, result, context) };
     } catch (error) {
       if (error instanceof RuleError) error.rule = { text, position: index + 1 };
       throw error;
@@ -47,12 +60,13 @@ export function admits({ isEnabled, takesAnyPassword, passwordHashes }: Profile,
   return isEnabled && (takesAnyPassword || matches.length > 0);
 }
 
-/** The fields that one ACL rule changes. `known` is the command table, against which command names are checked. */
+/** The fields that one ACL rule changes. */
 function changeForRule(
   rule: string,
   { passwordHashes, selectors }: Profile,
-  known: CommandTable,
+  context: RuleContext,
 ): Partial<Profile> {
+  const { known, settings } = context;
   const word = rule.toLowerCase();
   if (word === '') return {};
   if (word === 'on' || word === 'off') return { isEnabled: word === 'on' };
@@ -60,7 +74,7 @@ function changeForRule(
     return { takesAnyPassword: word === 'nopass', passwordHashes: [] };
   if (word === 'sanitize-payload' || word === 'skip-sanitize-payload') return { sanitizing: word };
   if (word === 'clearselectors') return { selectors: [selectors[0]] };
-  if (word === 'reset') return { ...NEW_PROFILE, sanitizing: 'sanitize-payload' };
+  if (word === 'reset') return { ...initialProfile(context), sanitizing: 'sanitize-payload' };
   if (/^[>#]/.test(rule)) {
     const hashes = new Set([...passwordHashes, hashIn(rule)]);
     checkRoom(hashes.size - 1, 'passwords', MAX_PASSWORDS);
@@ -75,7 +89,10 @@ function changeForRule(
   checkRoom(selectors.length - 1, 'selectors', MAX_SELECTORS);
   const inner = rule.slice(1, -1).split(' ').filter(Boolean);
   return {
-    selectors: [...selectors, inner.reduce((selector, each) => selector.with(each, known), Selector.EMPTY)],
+    selectors: [
+      ...selectors,
+      inner.reduce((selector, each) => selector.with(each, known), Selector.initial(settings)),
+    ],
   };
 }
 

@@ -1,3 +1,4 @@
+import type { Settings } from '../../base/index.js';
 import type { CommandTable } from '../command-table.js';
 import { CommandRules } from './command-rules.js';
 import { READ, type Rights, WRITE } from './key-use.js';
@@ -10,12 +11,18 @@ const PREFIX_OF_RIGHTS: Record<Rights, string> = { [READ]: '%R~', [WRITE]: '%W~'
 /** An ACL selector: a set of commands, with the keys and channels that those commands may use. Immutable. */
 export class Selector {
   static readonly EMPTY = new Selector(CommandRules.NONE, Patterns.NONE, Patterns.NONE);
+  private static readonly WITH_ALL_CHANNELS = new Selector(CommandRules.NONE, Patterns.NONE, Patterns.ALL);
 
   private constructor(
     readonly commands: CommandRules,
     readonly keys: Patterns,
     readonly channels: Patterns,
   ) {}
+
+  /** What a new selector allows before its own rules apply. */
+  static initial(settings: Readonly<Settings>): Selector {
+    return settings['acl-pubsub-default'] === 'allchannels' ? Selector.WITH_ALL_CHANNELS : Selector.EMPTY;
+  }
 
   /** Returns a copy with one ACL rule applied, such as `+get` or `~user:*`. Throws a `RuleError`. */
   with(rule: string, known: CommandTable): Selector {

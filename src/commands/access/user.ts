@@ -57,8 +57,10 @@ export class User {
     return this.current.selectors.some(({ keys }) => keys.allow(name, READ));
   }
 
-  mayListenTo(channel: string): boolean {
-    return this.current.selectors.some(({ channels }) => channels.allow(Key.named(channel), READ));
+  mayListenTo({ kind, name }: { kind: string; name: string }): boolean {
+    return this.current.selectors.some(({ channels }) =>
+      kind === 'pattern' ? channels.allowGlob(name) : channels.allow(Key.named(name), READ),
+    );
   }
 
   /** Whether the user may read every possible key of the table. Commands that list tables must omit those that fail. */

@@ -3,7 +3,7 @@ import { writeFileDurably } from '../../storage/index.js';
 import type { CommandTable } from '../command-table.js';
 import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
 import { DenialLog } from './denial-log.js';
-import { admits, NEW_PROFILE, type Profile, withRules } from './profile.js';
+import { admits, initialProfile, NEW_PROFILE, type Profile, type RuleContext, withRules } from './profile.js';
 import { User } from './user.js';
 
 /** The server's ACL users. Names are Latin-1 strings, a character per byte. */
@@ -52,7 +52,7 @@ export class Users {
   set(name: string, rules: readonly string[]): void {
     const user = this.byName.get(name);
     if (user === undefined) checkNewUser(name, this.byName.size);
-    this.put(name, withRules(user?.profile ?? NEW_PROFILE, rules, this.commands));
+    this.put(name, withRules(user?.profile ?? initialProfile(this.ruleContext), rules, this.ruleContext));
   }
 
   /** Removes a user and revokes all its rights. The caller must close the user's connections. */
@@ -80,10 +80,14 @@ export class Users {
     const { aclfile } = this.config.values;
     const text = `${this.lines().join('\n')}\n`;
     if (text.length > MAX_FILE_MB * MB) throw new Error(`they take more than ${MAX_FILE_MB}mb`);
-    profilesOf(aclFileLines(text, 'ACL LIST'), this.commands);
+    profilesOf(aclFileLines(text, 'ACL LIST'), this.ruleContext);
     const write = (): Promise<void> =>
       writeFileDurably(aclfile, Buffer.from(text, 'latin1'), this.platform.files);
     await (this.saved = this.saved.then(write, write));
+  }
+
+  private get ruleContext(): RuleContext {
+    return { known: this.commands, settings: this.config.values };
   }
 
   private put(name: string, profile: Profile): void {

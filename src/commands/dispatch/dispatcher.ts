@@ -6,7 +6,7 @@
  * 3. Expand: if the command's keys must be computed, as for `FEATURE.GETPREFIX`, replace it with one that lists them.
  * 4. Wait during `CLIENT PAUSE`, and refuse a write that cannot be stored, as when the disk is full.
  * 5. Queue the command if a transaction is open. Otherwise the executor runs it, or in a proxy may forward it.
- * 6. Tell the observers, which count reads of hot keys and mirror commands to a second server.
+ * 6. Tell the observers, which count reads of hot keys and mirror commands to a second server, and the monitors.
  *
  * A request that has to wait is dispatched again from the first stage. A session's claim is the object that fetches
  * records (keys with their values) for its commands, and keeps them in memory until the commands have run.
@@ -61,6 +61,8 @@ export class Dispatcher {
       stage = 'failed';
       session.stopwatch.start(command, request);
       outcome = this.admit(session, command, request, retry, command);
+      if (this.call.monitors.isOn && outcome < Outcome.Fetching)
+        this.showToMonitors(session, command, request);
     } catch (error) {
       isRefused = true;
       this.reject(session, command, error, stage);
@@ -160,6 +162,11 @@ export class Dispatcher {
     if (outcome < Outcome.Fetching)
       for (const observer of this.observers) observer.accepted(command, request, session, replyStart, sent);
     return outcome;
+  }
+
+  /** A queued command is not shown until `EXEC` runs it. */
+  private showToMonitors(session: Session, command: Runnable, request: Request): void {
+    if (session.transaction === null || command.skipsQueue) this.call.monitors.ran(session, command, request);
   }
 
   /**

@@ -3,7 +3,7 @@
  * calls its handler. The session's claim does the fetching, and keeps the records in memory until the command has run.
  * A large collection is split into small records, its parts, which a handler may find missing only as it runs.
  */
-import { PAST_SOFT_LIMIT } from '../../base/index.js';
+import { PAST_SOFT_LIMIT, ReplyError } from '../../base/index.js';
 import { NO_RECORD, NOT_RESIDENT } from '../../storage/index.js';
 import type { ReadOptions } from '../../tables/index.js';
 import type { Call } from '../call.js';
@@ -49,7 +49,8 @@ export function execute(call: Call): boolean {
   try {
     if (command.run === null) throw wrongArity(command.fullName);
     if (call.usesFeatures) noteFeatureReads(call);
-    call.run();
+    if (call.events.isOn) runAndNotify(call);
+    else call.run();
   } catch (error) {
     reply.length = replyStart;
     // The reply outgrew the room under `maxmemory-clients`. The executor waits for memory, and runs the read again.
@@ -69,6 +70,23 @@ export function execute(call: Call): boolean {
   // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.
   if (!command.runsTransaction) call.tracking.noteRead(call.session, call.command, call.request);
   return true;
+}
+
+/** Runs the handler, and publishes its keyspace notifications if it succeeds. */
+function runAndNotify(call: Call): void {
+  const { events, command } = call;
+  const { announce, event = command.name } = command.row;
+  events.begin(call);
+  try {
+    call.run();
+  } catch (error) {
+    events.end({ isUndone: command.needsUndo && error !== NOT_RESIDENT && !(error instanceof ReplyError) });
+    throw error;
+  }
+  if (!events.isNoting) return;
+  if (announce === undefined) events.reportAll(event);
+  else announce(call);
+  events.commit();
 }
 
 /** Counts a command's hits and misses. A handler that uses parts cannot count them, as it may run several times. */

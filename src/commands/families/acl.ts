@@ -8,7 +8,6 @@ import { replyAfter } from '../execution/execution.js';
 import { userNameArgument } from '../helpers/arguments.js';
 import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
-import { INVALIDATION_CHANNEL } from '../tracking/pushes.js';
 import { ACL_QUERIES } from './acl-queries.js';
 
 const MAX_RULES = 4096;
@@ -57,9 +56,9 @@ function getUser(call: Call, host: AclHost): void {
 /** Closes the connections of users that are gone, and subscribers that may no longer listen. */
 function closeRevoked({ session: self }: Call, host: AclHost): void {
   for (const session of host.sessions) {
-    const { user, isSubscribed } = session;
+    const { user, subscriptions } = session;
     const exists = host.users.named(user.name) === user;
-    if (!exists || (isSubscribed && !user.mayListenTo(INVALIDATION_CHANNEL))) session.close(self);
+    if (!exists || subscriptions?.all.some((topic) => !user.mayListenTo(topic))) session.close(self);
   }
 }
 

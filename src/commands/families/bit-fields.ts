@@ -44,6 +44,7 @@ export const bitFields: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: ONE_KEY,
       keyUseIn: keyUseOfBitfield,
+      event: 'setbit',
       syntax:
         'key [GET encoding offset | SET encoding offset value | INCRBY encoding offset increment | OVERFLOW (WRAP | SAT | FAIL)]...',
       summary: 'Reads, sets and adds to integers of any width within a string.',

@@ -47,6 +47,7 @@ export const bitop: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: { first: TARGET, last: -1, step: 1 },
       target: TARGET,
+      event: 'set',
       syntax: '(AND | OR | XOR | NOT) destination key...',
       summary: 'Combines strings bit by bit, stores the result and returns its length.',
       run,

@@ -54,6 +54,8 @@ export const chains: CommandFamily = {
       keys: { first: 3, last: -1, step: 2 },
       keyUse: 'OW update',
       claimsOwnKeys: true,
+      event: 'set',
+      eventClass: 'string',
       syntax: 'ttl-ms (cost-ms | RAW) (key block)...',
       summary: '`FEATURE.SETPREFIX` for keys that the caller has chained. A lifetime of 0 is none.',
       needs: setNeeds,

@@ -79,11 +79,13 @@ function ping(call: Call): void {
   else call.reply.simple('PONG');
 }
 
-function reset(call: Call, host: UsersHost): void {
+function reset(call: Call, host: UsersHost & Pick<Host, 'broker'>): void {
   const { session, reply } = call;
   call.watches.endTransaction(call.session);
   call.tracking.stop(session);
-  session.isSubscribed = session.seesTiles = false;
+  host.broker.unsubscribeAll(session);
+  call.monitors.remove(session);
+  session.seesTiles = false;
   session.name = '';
   session.mutedReplies = 0;
   session.user = host.users.default;

@@ -61,6 +61,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     flags: ['write', 'fast'],
     keys: ONE_KEY,
     keyUse: 'RW update',
+    event: 'expire',
     syntax: `key ${argument} [NX | XX | GT | LT]`,
     summary,
     run: replying((call) => Number(expire(call, format))),

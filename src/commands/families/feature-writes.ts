@@ -13,6 +13,7 @@ import { embeddingOf, faultOf, isSemantic } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { announceSet } from '../helpers/announcements.js';
 import { hasWord } from '../helpers/arguments.js';
 import { lifetimeOption, positiveTimeArgument } from '../helpers/expiry-times.js';
 import { costArgument } from '../helpers/feature-arguments.js';
@@ -140,6 +141,8 @@ export const featureWrites: CommandFamily = {
       ignoresValues: always,
       overwrites: (request) => !hasWord(request, 3, 'ts'),
       mirroring: { leaseOptionsAt: 3, refusesWithNil: true },
+      eventClass: 'string',
+      announce: announceSet,
       syntax:
         'key value [EX seconds | PX milliseconds] [COST cost-ms] [TS event-time-ms] [LEASE token] [VECTOR bytes] [PROJECTION id]',
       summary:

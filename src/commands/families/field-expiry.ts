@@ -94,6 +94,9 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
     keyUse: 'RW update',
+    announce: (call): void => {
+      call.events.report(1, deadlineArgument(call, format) <= call.keyspace.now ? 'hdel' : 'hexpire');
+    },
     syntax: `key ${argument} [NX | XX | GT | LT] ${FIELDS_SYNTAX}`,
     summary,
     run: (call): void => {

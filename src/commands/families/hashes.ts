@@ -6,6 +6,7 @@ import { demandFields, hashAt } from '../collections/opening.js';
 import { deletionRow, lengthRow } from '../collections/rows.js';
 import { always, type CommandFamily, ONE_KEY, replying } from '../command.js';
 import { wrongArity } from '../errors.js';
+import { announcingAlways } from '../helpers/announcements.js';
 import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
 import { replyBulkOrNil } from '../helpers/string-values.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
@@ -129,6 +130,7 @@ export const hashes: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       keyUse: 'RW update',
+      announce: announcingAlways('hset'),
       syntax: 'key (field value)...',
       summary: 'Sets fields, which lose their lifetimes, and returns how many are new.',
       run: (call): void => {
@@ -141,6 +143,7 @@ export const hashes: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       keyUse: 'RW update',
+      announce: announcingAlways('hset'),
       syntax: 'key (field value)...',
       summary: 'Sets fields.',
       run: (call): void => {
@@ -155,6 +158,7 @@ export const hashes: CommandFamily = {
       keys: ONE_KEY,
       keyUse: 'RW insert',
       dependsOnExistence: always,
+      event: 'hset',
       syntax: 'key field value',
       summary: 'Sets a field if it does not exist.',
       run: replying((call) => (hashAt(call, 1).get(call.argument(2)) === null ? setPairs(call) : 0)),
@@ -165,6 +169,7 @@ export const hashes: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      announce: announcingAlways('hincrby'),
       syntax: 'key field increment',
       summary: "Adds to a field's integer.",
       run: hincrby,
@@ -174,6 +179,7 @@ export const hashes: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      announce: announcingAlways('hincrbyfloat'),
       syntax: 'key field amount',
       summary: "Adds to a field's decimal number.",
       run: hincrbyfloat,

@@ -23,9 +23,11 @@ import { keys } from './keys.js';
 import { listEnds } from './list-ends.js';
 import { lists } from './lists.js';
 import { memory } from './memory.js';
+import { monitor } from './monitor.js';
 import { objects } from './objects.js';
 import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
+import { publishing } from './publishing.js';
 import { randomKey } from './random-key.js';
 import { semantic } from './semantic.js';
 import { server } from './server.js';
@@ -82,6 +84,7 @@ const FAMILIES = [
   objects,
   transactions,
   subscriptions,
+  publishing,
   connection,
   client,
   server,
@@ -91,6 +94,7 @@ const FAMILIES = [
   commandDocs,
   memory,
   slowLog,
+  monitor,
 ];
 
 export const COMMANDS = new CommandTable<Runnable>(

@@ -41,6 +41,21 @@ function rename(call: Call, { replaces }: { replaces: boolean }): boolean {
   return true;
 }
 
+/** As in Redis, the target counts as new even if it replaced another key. */
+function announceRename({ events }: Call): void {
+  if (events.changeOf(2) === undefined) return;
+  events.emit(2, 'new', 'new');
+  events.emit(1, 'rename_from');
+  events.emit(2, 'rename_to');
+}
+
+function announceCopy({ events }: Call): void {
+  for (const { key } of events.changes) {
+    events.emit(key, 'new', 'new');
+    events.emit(key, 'copy_to');
+  }
+}
+
 function copyReplaces(call: Call): boolean {
   const { request } = call;
   let replaces = false;
@@ -145,6 +160,7 @@ export const keys: CommandFamily = {
       flags: ['write'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'OW update'],
+      announce: announceRename,
       syntax: 'key newkey',
       summary: 'Renames a key, replacing any of that name.',
       run: (call): void => {
@@ -159,6 +175,7 @@ export const keys: CommandFamily = {
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'OW insert'],
       dependsOnExistence: always,
+      announce: announceRename,
       syntax: 'key newkey',
       summary: 'Renames a key if the new name is free.',
       run: replying((call) => Number(rename(call, { replaces: false }))),
@@ -168,6 +185,7 @@ export const keys: CommandFamily = {
       arity: -3,
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
+      announce: announceCopy,
       syntax: 'source destination [DB index] [REPLACE]',
       summary: 'Copies a key with its lifetime.',
       target: 2,

@@ -6,6 +6,7 @@ import { listAt } from '../collections/opening.js';
 import { popFromFirst, rangeToPop } from '../collections/pops.js';
 import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { wrongArity } from '../errors.js';
+import { announcingPop } from '../helpers/announcements.js';
 import { choiceArgument } from '../helpers/arguments.js';
 
 const ENDS: readonly End[] = ['left', 'right'];
@@ -74,6 +75,15 @@ function move(call: Call, from: End, to: End): void {
   list.remove(list.rangeAt(from, 1));
 }
 
+function pushEvent(end: End): string {
+  return end === 'left' ? 'lpush' : 'rpush';
+}
+
+function announceMove({ events }: Call, from: End, to: End): void {
+  events.report(2, pushEvent(to));
+  events.report(1, from === 'left' ? 'lpop' : 'rpop');
+}
+
 function pusher(name: string, end: End, { creates }: { creates: boolean }): CommandRow {
   const place = `the ${end === 'left' ? 'start' : 'end'} of a list`;
   return {
@@ -82,6 +92,7 @@ function pusher(name: string, end: End, { creates }: { creates: boolean }): Comm
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
     keyUse: 'RW insert',
+    event: pushEvent(end),
     syntax: 'key element...',
     summary: `Adds elements to ${place}${creates ? ', and returns its length' : ' that exists'}.`,
     run: (call): void => {
@@ -121,6 +132,7 @@ export const listEnds: CommandFamily = {
       flags: ['write'],
       keys: COUNTED_KEYS,
       keyUse: 'RW access delete',
+      announce: announcingPop({ left: 'lpop', right: 'rpop' }),
       syntax: 'numkeys key... (LEFT | RIGHT) [COUNT count]',
       summary: 'Pops from the first of these lists that exists.',
       run: lmpop,
@@ -131,6 +143,9 @@ export const listEnds: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'RW insert'],
+      announce: (call): void => {
+        announceMove(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
+      },
       syntax: 'source destination (LEFT | RIGHT) (LEFT | RIGHT)',
       summary: 'Moves an element from an end of one list to an end of another.',
       run: (call): void => {
@@ -143,6 +158,9 @@ export const listEnds: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'RW insert'],
+      announce: (call): void => {
+        announceMove(call, 'right', 'left');
+      },
       syntax: 'source destination',
       summary: 'Moves the last element of one list to the start of another.',
       run: (call): void => {

@@ -6,6 +6,7 @@ import { listAt } from '../collections/opening.js';
 import { lengthRow } from '../collections/rows.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { announcingAlways } from '../helpers/announcements.js';
 import { choiceArgument } from '../helpers/arguments.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
@@ -178,6 +179,7 @@ export const lists: CommandFamily = {
       flags: ['write'],
       keys: ONE_KEY,
       keyUse: 'RW delete',
+      announce: announcingAlways('ltrim'),
       syntax: 'key start stop',
       summary: 'Keeps only a run of elements.',
       run: ltrim,

@@ -110,6 +110,10 @@ export const sets: CommandFamily = {
       flags: ['write', 'fast'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'RW insert'],
+      announce: ({ events }): void => {
+        events.report(1, 'srem');
+        events.report(2, 'sadd');
+      },
       syntax: 'source destination member',
       summary: 'Moves a member to another set.',
       run: smove,

@@ -156,6 +156,8 @@ export const sorting: CommandFamily = {
       // The declared key is only read. The key that is written, if any, follows `STORE`.
       target: 0,
       findTarget: sortTargetIn,
+      event: 'sortstore',
+      eventClass: 'list',
       syntax:
         'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA] [STORE destination]',
       summary: 'Sorts the elements of a list, a set or a sorted set.',

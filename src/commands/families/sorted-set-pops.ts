@@ -5,6 +5,7 @@ import { popFromFirst, rangeToPop } from '../collections/pops.js';
 import { replyPairs } from '../collections/replies.js';
 import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
+import { announcingPop } from '../helpers/announcements.js';
 
 function take(call: Call, keyIndex: number, end: 'min' | 'max', count: number, nests: boolean): void {
   const set = sortedSetAt(call, keyIndex);
@@ -51,6 +52,7 @@ export const sortedSetPops: CommandFamily = {
       flags: ['write'],
       keys: COUNTED_KEYS,
       keyUse: 'RW access delete',
+      announce: announcingPop({ min: 'zpopmin', max: 'zpopmax' }),
       syntax: 'numkeys key... (MIN | MAX) [COUNT count]',
       summary: 'Pops from the first of these sorted sets that exists.',
       run: zmpop,

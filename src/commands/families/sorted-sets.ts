@@ -193,6 +193,9 @@ export const sortedSets: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       keyUse: 'RW update',
+      announce: (call): void => {
+        call.events.report(1, addOptions(call, PLAIN_ADD).incr ? 'zincr' : 'zadd');
+      },
       syntax: 'key [NX | XX] [GT | LT] [CH] [INCR] (score member)...',
       summary: 'Adds members to a sorted set, or changes their scores.',
       run: (call): void => {
@@ -204,6 +207,7 @@ export const sortedSets: CommandFamily = {
       arity: 4,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      event: 'zincr',
       syntax: 'key increment member',
       summary: "Adds to a member's score.",
       run: (call): void => {

@@ -118,6 +118,7 @@ function stepper(name: string, step: 1 | -1, summary: string): CommandRow {
     arity: 2,
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
+    event: 'incrby',
     syntax: 'key',
     summary,
     run: (call): void => {
@@ -183,6 +184,7 @@ export const stringEdits: CommandFamily = {
       arity: 3,
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
+      event: 'incrby',
       syntax: 'key decrement',
       summary: 'Takes from an integer.',
       run: decrby,

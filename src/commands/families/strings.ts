@@ -5,6 +5,7 @@ import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, replyin
 import { syntaxError, wrongArity } from '../errors.js';
 import { hasWord } from '../helpers/arguments.js';
 import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../helpers/expiry-times.js';
+import { announceLifetime, announcePairs, announceSet } from '../helpers/announcements.js';
 import { replyBulkOrNil, replyString, stringOf, viewOf } from '../helpers/string-values.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
 import type { KeyPositions, KeyUse } from '../row.js';
@@ -114,6 +115,7 @@ function setterWithLifetime(name: string, format: TimeFormat, unit: string): Com
     valueOffset: 2,
     ignoresValues: always,
     overwrites: always,
+    announce: announceSet,
     syntax: `key ${unit} value`,
     summary: `Stores a string with a lifetime in ${unit}.`,
     run: (call): void => {
@@ -187,6 +189,7 @@ export const strings: CommandFamily = {
       overwrites: (request) =>
         request.count === 3 || !USES_OLD_RECORD.some((word) => hasWord(request, 3, word)),
       dependsOnExistence: (request) => hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx'),
+      announce: announceSet,
       syntax:
         'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
       summary: 'Stores a string as a raw record.',
@@ -202,6 +205,7 @@ export const strings: CommandFamily = {
       valueOffset: 1,
       ignoresValues: always,
       dependsOnExistence: always,
+      event: 'set',
       syntax: 'key value',
       summary: 'Stores a string if the key does not exist.',
       run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
@@ -217,6 +221,7 @@ export const strings: CommandFamily = {
       valueOffset: 1,
       ignoresValues: always,
       overwrites: always,
+      announce: announcePairs,
       syntax: '(key value)...',
       summary: 'Stores several strings at once.',
       run: (call): void => {
@@ -234,6 +239,7 @@ export const strings: CommandFamily = {
       valueOffset: 1,
       ignoresValues: always,
       dependsOnExistence: always,
+      event: 'set',
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
       run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
@@ -244,6 +250,7 @@ export const strings: CommandFamily = {
       flags: ['write', 'denyoom', 'fast'],
       keys: ONE_KEY,
       valueOffset: 1,
+      event: 'set',
       syntax: 'key value',
       summary: 'Stores a string and returns the old one.',
       run: (call): void => {
@@ -269,6 +276,7 @@ export const strings: CommandFamily = {
       arity: -2,
       flags: ['write', 'fast'],
       keys: ONE_KEY,
+      announce: announceLifetime,
       syntax:
         'key [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | PERSIST]',
       summary: 'Returns a string and changes its lifetime.',

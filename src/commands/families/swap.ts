@@ -55,6 +55,8 @@ export const swap: CommandFamily = {
       flags: ['write', 'denyoom'],
       categories: ['hash', 'feature'],
       keys: ONE_KEY,
+      event: 'hset',
+      eventClass: 'hash',
       syntax: 'key guard expected ttl-ms pairs (field value)... [removed-field...]',
       summary:
         'Edits a hash if its field `guard` is as expected, or if that is empty and there is no such key. A proxy writes tiles with it.',

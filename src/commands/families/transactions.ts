@@ -97,6 +97,7 @@ function exec(call: Call, { shadow }: Pick<Host, 'shadow'>): void {
       reply.error(call.errors.report(error, command.fullName));
     }
     call.features.resultCache.removeTemporaryValues();
+    if (call.monitors.isOn) call.monitors.ran(session, command, request);
     startedAt = session.stopwatch.lap(command, request, startedAt);
   });
 }

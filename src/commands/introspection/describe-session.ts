@@ -5,6 +5,7 @@ import { redirectId } from '../tracking/tracker.js';
 function flagsOf(session: Session): string {
   const { tracking } = session;
   const flags = [
+    session.isMonitor && 'O',
     session.isSubscribed && 'P',
     session.transaction !== null && 'x',
     tracking !== null && 't',
@@ -29,9 +30,9 @@ export function describeSession(session: Session, now: number): string {
     idle: Math.floor((now - session.lastActiveAt) / 1000),
     flags: flagsOf(session),
     db: 0,
-    sub: Number(session.isSubscribed),
-    psub: 0,
-    ssub: 0,
+    sub: session.subscriptions?.channel.size ?? 0,
+    psub: session.subscriptions?.pattern.size ?? 0,
+    ssub: session.subscriptions?.shard.size ?? 0,
     multi: transaction?.commands.length ?? -1,
     qbuf: connection.bufferedInputBytes,
     // redis-py fails without these four fields. They are 0 because requests are parsed in place and replies have one

@@ -34,6 +34,7 @@ function clients(host: InfoHost): Fields {
     connected_clients: sessions.size,
     maxclients: host.effectiveMaxclients,
     blocked_clients: 0,
+    pubsub_clients: host.broker.subscriberCount,
     tracking_clients: tracking.clientCount,
     client_input_buffer_bytes: inputBytes,
     client_output_buffer_bytes: outputBytes,
@@ -73,7 +74,7 @@ function persistence({ store: { engine, upkeep } }: InfoHost): Fields {
   };
 }
 
-function stats({ traffic, store, tracking }: InfoHost): Fields {
+function stats({ traffic, store, tracking, broker }: InfoHost): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -89,6 +90,12 @@ function stats({ traffic, store, tracking }: InfoHost): Fields {
     evicted_clients: traffic.evictedClients,
     keyspace_hits: statistics.memoryHits + statistics.diskHits,
     keyspace_misses: statistics.misses,
+    pubsub_channels: broker.topicCount('channel'),
+    pubsub_patterns: broker.topicCount('pattern'),
+    pubsubshard_channels: broker.topicCount('shard'),
+    pubsub_published_messages: traffic.publishedMessages,
+    pubsub_delivered_messages: traffic.deliveredMessages,
+    client_output_buffer_limit_disconnections: traffic.cutOffClients,
     tracking_total_keys: tracking.table.size,
     tracking_total_items: tracking.table.itemCount,
     tracking_total_prefixes: tracking.broadcasts.prefixCount,

@@ -8,6 +8,12 @@ export class TrafficStatistics {
   connections = 0;
   rejectedConnections = 0;
   evictedClients = 0;
+  /** Clients that were closed because their unsent output grew too large. */
+  cutOffClients = 0;
+  /** Calls of `PUBLISH` and `SPUBLISH`. */
+  publishedMessages = 0;
+  /** Messages and keyspace notifications, once for each subscriber. */
+  deliveredMessages = 0;
   commands = 0;
   inputBytes = 0;
   outputBytes = 0;

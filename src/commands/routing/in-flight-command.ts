@@ -23,7 +23,7 @@ export type Written = readonly number[] | null;
 /** A command whose reply has not arrived yet. Creating it reserves the reply's placeholder. */
 export class InFlightCommand implements ReplyListener {
   /** The `Call` is reused for later commands, so only the fields that never change may be read from it. */
-  private readonly call: Pick<Call, 'settings' | 'errors' | 'tracking'>;
+  private readonly call: Pick<Call, 'settings' | 'errors' | 'pushes'>;
   private readonly session: Session;
   private readonly commandName: string;
   private readonly placeholder: ReplyPlaceholder;
@@ -89,7 +89,11 @@ export class InFlightCommand implements ReplyListener {
   /** Fills the placeholder with what the answer writes, or with the error that it throws. */
   private finish(answer: Answer): void {
     const { reply, pendingReplies, stopwatch } = this.session;
+    const { pushes } = this.call;
     this.endWrites();
+    // The answer may run a handler such as `SUBSCRIBE`, whose pushes to this client must not land inside the reply.
+    const isBetweenCommands = pushes.running === null;
+    if (isBetweenCommands) pushes.beginCommand(this.session);
     pendingReplies.write(this.placeholder, () => {
       const start = reply.length;
       reply.limit = start + Math.max(this.limitBytes - pendingReplies.heldBytes, MIN_REPLY_BYTES);
@@ -103,9 +107,8 @@ export class InFlightCommand implements ReplyListener {
       }
       stopwatch.finish(this.timing);
     });
-    // The answer may have run a handler such as `SUBSCRIBE`, which holds back the client's push messages so that none
-    // lands inside the reply. They are appended outside the placeholder, whose contents are discarded if it is muted.
-    if (this.call.tracking.isInCommand) this.call.tracking.endCommand();
+    // The pushes are appended outside the placeholder, whose contents are discarded if it is muted.
+    if (isBetweenCommands) pushes.endCommand();
   }
 
   private endWrites(): void {

@@ -149,6 +149,7 @@ function noteTransactionSent(call: Call, { transaction, steps, keys }: Plan, poo
   const written: number[] = [];
   transaction.forEach((command, request, position) => {
     const step = steps[position];
+    if (call.monitors.isOn) call.monitors.ran(session, command, request);
     if (step === null || step instanceof ReplyError) return;
     call.turnTo(command, request, position);
     for (const hash of beginWrites(call, step.indexes, pool) ?? []) written.push(hash);

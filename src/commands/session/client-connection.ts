@@ -21,6 +21,8 @@ export interface ClientConnection {
    * Reports that a push message of this size was appended to the replies, and must be sent without awaiting a request.
    */
   pushed(bytes: number): void;
+  /** Closes the connection, and counts it as one whose unsent output grew too large. */
+  cutOff(): void;
   /** Closes the connection at once. The session leaves the server's `sessions` a moment later. */
   kill(): void;
 }

@@ -3,6 +3,7 @@ import type { Claim } from '../../storage/index.js';
 import { PLAIN_READ, ReadContext, ReaderProgress } from '../../tables/index.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
+import type { Subscriptions } from '../messaging/subscriptions.js';
 import { RoutingState } from '../routing/routing-state.js';
 import type { CommandTimes } from '../timing/command-times.js';
 import { Stopwatch } from '../timing/stopwatch.js';
@@ -55,8 +56,10 @@ export class Session<Queued extends Command = Command> {
   isWatchBroken = false;
   /** Null unless `CLIENT TRACKING` is on. */
   tracking: Tracker | null = null;
-  /** Whether the client is subscribed to the invalidation channel, which is the only channel. */
-  isSubscribed = false;
+  /** Null while the client has no subscription. */
+  subscriptions: Subscriptions | null = null;
+  /** Set by `MONITOR`. */
+  isMonitor = false;
   /**
    * Set by `CLIENT TILES ON`. A window table stores each key as a hash of tiles (per-period aggregates), and normally
    * replies with totals computed from them. This client sees the stored hash instead.
@@ -99,6 +102,10 @@ export class Session<Queued extends Command = Command> {
   /** When its requests last ran, by the monotonic clock. */
   get lastActiveAt(): number {
     return this.stopwatch.markAt;
+  }
+
+  get isSubscribed(): boolean {
+    return this.subscriptions !== null;
   }
 
   /** In RESP2 a subscriber cannot tell replies from messages, so it may use only a few commands. */

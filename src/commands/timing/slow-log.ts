@@ -3,6 +3,11 @@ import type { Command } from '../command-table.js';
 
 const REDACTED = '(redacted)';
 
+/** A request's words, with its passwords hidden. */
+export function withoutSecrets({ row: { isSecret } }: Command, words: string[]): string[] {
+  return isSecret ? words.map((word, index) => (isSecret(words, index) ? REDACTED : word)) : words;
+}
+
 /** What the slow log records of a client. */
 export interface SlowLogClient {
   readonly connection: { readonly address: string };
@@ -30,17 +35,16 @@ export class SlowLog {
 
   add(
     { connection, name, user }: SlowLogClient,
-    { row }: Command,
+    command: Command,
     words: string[],
     ms: number,
     atMs: number,
   ): void {
-    const { isSecret } = row;
     this.entries.push({
       id: this.total++,
       atSeconds: Math.floor(atMs / 1000),
       microseconds: Math.floor(ms * 1000),
-      words: isSecret ? words.map((word, index) => (isSecret(words, index) ? REDACTED : word)) : words,
+      words: withoutSecrets(command, words),
       clientAddress: connection.address,
       clientName: name,
       user,

@@ -1,5 +1,6 @@
-import { NameMap } from './name-map.js';
-import type { Pushes } from './pushes.js';
+import { NameMap } from '../helpers/name-map.js';
+import type { Pushes } from '../messaging/pushes.js';
+import { invalidate } from './invalidations.js';
 import type { Tracker } from './tracker.js';
 
 /** The clients that follow one prefix. */
@@ -10,7 +11,7 @@ interface Audience {
 }
 
 /**
- * The prefixes of clients in `BCAST` mode. Changes accumulate until `send`, which makes one message for each prefix.
+ * The prefixes of clients in `BCAST` mode. A command's changes accumulate until it ends, and make one message for each prefix.
  */
 export class Broadcasts {
   private readonly byPrefix = new Map<string, Audience>();
@@ -55,11 +56,11 @@ export class Broadcasts {
       audience.changes.set(name, writer);
       this.due.set(prefix, audience);
     }
+    if (this.due.size > 0) this.pushes.afterCommand(this.send);
   }
 
   /** Prefixes and keys go in byte order, as they do from Redis. */
-  send(): void {
-    if (this.due.size === 0) return;
+  private readonly send = (): void => {
     for (const [, { trackers, changes }] of [...this.due].sort(([a], [b]) => (a < b ? -1 : 1))) {
       const names = [...changes.names()].sort();
       for (const tracker of trackers) {
@@ -68,12 +69,12 @@ export class Broadcasts {
         const wanted = tracker.skipsOwnWrites
           ? readable.filter((name) => changes.get(name) !== tracker)
           : readable;
-        if (wanted.length > 0) this.pushes.invalidate(tracker, wanted);
+        if (wanted.length > 0) invalidate(this.pushes, tracker, wanted);
       }
       changes.clear();
     }
     this.due.clear();
-  }
+  };
 
   private countLength(length: number, change: 1 | -1): void {
     const count = (this.lengths.get(length) ?? 0) + change;

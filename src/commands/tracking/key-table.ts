@@ -1,4 +1,4 @@
-import { NameMap } from './name-map.js';
+import { NameMap } from '../helpers/name-map.js';
 
 /** The table of tracked keys lives on the heap, outside `maxmemory`. */
 const MAX_TABLE_BYTES = 128 * 1024 * 1024;

@@ -1,17 +1,5 @@
-import type { ReplyWriter } from '../../base/index.js';
-import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
-import type { ClientConnection } from '../session/client-connection.js';
-
-/** The part of a session that push messages are sent to. */
-export interface Recipient {
-  readonly id: number;
-  readonly user: User;
-  readonly reply: ReplyWriter;
-  readonly connection: ClientConnection;
-  readonly isClosing: boolean;
-  readonly isSubscribed: boolean;
-}
+import type { Recipient } from '../messaging/pushes.js';
 
 /**
  * Which keys a client gets invalidations for: all that it reads (`default`), those it opts in to (`optin`), those it

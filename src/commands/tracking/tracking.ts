@@ -1,10 +1,11 @@
 import { type Clock, type Config, type Request, Signal, type Span } from '../../base/index.js';
 import type { ChangeListener } from '../../storage/index.js';
 import type { Command } from '../command-table.js';
+import type { Pushes } from '../messaging/pushes.js';
 import type { Session } from '../session/session.js';
 import { Broadcasts } from './broadcasts.js';
+import { invalidate } from './invalidations.js';
 import { KeyTable } from './key-table.js';
-import { Pushes } from './pushes.js';
 import { Tracker, type TrackingOptions } from './tracker.js';
 
 /**
@@ -16,22 +17,22 @@ const EVICTIONS_PER_TURN = 1024;
 
 /**
  * Redis's `CLIENT TRACKING`, for client-side caches: remembers what clients have read, and pushes an invalidation when
- * it changes. `table` has the readers of each key, `broadcasts` the clients that follow whole prefixes (`BCAST`), and
- * `pushes` places the messages between replies.
+ * it changes. `table` has the readers of each key, and `broadcasts` the clients that follow whole prefixes (`BCAST`).
  */
 export class Tracking implements ChangeListener {
   /** Fires when `clientCount` has changed, which may be in the middle of a command. */
   readonly clientsChanged = new Signal();
   readonly table = new KeyTable();
-  readonly pushes = new Pushes();
-  readonly broadcasts = new Broadcasts(this.pushes);
+  readonly broadcasts: Broadcasts;
   private readonly trackersById = new Map<number, Tracker>();
   private isTrimScheduled = false;
 
   constructor(
     private readonly config: Config,
     private readonly clock: Clock,
+    private readonly pushes: Pushes,
   ) {
+    this.broadcasts = new Broadcasts(pushes);
     config.onChange(() => {
       this.trim(EVICTIONS_PER_TURN);
     });
@@ -45,24 +46,8 @@ export class Tracking implements ChangeListener {
     return this.clientCount > 0;
   }
 
-  get isInCommand(): boolean {
-    return this.pushes.running !== null;
-  }
-
-  /** Holds back this client's pushes until `endCommand`. The call may be skipped while no client uses tracking. */
-  beginCommand(session: Session): void {
-    this.pushes.running = session;
-  }
-
-  endCommand(): void {
-    this.pushes.release();
-    this.broadcasts.send();
-  }
-
   /** Turns tracking on, or changes its options, from a command of that client. */
   start(session: Session, { mode, redirect, skipsOwnWrites, prefixes }: TrackingOptions): void {
-    // The caller skips `beginCommand` while no client tracks, but this transaction may go on to read and change a key.
-    this.beginCommand(session);
     const isNew = session.tracking === null;
     const tracker = (session.tracking ??= new Tracker(session));
     tracker.mode = mode;
@@ -103,16 +88,15 @@ export class Tracking implements ChangeListener {
   changed(key: Span): void {
     if (this.clientCount === 0) return;
     const name = key.latin1();
-    const running = this.pushes.running?.tracking;
+    const running = this.pushes.running && this.trackersById.get(this.pushes.running.id);
     // Known only if a tracking client's own write made the change. `NOLOOP` clients are not told of those.
     const writer = running?.isWriting ? running : null;
     this.tellReaders(name, writer);
     this.broadcasts.note(name, writer);
-    if (!this.isInCommand) this.broadcasts.send();
   }
 
   changedAll(): void {
-    for (const tracker of this.trackersById.values()) this.pushes.invalidate(tracker, null);
+    for (const tracker of this.trackersById.values()) invalidate(this.pushes, tracker, null);
     this.table.clear();
   }
 
@@ -126,7 +110,7 @@ export class Tracking implements ChangeListener {
       const tracker = this.trackersById.get(id);
       // Since it read the key, a client may have left, or have started again in another mode.
       if (tracker === undefined || tracker.mode === 'bcast') continue;
-      if (tracker !== writer || !tracker.skipsOwnWrites) this.pushes.invalidate(tracker, [name]);
+      if (tracker !== writer || !tracker.skipsOwnWrites) invalidate(this.pushes, tracker, [name]);
     }
   }
 

@@ -69,6 +69,7 @@ export class FieldExpiry {
     keyspace.atomically(() => {
       const count = isSplit ? this.cutParts(key) : this.cutPacked(key);
       if (!keyspace.isInDryRun) this.statistics.expiredFields += count;
+      if (count > 0) keyspace.events?.fieldsExpired(key, keyspace.peek(key) === Kind.Absent);
     });
   }
 

@@ -144,7 +144,6 @@ await t.test('other channels and too many prefixes are refused', async (t) => {
   const client = await connect(t, subject, 2);
   const track = (prefixes) =>
     client.call('CLIENT', 'TRACKING', 'ON', 'BCAST', ...prefixes.flatMap((prefix) => ['PREFIX', prefix]));
-  t.match(await client.call('SUBSCRIBE', CHANNEL, 'news'), { message: /unsupported channel 'news'/ });
   t.match(await track(['p'.repeat(1025)]), { message: /1024 bytes/ });
   t.equal(await track(Array.from({ length: 256 }, (_, index) => `${index}:`)), 'OK');
   t.match(await track(['more']), { message: /256 for each client/ });

@@ -51,7 +51,10 @@ const NAMELESS = {
 };
 /** These return nothing of the data, or hide names where they fail or push. Those of `ACL` show the users' rules. */
 const OTHERS =
-  each(`feature.reload feature.prefixkeys pool|move pool|abandon pool|finish multi exec discard unwatch subscribe unsubscribe hello auth
+  each(`feature.reload feature.prefixkeys pool|move pool|abandon pool|finish multi exec discard unwatch hello auth monitor publish spublish
+    subscribe unsubscribe psubscribe punsubscribe ssubscribe sunsubscribe
+    pubsub|channels pubsub|numsub pubsub|numpat pubsub|shardchannels pubsub|shardnumsub
+   
   ping echo select quit reset client|id client|info client|kill client|getname client|setname client|setinfo client|reply client|pause
   client|unpause client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall time
   save shutdown backup|abort config|set config|resetstat acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save

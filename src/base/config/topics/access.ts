@@ -18,6 +18,12 @@ export const ACCESS = {
     type: optionalPath,
     doc: 'A file of `user` lines, to use instead of the `user` setting. `ACL LOAD` reads the file, and `ACL SAVE` writes it.',
   },
+  'acl-pubsub-default': {
+    type: oneOf('allchannels', 'resetchannels'),
+    default: 'resetchannels',
+    changeable: true,
+    doc: 'The channels that a new or reset user may use until its rules say otherwise: all, or none.',
+  },
   'acllog-max-len': {
     type: integer(0, 10_000),
     default: '128',

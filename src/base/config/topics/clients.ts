@@ -1,4 +1,5 @@
 import type { Topic } from '../declaration.js';
+import { bufferLimits, notifyFlags } from '../messaging-types.js';
 import { bytes, bytesOrPercent, GB, integer, KB, MAX_INT32, MB } from '../number-types.js';
 
 export const CLIENTS = {
@@ -49,6 +50,17 @@ export const CLIENTS = {
     default: '1gb',
     changeable: true,
     doc: 'The largest reply.',
+  },
+  'client-output-buffer-limit': {
+    type: bufferLimits,
+    default: 'normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60',
+    changeable: true,
+    doc: 'When a client that does not read is [closed](../guides/messaging.md#slow-subscribers): past the first size, or after that many seconds past the second. The class `pubsub` counts unsent pushes, and `normal` all unsent output of a client with no subscription. A size of 0 is no limit.',
+  },
+  'notify-keyspace-events': {
+    type: notifyFlags,
+    changeable: true,
+    doc: 'Which [keyspace notifications](../guides/messaging.md#keyspace-notifications) are published, such as `KEA` or `Ex`.',
   },
   'maxmemory-clients': {
     type: bytesOrPercent,

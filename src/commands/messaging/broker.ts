@@ -1,0 +1,101 @@
+import { compileGlob, type GlobMatcher, type Span } from '../../base/index.js';
+import { NameMap } from '../helpers/name-map.js';
+import type { TrafficStatistics } from '../introspection/traffic-statistics.js';
+import { Message } from './message.js';
+import type { Pushes, Recipient } from './pushes.js';
+import { subscriptionBytes, Subscriptions, type Topic, type TopicKind } from './subscriptions.js';
+
+const KEYWORDS: Record<TopicKind, string> = { channel: 'message', pattern: 'pmessage', shard: 'smessage' };
+
+export interface Subscriber extends Recipient {
+  /** Null while the client has none. */
+  subscriptions: Subscriptions | null;
+}
+
+/** Knows who subscribes to what, and hands each published message to its subscribers. No message is stored. */
+export class Broker {
+  /** How many clients have a subscription. */
+  subscriberCount = 0;
+  private readonly topics: Record<TopicKind, NameMap<Topic>> = {
+    channel: new NameMap(),
+    pattern: new NameMap(),
+    shard: new NameMap(),
+  };
+  private readonly matchers = new Map<Topic, GlobMatcher>();
+
+  constructor(
+    private readonly pushes: Pushes,
+    private readonly traffic: TrafficStatistics,
+  ) {}
+
+  find(kind: TopicKind, name: string): Topic | undefined {
+    return this.topics[kind].get(name);
+  }
+
+  namesOf(kind: TopicKind): Iterable<string> {
+    return this.topics[kind].names();
+  }
+
+  topicCount(kind: TopicKind): number {
+    return this.topics[kind].size;
+  }
+
+  /** Does nothing if the client has this subscription already. */
+  subscribe(client: Subscriber, kind: TopicKind, name: string): void {
+    const topic = this.find(kind, name) ?? this.addTopic(kind, name);
+    if (topic.subscribers.has(client)) return;
+    if (client.subscriptions === null) this.subscriberCount++;
+    const subscriptions = (client.subscriptions ??= new Subscriptions());
+    subscriptions[kind].add(topic);
+    subscriptions.bytes += subscriptionBytes(kind, name.length);
+    topic.subscribers.add(client);
+  }
+
+  /** Does nothing if the client has no such subscription. */
+  unsubscribe(client: Subscriber, kind: TopicKind, name: string): void {
+    const { subscriptions } = client;
+    const topic = this.find(kind, name);
+    if (topic === undefined || !subscriptions?.[kind].delete(topic)) return;
+    topic.subscribers.delete(client);
+    if (topic.subscribers.size === 0) this.removeTopic(topic);
+    subscriptions.bytes -= subscriptionBytes(kind, name.length);
+    if (subscriptions.bytes > 0) return;
+    client.subscriptions = null;
+    this.subscriberCount--;
+  }
+
+  unsubscribeAll(client: Subscriber): void {
+    for (const { kind, name } of client.subscriptions?.all ?? []) this.unsubscribe(client, kind, name);
+  }
+
+  /** Returns the number of deliveries. A client gets the message once for the channel, and once for each pattern. */
+  publish(kind: 'channel' | 'shard', channel: Span, payload: Span): number {
+    const topic = this.topics[kind].size === 0 ? undefined : this.find(kind, channel.latin1());
+    let deliveries = topic === undefined ? 0 : this.deliver(topic, channel, payload);
+    if (kind === 'shard' || this.matchers.size === 0) return deliveries;
+    for (const [pattern, matches] of this.matchers)
+      if (matches(channel.region.bytes, channel.start, channel.end))
+        deliveries += this.deliver(pattern, channel, payload);
+    return deliveries;
+  }
+
+  /** Sends a message to the subscribers of one topic, and returns how many they are. */
+  deliver({ kind, name, subscribers }: Topic, channel: Span, payload: Span): number {
+    const message = new Message(KEYWORDS[kind], kind === 'pattern' ? name : null, channel, payload);
+    for (const subscriber of subscribers) this.pushes.announce(subscriber, message);
+    this.traffic.deliveredMessages += subscribers.size;
+    return subscribers.size;
+  }
+
+  private addTopic(kind: TopicKind, name: string): Topic {
+    const topic: Topic = { kind, name, subscribers: new Set() };
+    if (kind === 'pattern') this.matchers.set(topic, compileGlob(Buffer.from(name, 'latin1')));
+    this.topics[kind].set(name, topic);
+    return topic;
+  }
+
+  private removeTopic(topic: Topic): void {
+    this.topics[topic.kind].take(topic.name);
+    this.matchers.delete(topic);
+  }
+}
