@@ -4,7 +4,7 @@ import { categoriesOf } from './access/command-categories.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
 import type { CommandGroup, Row } from './row.js';
 
-const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set'];
+const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set', 'geo'];
 /** The class of a group's keyspace events. Any other group's is `generic`. */
 const EVENT_CLASSES: Partial<Record<string, EventClass>> = {
   string: 'string',
@@ -101,7 +101,7 @@ export class Command<Call = never, Host = never> {
     this.watchesKeys = row.watchesKeys ?? false;
     this.claimsOwnKeys = row.claimsOwnKeys ?? false;
     this.usesValues =
-      ['string', 'bitmap', 'feature', ...COLLECTION_GROUPS].includes(group) &&
+      ['string', 'bitmap', 'hyperloglog', 'feature', ...COLLECTION_GROUPS].includes(group) &&
       !row.inspectsKeys &&
       !row.writesTiles &&
       !row.warmsKeys;

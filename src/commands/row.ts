@@ -30,10 +30,12 @@ export type CommandFlag =
 export type CommandGroup =
   | 'string'
   | 'bitmap'
+  | 'hyperloglog'
   | 'hash'
   | 'list'
   | 'set'
   | 'sorted-set'
+  | 'geo'
   | 'generic'
   | 'transactions'
   | 'pubsub'
@@ -142,7 +144,7 @@ interface DataNeeds<Call> {
   readonly claimsOwnKeys?: boolean;
   /**
    * The command may use parts: the small records into which a large collection is split. This is the default in the
-   * four collection groups.
+   * groups of the collections.
    */
   readonly usesParts?: boolean;
   /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */

@@ -126,7 +126,7 @@ export {
 } from './memory/cpu-prefetcher.js';
 export { Pages } from './memory/pages.js';
 export { Flag, RECORD_HEADER_BYTES } from './memory/records.js';
-export { applyPatch, patchFits } from './patch.js';
+export { applyPatch, PatchBuilder, patchFits } from './patch.js';
 export { PendingFetch } from './pending-fetch.js';
 export { POLICY_NAMES, type PolicyName } from './policy/arrangement.js';
 export { COMPUTE_OVERHEAD_MS } from './policy/disk-cost.js';

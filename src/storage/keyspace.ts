@@ -327,6 +327,11 @@ export class Keyspace extends RecordReader {
     this.commit(key, this.spliceOf(key, at, removed, inserted, kind), cause);
   }
 
+  /** Whether a splice of an existing record journals only its own bytes, and leaves the record's attributes as they are. */
+  isEditableInPlace(key: Key): boolean {
+    return canEditPartially(this.records.readHeader(key.record, this.patchEdit.header));
+  }
+
   /** Overwrites scattered words of a value (see patch.ts), as one edit. In other ways it is like `splice`. */
   patch(key: Key, patch: Span, cause: ChangeCause = ChangeCause.Client): void {
     const { patchEdit } = this;

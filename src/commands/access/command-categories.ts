@@ -4,10 +4,12 @@ import { CATEGORIES, type Category } from './categories.js';
 const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   string: ['string'],
   bitmap: ['bitmap'],
+  hyperloglog: ['hyperloglog'],
   hash: ['hash'],
   list: ['list'],
   set: ['set'],
   'sorted-set': ['sortedset'],
+  geo: ['geo'],
   generic: ['keyspace'],
   transactions: ['transaction'],
   pubsub: [],

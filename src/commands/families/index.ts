@@ -15,11 +15,15 @@ import { featureReads } from './feature-reads.js';
 import { featureRecords } from './feature-records.js';
 import { featureWrites } from './feature-writes.js';
 import { fieldExpiry } from './field-expiry.js';
+import { geoSearch } from './geo-search.js';
+import { geo } from './geo.js';
 import { hashListings } from './hash-listings.js';
 import { hashes } from './hashes.js';
 import { hotKeys } from './hot-keys.js';
+import { hyperLogLog } from './hyperloglog.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
+import { stringComparison } from './lcs.js';
 import { listEnds } from './list-ends.js';
 import { lists } from './lists.js';
 import { memory } from './memory.js';
@@ -62,9 +66,11 @@ const FAMILIES = [
   swap,
   strings,
   stringEdits,
+  stringComparison,
   bits,
   bitFields,
   bitop,
+  hyperLogLog,
   hashes,
   hashListings,
   fieldExpiry,
@@ -76,6 +82,8 @@ const FAMILIES = [
   sortedSetRanges,
   sortedSetPops,
   sortedSetAlgebra,
+  geo,
+  geoSearch,
   keys,
   keyListings,
   sorting,

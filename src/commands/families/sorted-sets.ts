@@ -1,36 +1,43 @@
-import { formatDouble, ReplyError, Span } from '../../base/index.js';
-import { NOT_RESIDENT, SCORE_BYTES, scoreOf, type SortedSet, writeScore } from '../../storage/index.js';
+import { formatDouble, ReplyError } from '../../base/index.js';
+import { scoreOf } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { scoreArgument } from '../collections/arguments.js';
-import { removalsOf, updatesOf } from '../collections/bulk-updates.js';
+import { removalsOf } from '../collections/bulk-updates.js';
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { demandFields, scoresAt, sortedSetAt } from '../collections/opening.js';
 import { replyScore } from '../collections/replies.js';
 import { lengthRow } from '../collections/rows.js';
+import {
+  addMembers,
+  type AddOptions,
+  demandMembers,
+  PLAIN_ADD,
+  type ScoredMembers,
+} from '../collections/scored-members.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
 import { USES_HOT_COPY } from '../routing/route.js';
 
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
-type AddOptions = Readonly<Record<(typeof ADD_OPTIONS)[number], boolean> & { firstPair: number }>;
-
-const PLAIN_ADD = { nx: false, xx: false, gt: false, lt: false, ch: false, incr: false, firstPair: 2 };
 const PLAIN_INCREMENT: AddOptions = { ...PLAIN_ADD, incr: true };
+/** `score member` */
+const PAIRS: ScoredMembers = { step: 2, scoreAt: (call, index) => scoreArgument(call, index - 1) };
 /**
  * Every option starts with a letter. Nearly every score starts with a lower byte, which ends the search for options.
  */
 const FIRST_LETTER = 0x41;
 
+/** `plain` holds the options that apply if the request gives none. */
 function addOptions({ request }: Call, plain: AddOptions): AddOptions {
   let options = plain;
   for (let index = 2; index < request.count; index++) {
     if (request.region.bytes[request.start(index)] < FIRST_LETTER) break;
     const option = ADD_OPTIONS.find((word) => request.is(index, word));
     if (option === undefined) break;
-    options = { ...options, [option]: true, firstPair: index + 1 };
+    options = { ...options, [option]: true, optionsEnd: index + 1 };
   }
-  const { nx, xx, gt, lt, incr, firstPair } = options;
-  const pairs = (request.count - firstPair) / 2;
+  const { nx, xx, gt, lt, incr, optionsEnd } = options;
+  const pairs = (request.count - optionsEnd) / 2;
   if (pairs === 0 || !Number.isInteger(pairs)) throw syntaxError();
   if (nx && xx) throw new ReplyError('ERR XX and NX options at the same time are not compatible');
   if (Number(nx) + Number(gt) + Number(lt) > 1)
@@ -39,80 +46,9 @@ function addOptions({ request }: Call, plain: AddOptions): AddOptions {
   return options;
 }
 
-/** The score that a member is to have, or null if the options leave it alone. */
-function scoreAfter(old: number | null, given: number, { nx, xx, gt, lt, incr }: AddOptions): number | null {
-  if (old === null) return xx ? null : given;
-  if (nx) return null;
-  const score = incr ? old + given : given;
-  if (Number.isNaN(score)) throw new ReplyError('ERR resulting score is not a number (NaN)');
-  return (gt && score <= old) || (lt && score >= old) ? null : score;
-}
-
-/**
- * A large sorted set is split into small records, its parts: some indexed by member and some ordered by score. Before a
- * write of several members changes anything, this asks for every part that it will touch, and throws `NOT_RESIDENT` if
- * any is still on disk. The members are every `step`th argument from `first` on. With a `step` of 2, each follows its
- * new score.
- */
-function demandMembers(call: Call, set: SortedSet, first: number, step: number): void {
-  const { count } = call.request;
-  if (!set.isSplit || first + step >= count) return;
-  demandFields(call, set, first, step);
-  if (set.prefersBulk(Math.ceil((count - first) / step)) && set.requireOrderIfResident()) return;
-  let isResident = true;
-  for (let index = first; index < count; index += step) {
-    const member = call.argument(index);
-    const old = set.score(member);
-    if (old !== null && !set.requirePlace(old, member)) isResident = false;
-    if (step === 2 && !set.requirePlace(scoreArgument(call, index - 1), member)) isResident = false;
-  }
-  if (!isResident) throw NOT_RESIDENT;
-}
-
-/** Adds the pairs from the argument at `firstPair` on, and returns how many count toward the reply. */
-function addInBulk(call: Call, set: SortedSet, firstPair: number, options: AddOptions): number {
-  const newValue = new Span().allocate(SCORE_BYTES);
-  let counted = 0;
-  const valueOf = (index: number, value: Span | null): Span | null => {
-    const old = value === null ? null : scoreOf(value);
-    const score = scoreAfter(old, scoreArgument(call, index - 1), options);
-    if (score === null || score === old) return value;
-    if (old === null || options.ch) counted++;
-    return writeScore(newValue, score);
-  };
-  set.updateInBulk(updatesOf(call, firstPair + 1, 2, valueOf));
-  return counted;
-}
-
-/** `ZADD` and `ZINCRBY`. `plain` holds the options that apply if the request gives none. */
-function add(call: Call, plain: AddOptions): void {
-  const { request, reply } = call;
-  const options = addOptions(call, plain);
-  // Check every score first, so that a bad one changes nothing.
-  for (let index = options.firstPair; index < request.count; index += 2) scoreArgument(call, index);
-  const set = sortedSetAt(call, 1);
-  demandMembers(call, set, options.firstPair + 1, 2);
-  if (request.count === options.firstPair + 2) set.skipUndoForLastEdit();
-  let counted = 0;
-  let score: number | null = null;
-  let index = options.firstPair;
-  for (; index < request.count && !set.prefersBulk((request.count - index) / 2); index += 2) {
-    const member = call.argument(index + 1);
-    const old = set.score(member);
-    score = scoreAfter(old, scoreArgument(call, index), options);
-    if (score === null || score === old) continue;
-    set.set(member, old, score);
-    if (old === null || options.ch) counted++;
-  }
-  if (index < request.count) counted += addInBulk(call, set, index, options);
-  set.commit();
-  if (options.incr) replyScore(reply, score);
-  else reply.integer(counted);
-}
-
 function zrem(call: Call): void {
   const set = sortedSetAt(call, 1);
-  demandMembers(call, set, 2, 1);
+  demandMembers(call, set, 2, null);
   const { count } = call.request;
   const before = set.length;
   if (count === 3) set.skipUndoForLastEdit();
@@ -199,7 +135,7 @@ export const sortedSets: CommandFamily = {
       syntax: 'key [NX | XX] [GT | LT] [CH] [INCR] (score member)...',
       summary: 'Adds members to a sorted set, or changes their scores.',
       run: (call): void => {
-        add(call, PLAIN_ADD);
+        addMembers(call, PAIRS, addOptions(call, PLAIN_ADD));
       },
     },
     {
@@ -211,7 +147,7 @@ export const sortedSets: CommandFamily = {
       syntax: 'key increment member',
       summary: "Adds to a member's score.",
       run: (call): void => {
-        add(call, PLAIN_INCREMENT);
+        addMembers(call, PAIRS, addOptions(call, PLAIN_INCREMENT));
       },
     },
     {

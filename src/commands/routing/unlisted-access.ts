@@ -9,7 +9,7 @@ const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
   [/^(eval|fcall|script)/, ['scripting']],
   [/^restore/, ['keyspace', 'dangerous']],
   [/^dump/, ['keyspace']],
-  [/^(lcs|msetex|delex|digest|increx)$/, ['string']],
+  [/^(msetex|delex|digest|increx)$/, ['string']],
   [/^bit/, ['bitmap']],
   [/^geo/, ['geo']],
   [/^pf/, ['hyperloglog']],
@@ -33,12 +33,6 @@ const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> =
   xdel: 'RW delete',
   xtrim: 'RW delete',
   xreadgroup: 'RO access',
-  geoadd: 'RW update',
-  georadius: ['RO access', 'OW update'],
-  georadiusbymember: ['RO access', 'OW update'],
-  geosearchstore: ['OW update', 'RO access'],
-  pfadd: 'RW insert',
-  pfmerge: ['RW access insert', 'RO access'],
   restore: 'OW update',
 };
 

@@ -110,7 +110,7 @@ function findKeys(name: string, request: Request): number[] {
 }
 
 /**
- * The positions of the keys. `XREAD`, `XREADGROUP` and the `GEORADIUS` commands are parsed here, because ioredis's
+ * The positions of the keys. `XREAD` and `XREADGROUP` are parsed here, because ioredis's
  * table takes the first keyword that it sees. A client could use that to make a backend access a key that the proxy
  * never checked.
  */
@@ -119,9 +119,7 @@ function keysAmong(name: string, words: string[]): number[] {
     const first = readOptionsOf(words).end + 1;
     return Array.from({ length: Math.max(words.length - first, 0) / 2 }, (_, rank) => first + rank);
   }
-  if (!/^georadius(bymember)?$/.test(name)) return getKeyIndexes(name, words);
-  const isTarget = (at: number): boolean => at > 4 && /^store(dist)?$/i.test(words[at - 1]);
-  return [...words.keys()].filter((at) => at === 0 || isTarget(at));
+  return getKeyIndexes(name, words);
 }
 
 function mayBlock(name: string, words: readonly string[]): boolean {

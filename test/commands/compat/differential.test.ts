@@ -1,7 +1,7 @@
 import t from 'tap';
 import { run } from '../features/setup.js';
 import { SCALE, seedOf } from '../../support/scale.js';
-import { RECIPES } from './families/index.js';
+import { RECIPES, REDIS_7_0_RECIPES } from './families/index.js';
 import { LIST, SET, ZSET } from './harness/collections.js';
 import { unproven } from './harness/coverage.js';
 import { giant } from './harness/large-collections.js';
@@ -48,7 +48,7 @@ for (const [maxmemory, runs] of Object.entries(RUNS)) {
           seed: seedOf(seed),
           steps: steps * SCALE,
           protocol,
-          recipes: RECIPES,
+          recipes: [...RECIPES, ...REDIS_7_0_RECIPES],
           scenarios: SCENARIOS,
           events: giants.map((collection) => (session) => giant(session, collection)),
         });

@@ -59,7 +59,8 @@ const OTHERS =
   client|unpause client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall time
   save shutdown backup|abort config|set config|resetstat acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
-  command|getkeysandflags slowlog|reset`);
+  command|getkeysandflags slowlog|reset
+  pfselftest`);
 
 const settings = {
   tables: fileURLToPath(new URL('tables.mjs', import.meta.url)),

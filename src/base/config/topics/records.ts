@@ -1,5 +1,5 @@
 import type { Topic } from '../declaration.js';
-import { autoOrDecimal } from '../number-types.js';
+import { autoOrDecimal, bytes } from '../number-types.js';
 import { oneOf, optionalPath, yesNo } from '../text-types.js';
 
 const DAY_MS = 86_400_000;
@@ -28,6 +28,12 @@ export const RECORDS = {
     default: 'auto',
     changeable: true,
     doc: 'Whether [eviction](eviction.md) starts with the least recently used table (the keys that share a prefix). `auto` does so only while that lowers the cost of misses.',
+  },
+  'hll-sparse-max-bytes': {
+    type: bytes(0),
+    default: '3000',
+    changeable: true,
+    doc: 'The size beyond which a HyperLogLog changes from its compact form to the faster one of 12 KB.',
   },
 
   tables: {

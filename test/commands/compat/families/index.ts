@@ -1,7 +1,9 @@
 import type { Recipe } from '../harness/inputs.js';
 import { bits } from './bits.js';
 import { expiry } from './expiry.js';
+import { geo } from './geo.js';
 import { hashes } from './hashes.js';
+import { hyperLogLog } from './hyperloglog.js';
 import { keys, keyspace } from './keyspace.js';
 import { lexicons } from './lexicons.js';
 import { lists } from './lists.js';
@@ -21,3 +23,6 @@ export const RECIPES: readonly Recipe[] = [
   ...keyspace,
   ...expiry,
 ];
+
+/** Left out of the runs through a proxy, whose backends may be servers that give other digits and bytes than Redis 7.0. */
+export const REDIS_7_0_RECIPES: readonly Recipe[] = [...geo, ...hyperLogLog];

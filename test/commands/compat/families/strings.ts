@@ -10,6 +10,14 @@ function offset({ random }: Inputs): Argument {
 }
 
 export const strings: Recipe[] = [
+  [
+    1,
+    (input) => [
+      'LCS',
+      ...input.together(() => [input.key('number'), input.key('number')]),
+      ...input.options(0.3, 'LEN', 'IDX'),
+    ],
+  ],
   [4, (input) => ['SET', input.key('text'), input.value()]],
   [3, (input) => ['SET', input.key('number'), input.random.chance(0.7) ? input.integer() : input.float()]],
   [

@@ -25,6 +25,7 @@ const ATOMIC = [
   ...COUNTED_STORES,
   'BITOP',
   'COPY',
+  'LCS',
   'MSETNX',
   'ZRANGESTORE',
   'SORT',
@@ -137,7 +138,7 @@ export function keysOf(command: Command): Argument[] {
   if (name === 'ZRANGESTORE') return rest.length >= 4 ? rest.slice(0, 2) : [];
   if (name === 'SORT')
     return rest.filter((_, index) => index === 0 || /^store$/i.test(String(rest[index - 1])));
-  if (name === 'COPY') return rest.slice(0, 2);
+  if (name === 'COPY' || name === 'LCS') return rest.slice(0, 2);
   return ['OBJECT', 'MEMORY'].includes(name) ? rest.slice(1, 2) : rest.slice(0, 1);
 }
 

@@ -39,6 +39,14 @@ export function collectionWrites(
     [25, () => ['SMOVE', key('set'), key('set'), one()]],
     [10, () => [`S${algebra()}`, key('set'), key('set'), key('set')]],
     [15, () => ['ZINCRBY', key('zset'), random.integer(1, 300), one()]],
+    [
+      6,
+      () => [
+        'GEOADD',
+        key('zset'),
+        ...some().flatMap((name) => [random.integer(-9, 9), random.integer(-9, 9), name]),
+      ],
+    ],
     [8, () => ['ZREM', key('zset'), ...some()]],
     [6, () => ['ZPOPMIN', key('zset'), count()]],
     [4, () => ['ZREMRANGEBYSCORE', key('zset'), ...band(random.integer(1, 500))]],

@@ -1,5 +1,10 @@
 // What the workload's commands do to one key, in the forms that the workload uses.
 
+import { Span } from '../../../../src/base/index.js';
+import { scoreAt } from '../../../../src/commands/geo/geohash.js';
+import { HyperLogLog } from '../../../../src/commands/hyperloglog/hyperloglog.js';
+import { isDense, STALE_AT, STALE_BIT } from '../../../../src/commands/hyperloglog/layout.js';
+import { Registers } from '../../../../src/commands/hyperloglog/registers.js';
 import { pairs } from '../../../support/client.js';
 
 /** Bytes as Latin-1 text, a hash, a list, a set, or a sorted set's scores. */
@@ -46,6 +51,15 @@ function combined(keeps: (isInFirst: boolean, isInSecond: boolean) => boolean): 
   };
 }
 
+const spanOf = (text: string): Span => Span.of(Buffer.from(text, 'latin1'));
+const workingCopy = new HyperLogLog();
+
+/** The server's own code gives the bytes. Other tests compare those with Redis's; here they only have to survive. */
+function changeHyperLogLog(text: string, change: (counter: HyperLogLog) => void): string {
+  change(workingCopy.open(text === '' ? null : spanOf(text), 3000));
+  return overwrite(workingCopy.value.latin1(), STALE_AT, String.fromCharCode(STALE_BIT));
+}
+
 const union = combined(() => true);
 const intersection = combined((isInFirst, isInSecond) => isInFirst && isInSecond);
 const difference = combined((_, isInSecond) => !isInSecond);
@@ -63,6 +77,15 @@ export const EFFECTS: Record<string, Record<string, Effect>> = {
     // SET u8 #index byte
     BITFIELD: (text, [, , index, byte]) =>
       overwrite(text, Number(index.slice(1)), String.fromCharCode(Number(byte))),
+    PFADD: (text, elements) =>
+      changeHyperLogLog(text, (counter) => elements.forEach((element) => counter.add(spanOf(element)))),
+    PFMERGE: (text, [key], peek) =>
+      changeHyperLogLog(text, (counter) => {
+        const source = spanOf(peek(key) as string);
+        if (source.length === 0) return;
+        if (isDense(source)) counter.makeDense();
+        counter.merge(new Registers().merge(source));
+      }),
     // XOR
     BITOP(_, sources, peek) {
       const [longer, shorter] = sources
@@ -102,6 +125,11 @@ export const EFFECTS: Record<string, Record<string, Effect>> = {
         scores,
         pairs(args).map(([score, name]) => [name, Number(score)]),
       ),
+    GEOADD(scores, args) {
+      for (let at = 0; at < args.length; at += 3)
+        scores.set(args[at + 2], scoreAt({ longitude: Number(args[at]), latitude: Number(args[at + 1]) }));
+      return scores;
+    },
     ZINCRBY: (scores, [step, name]) => scores.set(name, (scores.get(name) ?? 0) + Number(step)),
     ZREM: without,
     ZPOPMIN: (scores, [count]) => new Map(ranked(scores).slice(Number(count))),

@@ -17,6 +17,7 @@ const KEY_COUNTS = {
   feature: 100,
   huge: 1,
   bits: 6,
+  hll: 6,
   list: 8,
   set: 8,
   zset: 8,
@@ -75,6 +76,8 @@ export class Workload {
         ],
       ],
       [5, () => ['BITOP', 'XOR', this.#key('bits'), ...this.#twoKeys('bits')]],
+      [20, () => ['PFADD', this.#key('hll'), ...this.#elements()]],
+      [3, () => ['PFMERGE', ...this.#twoKeys('hll')]],
       [9, () => this.#fill(random.pick(COLLECTIONS))],
       ...collectionWrites(random, (type) => this.#key(type, random.chance(0.4) ? LARGE_KEYS : undefined)),
     ];
@@ -145,6 +148,11 @@ export class Workload {
 
   #field(): string {
     return `field${this.random.integer(0, this.random.pick([5, SPLIT_FIELDS]))}`;
+  }
+
+  /** Now and then enough to make a HyperLogLog dense. */
+  #elements(): string[] {
+    return Array.from({ length: this.random.pick([1, 1, 3, 3, 20, 600]) }, () => this.#text(1));
   }
 
   #manyFields(): string[] {
