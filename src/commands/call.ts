@@ -30,6 +30,7 @@ import {
   SortedSet,
 } from '../storage/index.js';
 import type { DeclaredTable, Features } from '../tables/index.js';
+import type { KeyWait } from './blocking/key-wait.js';
 import type { Command } from './command-table.js';
 import type { ErrorReporter } from './dispatch/error-reporter.js';
 import { notAnInteger } from './errors.js';
@@ -86,6 +87,8 @@ export class Call {
    * temporary copies of records, which finds out which parts of large collections to fetch from disk.
    */
   pendingPops: PendingPops | null = null;
+  /** Set by the handler of a blocking command that found no data. See key-wait.ts. */
+  wait: KeyWait | null = null;
 
   readonly keyspace: Keyspace;
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */

@@ -36,6 +36,7 @@ export class Command<Call = never, Host = never> {
    */
   readonly isFastRead: boolean;
   readonly mayAddData: boolean;
+  readonly mayBlock: boolean;
   readonly isAllowedBeforeAuth: boolean;
   readonly isAllowedInTransaction: boolean;
   readonly skipsQueue: boolean;
@@ -87,6 +88,7 @@ export class Command<Call = never, Host = never> {
     this.isReadOnly = row.flags.includes('readonly');
     this.isFastRead = this.isReadOnly && row.flags.includes('fast');
     this.mayAddData = row.flags.includes('denyoom');
+    this.mayBlock = row.flags.includes('blocking');
     this.isAllowedBeforeAuth = row.flags.includes('no_auth');
     this.isAllowedInTransaction = !row.flags.includes('no_multi');
     this.skipsQueue = row.skipsQueue ?? false;

@@ -2,6 +2,7 @@ import type { Config, Platform } from '../base/index.js';
 import type { Backups, Recorder, Store } from '../storage/index.js';
 import type { Features } from '../tables/index.js';
 import type { Users } from './access/users.js';
+import type { BlockedClients } from './blocking/blocked-clients.js';
 import type { CommandTable } from './command-table.js';
 import type { HotSet } from './hot-set/hot-set.js';
 import type { ReadRates } from './hot-set/read-rates.js';
@@ -55,6 +56,8 @@ export interface Host {
   readonly traffic: TrafficStatistics;
   readonly commandTimes: CommandTimes;
   readonly pause: ClientPause;
+  /** The clients that wait for keys of this server. */
+  readonly blockedClients: BlockedClients;
   readonly tracking: Tracking;
   /** Sends clients the messages that are not replies. */
   readonly pushes: Pushes;

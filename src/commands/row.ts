@@ -19,6 +19,8 @@ export type CommandFlag =
   | 'denyoom'
   | 'admin'
   | 'pubsub'
+  /** May wait for data, as blocking/key-wait.ts explains. The row must declare its `timeout`. */
+  | 'blocking'
   | 'fast'
   /** Allowed before `AUTH`. */
   | 'no_auth'
@@ -109,8 +111,17 @@ export interface AccessRules {
   readonly isSecret?: (words: readonly string[], index: number) => boolean;
 }
 
+/** Where a blocking command has its timeout. */
+export interface TimeoutArgument {
+  readonly unit: 'seconds' | 'milliseconds';
+  /** The argument's position. Undefined if this request does not block, as `XREAD` without `BLOCK`. */
+  readonly at: (request: Request) => number | undefined;
+}
+
 /** How the dispatcher treats the command. */
 interface DispatchRules<Call> {
+  /** For a command with the flag `blocking`. */
+  readonly timeout?: TimeoutArgument;
   /** Runs at once in a transaction, where other commands are queued. */
   readonly skipsQueue?: boolean;
   /**

@@ -104,8 +104,9 @@ export class Clients implements ConnectionShared {
     for (const connection of this.connections) {
       const { isSubscribed, isMonitor } = connection.session;
       connection.checkOutputLimits();
-      // Subscribers and monitors are expected to be silent, so the idle timeout does not apply to them.
-      if (connection.idleMs(now) > timeoutMs && !isSubscribed && !isMonitor) connection.kill();
+      // Subscribers, monitors and blocked clients are expected to be silent, so the idle timeout does not apply to them.
+      const mayBeSilent = isSubscribed || isMonitor || connection.isBlocked;
+      if (connection.idleMs(now) > timeoutMs && !mayBeSilent) connection.kill();
       // A connection that stopped reading because the backlog was full may be able to go on.
       else connection.update();
     }

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
-import { InputBuffer, type Region } from '../base/index.js';
+import { InputBuffer, type Region, type Request } from '../base/index.js';
 import {
   type ClientConnection,
   type ErrorReporter,
   type Host,
+  type Outcome,
   type Runnable,
   Session,
   SMALL_BUFFER_BYTES,
@@ -93,6 +94,7 @@ export class Connection implements ClientConnection, BufferOwner {
     // The claim fetches the records that commands need, and calls back when they are in memory.
     const claim = store.engine.claim(() => {
       if (this.pipeline.wait === 'records') resume();
+      else this.session.blocked?.fetched?.();
     });
     this.session = new Session(id, this, claim, commandTimes, users.default, platform);
     this.output = new Output(this.socket, this.session, store.engine.tiers.journal, traffic, shared.clock);
@@ -102,8 +104,8 @@ export class Connection implements ClientConnection, BufferOwner {
       this.hasClientEnded = true;
       this.finish();
     });
-    // A reset is a client's ordinary way to leave, and `close` follows it.
-    this.socket.on('error', () => undefined);
+    // A reset is a client's ordinary way to leave, and `close` follows it. Until then the client must take no data.
+    this.socket.on('error', () => (this.isOver = true));
     this.socket.on('close', () => {
       this.cleanUp();
     });
@@ -111,6 +113,10 @@ export class Connection implements ClientConnection, BufferOwner {
 
   get isUnixSocket(): boolean {
     return this.unixPath !== null;
+  }
+
+  get isBlocked(): boolean {
+    return this.shared.dispatcher.isBlocked(this.session);
   }
 
   get bufferedInputBytes(): number {
@@ -121,10 +127,10 @@ export class Connection implements ClientConnection, BufferOwner {
     return this.output.bufferedBytes;
   }
 
-  /** How long the server has been waiting for the client. It is 0 while the client is waiting for the server. */
+  /** How long the client has made no progress. It is 0 while the client waits for the server to finish some work. */
   idleMs(now: number): number {
     const { wait } = this.pipeline;
-    const isWaitingOnServer = wait === null ? this.isInputHeldUp : wait !== 'socket';
+    const isWaitingOnServer = wait === null ? this.isInputHeldUp : wait !== 'socket' && wait !== 'data';
     if (isWaitingOnServer) return 0;
     return now - Math.max(this.session.lastActiveAt, this.output.lastProgressAt, this.resumedAt);
   }
@@ -198,6 +204,15 @@ export class Connection implements ClientConnection, BufferOwner {
     this.kill();
   }
 
+  retryBlocked(request: Request, retry: () => void): Outcome {
+    return this.pipeline.retryBlocked(request, retry);
+  }
+
+  unblocked(): void {
+    this.pipeline.unblocked();
+    this.recordMemory();
+  }
+
   kill(): void {
     this.isOver = true;
     this.socket.destroy();
@@ -205,7 +220,9 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** Closes the connection if it is finished. Otherwise pauses or resumes reading, as the buffer limits require. */
   update(): void {
-    if (this.hasClientEnded && this.shared.dispatcher.isBlocked(this.session)) this.dropBlockedCommand();
+    // A shutdown does not wait for data that may never come.
+    if (this.hasClientEnded ? this.isBlocked : this.isInputOver && this.session.blocked !== null)
+      this.dropBlockedCommand();
     const { wait } = this.pipeline;
     if (wait === 'socket') this.checkOutputLimits();
     if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();
@@ -221,10 +238,13 @@ export class Connection implements ClientConnection, BufferOwner {
       isBacklogged && shared.backlogBytes < shared.host.config.values['client-backlog-limit'];
 
     this.recordMemory();
-    this.isInputHeldUp = this.recordedBytes > 0 && this.roomBytes === 0;
+    // A blocked client is always read from. Otherwise its leaving would go unnoticed, and it would take data with it.
+    const isWatched = wait === 'data';
+    if (isWatched) this.limitBlockedInput();
+    this.isInputHeldUp = !isWatched && this.recordedBytes > 0 && this.roomBytes === 0;
     if (this.isInputHeldUp) shared.memory.wait(this, 0);
 
-    const hasRoom = wait === null || input.length < WAITING_INPUT_BYTES || hasAllowance;
+    const hasRoom = wait === null || isWatched || input.length < WAITING_INPUT_BYTES || hasAllowance;
     const shouldRead = hasRoom && !this.isInputHeldUp;
     if (shouldRead === this.isReading) return;
     this.isReading = shouldRead;
@@ -243,10 +263,18 @@ export class Connection implements ClientConnection, BufferOwner {
     this.runBuffered();
   }
 
+  /** Backpressure does not bound what a blocked client sends. As in Redis, a client that sends too much is closed. */
+  private limitBlockedInput(): void {
+    const { host, memory } = this.shared;
+    if (this.input.length > host.config.values['client-query-buffer-limit']) this.kill();
+    else if (this.recordedBytes > 0) memory.enforceHardLimit();
+  }
+
   /** Reports this connection's buffers for `maxmemory-clients`. Small buffers count as zero. */
   private recordMemory(): void {
-    const { transaction, watchedBytes, subscriptions, isEvictable } = this.session;
-    const stateBytes = (transaction?.bytes ?? 0) + watchedBytes + (subscriptions?.bytes ?? 0);
+    const { transaction, watchedBytes, subscriptions, blocked, isEvictable } = this.session;
+    const stateBytes =
+      (transaction?.bytes ?? 0) + watchedBytes + (subscriptions?.bytes ?? 0) + (blocked?.bytes ?? 0);
     const heldBytes = this.input.length + stateBytes + this.output.heldBytes;
     const bytes = heldBytes <= SMALL_BUFFER_BYTES || this.isOver || !isEvictable ? 0 : heldBytes;
     if (bytes === this.recordedBytes) return;

@@ -46,12 +46,13 @@ const WALL_CLOCK_REFRESH_MS = 0.1;
  * - `socket`: the client to read its replies.
  * - `turn`: the end of the turn, so that other connections are served first.
  * - `command`: a delayed command, as under `CLIENT PAUSE`, or one that finishes asynchronously.
+ * - `data`: another client's write, which a command such as `BLPOP` is blocked on.
  */
-export type Wait = 'group' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command';
+export type Wait = 'group' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command' | 'data';
 
 /** What the pipelines of all connections share. `Clients` provides it. */
 export interface PipelineShared {
-  readonly host: Pick<Host, 'store' | 'features' | 'pushes' | 'traffic'>;
+  readonly host: Pick<Host, 'blockedClients' | 'store' | 'features' | 'pushes' | 'traffic'>;
   readonly clock: Clock;
   readonly dispatcher: Dispatcher;
   readonly limits: RequestLimits;
@@ -107,12 +108,18 @@ export class Pipeline {
     } else if (this.wait === null && (session.reply.length > 0 || !session.pendingReplies.isEmpty)) {
       // Sending to all clients at the end of the turn wakes each less often, which is worth 15% of `GET` throughput.
       this.yieldTurn();
-    } else if (this.wait === 'command' || (this.wait === 'records' && session.claim.isSlow)) {
+    } else if (
+      this.wait === 'command' ||
+      this.wait === 'data' ||
+      (this.wait === 'records' && session.claim.isSlow)
+    ) {
       // This wait may be long, so the replies to earlier requests do not wait for its end.
       output.sendWhenReady();
     }
     // Records fetched for later requests stay in memory through a wait, but not for a client that is not reading.
-    const isNeeded = stop < end && this.claimedRequests > 0 && this.wait !== null && this.wait !== 'socket';
+    // Nor do they for a blocked client, whose wait may never end.
+    const isBriefWait = this.wait !== null && this.wait !== 'socket' && this.wait !== 'data';
+    const isNeeded = stop < end && this.claimedRequests > 0 && isBriefWait;
     if (!isNeeded) this.releaseClaim();
     return stop;
   }
@@ -121,6 +128,29 @@ export class Pipeline {
   joinGroup(input: InputBuffer): void {
     this.wait = 'group';
     this.shared.inputGroup.add(input, this.resume);
+  }
+
+  /** Makes another attempt at the blocked command. It leaves the lookahead alone, which another client may be using. */
+  retryBlocked(request: Request, retry: () => void): Outcome {
+    const { session } = this;
+    const { pushes } = this.shared.host;
+    const replyStart = session.reply.length;
+    session.stopwatch.resume();
+    pushes.beginCommand(session);
+    const outcome = this.shared.dispatcher.dispatch(session, request, retry);
+    session.stopwatch.stop(outcome, /* wasLight */ false, /* isLast */ true);
+    if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
+    pushes.endCommand();
+    if (outcome !== Outcome.Fetching) this.releaseClaim();
+    return outcome;
+  }
+
+  /** Goes on with the requests behind a blocked command, once no command is running. */
+  unblocked(): void {
+    // The client's idle time starts now.
+    this.session.stopwatch.resume();
+    this.wait = 'command';
+    this.shared.endOfTurn.once(this.resume);
   }
 
   releaseClaim(): void {
@@ -146,7 +176,7 @@ export class Pipeline {
     const { session } = this;
     const { dispatcher, host, clock } = this.shared;
     const { reply, pendingReplies, stopwatch } = session;
-    const { pushes, features } = host;
+    const { pushes, features, blockedClients } = host;
     const { keyspace } = host.store.engine;
     stopwatch.resume();
     // `markAt` is the stopwatch's latest reading of the monotonic clock, which costs nothing to reuse.
@@ -177,13 +207,18 @@ export class Pipeline {
         stopwatch.stop(outcome, wasLight, next === end);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
         else if (outcome === Outcome.Delayed) this.wait = 'command';
+        else if (outcome === Outcome.Blocked) this.wait = 'data';
         else if (outcome === Outcome.Fetching)
           this.fetchAhead(region, next, end, session.claim.fetches > fetches);
         // Appends the held push messages. This must follow `noteWrite`. Otherwise they would count as part of the
         // write's reply, which is replaced with an error if the journal fails.
         pushes.endCommand();
+        if (blockedClients.hasReadyKeys) this.serveBlockedClients();
         // After `Fetching` or `Delayed`, the request stays in the input, and is dispatched again after the wait.
-        if (outcome >= Outcome.Fetching) break;
+        if (outcome >= Outcome.Fetching) {
+          if (outcome === Outcome.Blocked) at = next;
+          break;
+        }
       }
       at = next;
       if (this.claimedRequests > 0 && --this.claimedRequests === 0) this.releaseClaim();
@@ -249,6 +284,13 @@ export class Pipeline {
   private sendEarly(): void {
     this.session.stopwatch.pause();
     this.wait = this.output.send(this.resume);
+    this.session.stopwatch.resume();
+  }
+
+  /** Clients that wait for what this one wrote come before its next command, which is not charged for their time. */
+  private serveBlockedClients(): void {
+    this.session.stopwatch.pause();
+    this.shared.host.blockedClients.serve();
     this.session.stopwatch.resume();
   }
 

@@ -11,6 +11,7 @@ import {
 } from '../base/index.js';
 import {
   Broker,
+  BlockedClients,
   Call,
   ClientPause,
   COMMANDS,
@@ -55,6 +56,7 @@ export class Server implements Host {
   readonly sessions = new Set<Session>();
   readonly traffic = new TrafficStatistics();
   readonly pause: ClientPause;
+  readonly blockedClients: BlockedClients;
   readonly store: Store;
   readonly role: ServerRole;
   readonly features: Features;
@@ -96,6 +98,7 @@ export class Server implements Host {
     this.startedAt = clock.epochMs();
     this.microseconds = new MicrosecondClock(clock);
     this.pause = new ClientPause(clock);
+    this.blockedClients = new BlockedClients(this, store.engine, clock);
     this.store = store;
     this.role = role;
     this.features = features;

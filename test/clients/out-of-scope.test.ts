@@ -18,13 +18,10 @@ await t.test('each listed command gets an error that names its family', async (t
       ),
     ),
   );
-  t.match(await client.pipeline([['MULTI'], ['SET', 'a', 1], ['blpop', 'a', 0], ['EXEC'], ['GET', 'a']]), [
-    'OK',
-    'QUEUED',
-    { message: /blocking commands/ },
-    { message: /^EXECABORT/ },
-    null,
-  ]);
+  t.match(
+    await client.pipeline([['MULTI'], ['SET', 'a', 1], ['debug', 'sleep', 0], ['EXEC'], ['GET', 'a']]),
+    ['OK', 'QUEUED', { message: /diagnostics/ }, { message: /^EXECABORT/ }, null],
+  );
 });
 
 await t.test('every command of Redis is either offered or listed', NEEDS_REDIS_7_0, async (t) => {
@@ -45,6 +42,8 @@ await t.test('real clients take it as any unknown command, and go on', async (t)
 
   const nodeRedis = await createClient({ url: `redis://${subject.address}` }).connect();
   t.teardown(() => nodeRedis.destroy());
-  await t.rejects(nodeRedis.blPop('a', 0), { message: /^ERR unknown command 'BLPOP': blocking/ });
+  await t.rejects(nodeRedis.sendCommand(['DEBUG', 'JMAP']), {
+    message: /^ERR unknown command 'DEBUG': Redis's/,
+  });
   t.equal(await nodeRedis.get('a'), null);
 });

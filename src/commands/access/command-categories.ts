@@ -38,6 +38,7 @@ export function categoriesOf(
     pubsub: flags.includes('pubsub'),
     admin: flags.includes('admin'),
     dangerous: flags.includes('admin'),
+    blocking: flags.includes('blocking'),
     fast: flags.includes('fast'),
     slow: !flags.includes('fast'),
   };

@@ -16,8 +16,8 @@ export function countArgument(call: Call, index: number): number {
   return integerFrom(call, index, 0, 'value is out of range, must be positive');
 }
 
-export function keyCountArgument(call: Call): number {
-  return integerFrom(call, 1, 1, 'numkeys should be greater than 0');
+export function keyCountArgument(call: Call, index = 1): number {
+  return integerFrom(call, index, 1, 'numkeys should be greater than 0');
 }
 
 /** The value of `LIMIT`, where 0 means no limit. */

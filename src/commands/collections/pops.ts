@@ -1,7 +1,9 @@
-import type { End, RankRange, Sequence } from '../../storage/index.js';
+import type { End, Kind, RankRange, Sequence } from '../../storage/index.js';
+import { timeoutArgument } from '../blocking/timeouts.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';
+import type { KeyPositions, TimeoutArgument } from '../row.js';
 import { integerFrom, keyCountArgument } from './arguments.js';
 import { limited } from './ranges.js';
 
@@ -17,26 +19,52 @@ export function rangeToPop(call: Call, keyIndex: number, from: Sequence, end: En
   return from.rangeAt(end, count);
 }
 
-/** `LMPOP` and `ZMPOP`: replies with the name of the first non-empty key, then calls `take` to pop its members. */
-export function popFromFirst<Word extends string>(
+/** How to pop from one type of collection. `Word` is the keyword for one of its ends. */
+export interface Pops<Word extends string> {
+  readonly ends: readonly Word[];
+  readonly open: (call: Call, index: number) => Sequence;
+  /** Whether a key of this kind has members to pop. */
+  readonly wakesFor: (kind: Kind) => boolean;
+  /** Pops up to `count` members, and replies with them as one array. */
+  readonly takeSeveral: (call: Call, keyIndex: number, end: Word, count: number) => void;
+}
+
+/** The keys of `BLPOP` and its like, which come before the timeout. */
+export const KEYS_BEFORE_TIMEOUT: KeyPositions = { first: 1, last: -2, step: 1 };
+/** `timeout numkeys key...` */
+export const COUNTED_KEYS_AFTER_TIMEOUT: KeyPositions = { first: 3, last: 0, step: 1, countAt: 2 };
+export const TIMEOUT_FIRST: TimeoutArgument = { unit: 'seconds', at: () => 1 };
+export const TIMEOUT_LAST: TimeoutArgument = { unit: 'seconds', at: ({ count }) => count - 1 };
+
+/**
+ * The position of the first of these keys that has members. If none has, this replies with nil and returns null, and a
+ * command with a timeout waits for the keys.
+ */
+export function firstToPop(
   call: Call,
-  ends: readonly Word[],
-  open: (call: Call, index: number) => Sequence,
-  take: (keyIndex: number, end: Word, count: number) => void,
-): void {
-  const { reply } = call;
-  const lastKey = 1 + keyCountArgument(call);
+  { open, wakesFor }: Pick<Pops<string>, 'open' | 'wakesFor'>,
+  firstKey: number,
+  lastKey: number,
+): number | null {
+  const timeoutMs = timeoutArgument(call);
+  for (let index = firstKey; index <= lastKey; index++) if (open(call, index).length > 0) return index;
+  call.reply.nilArray();
+  if (timeoutMs !== null) call.wait = { firstKey, lastKey, wakesFor, timeoutMs };
+  return null;
+}
+
+/** `LMPOP`, `ZMPOP` and their blocking forms: replies with the name of the first non-empty key, and its members. */
+export function popFromFirst<Word extends string>(call: Call, pops: Pops<Word>): void {
+  const { firstKey } = call.command;
+  const lastKey = firstKey - 1 + keyCountArgument(call, firstKey - 1);
   if (lastKey + 1 >= call.request.count) throw syntaxError();
-  const end = choiceArgument(call, lastKey + 1, ends);
+  const end = choiceArgument(call, lastKey + 1, pops.ends);
   const count = countOption(call, lastKey + 2);
-  for (let index = 2; index <= lastKey; index++) {
-    if (open(call, index).length === 0) continue;
-    reply.array(2);
-    reply.bulk(call.argument(index));
-    take(index, end, count);
-    return;
-  }
-  reply.nilArray();
+  const index = firstToPop(call, pops, firstKey, lastKey);
+  if (index === null) return;
+  call.reply.array(2);
+  call.reply.bulk(call.argument(index));
+  pops.takeSeveral(call, index, end, count);
 }
 
 /** The optional `COUNT count` that ends the request at `index`. */

@@ -60,8 +60,10 @@ export class Dispatcher {
       checkRequest(this.host, session, command, request);
       stage = 'failed';
       session.stopwatch.start(command, request);
+      // A blocking command is shown once, at its first attempt.
+      const isShown = this.call.monitors.isOn && session.blocked === null;
       outcome = this.admit(session, command, request, retry, command);
-      if (this.call.monitors.isOn && outcome < Outcome.Fetching)
+      if (isShown && (outcome < Outcome.Fetching || outcome === Outcome.Blocked))
         this.showToMonitors(session, command, request);
     } catch (error) {
       isRefused = true;
@@ -101,15 +103,16 @@ export class Dispatcher {
   }
 
   /**
-   * Whether the session's command waits for another client: for the end of `CLIENT PAUSE`, or for a lease, which is one
-   * client's exclusive right to fill a missing key.
+   * Whether the session's command waits for another client: for data, for the end of `CLIENT PAUSE`, or for a lease,
+   * which is one client's exclusive right to fill a missing key.
    */
-  isBlocked({ id, claim }: Session): boolean {
-    return this.host.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
+  isBlocked({ id, claim, blocked }: Session): boolean {
+    return blocked !== null || this.host.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
   }
 
-  /** Drops a session's transaction, its `WATCH`es, and any command that is waiting for `CLIENT PAUSE` to end. */
+  /** Drops a session's transaction, its `WATCH`es, and any command that waits for data or for `CLIENT PAUSE` to end. */
   forget(session: Session): void {
+    session.blocked?.abandon();
     this.host.pause.forget(session.id);
     this.call.watches.endTransaction(session);
   }
@@ -141,7 +144,12 @@ export class Dispatcher {
     // `runsTransaction` marks `EXEC`, which counts as a write if any queued command is one.
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
     // In a proxy, even a read may move its keys between backends, and then `CLIENT PAUSE WRITE` must delay it too.
-    if (host.pause.isOn && host.pause.holds(isWrite || executor.mayMoveKeys(command))) {
+    // A blocked command runs again only for a write that came before the pause.
+    if (
+      host.pause.isOn &&
+      session.blocked === null &&
+      host.pause.holds(isWrite || executor.mayMoveKeys(command))
+    ) {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
     }

@@ -11,5 +11,7 @@ export const Outcome = {
   Fetching: 2,
   /** The request has to wait, and `retry` will be called when it may go on. */
   Delayed: 3,
+  /** The command waits for data. It has left the input, and `session.blocked` has a copy of its request. */
+  Blocked: 4,
 } as const;
 export type Outcome = (typeof Outcome)[keyof typeof Outcome];

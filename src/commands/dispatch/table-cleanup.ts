@@ -20,8 +20,8 @@ export class TableCleanup {
     const { features, engine } = this;
     if (!features.isActive) return;
     features.resultCache.removeTemporaryValues();
-    // Lower outcomes mean that the request is over, and will not be attempted again.
-    if (outcome < Outcome.Fetching) {
+    // Lower outcomes mean that the request is over. A blocked command's next attempt may be much later, and starts afresh.
+    if (outcome < Outcome.Fetching || outcome === Outcome.Blocked) {
       features.saves.finish(session.claim, !isRefused);
       session.progress.finishRequest();
     }

@@ -1,5 +1,6 @@
 import { PAST_SOFT_LIMIT } from '../../base/index.js';
 import type { Store } from '../../storage/index.js';
+import type { BlockedClients } from '../blocking/blocked-clients.js';
 import type { Call } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { SMALL_BUFFER_BYTES } from '../session/client-connection.js';
@@ -9,6 +10,8 @@ import { mayNeedParts, requireParts } from './part-needs.js';
 import { PendingPops } from './pending-pops.js';
 
 const none = (): null => null;
+/** Only a proxy can run commands that are missing from the command table. */
+export const NO_UNLISTED_COMMANDS = { find: none, lookUp: none, errorFor: none };
 
 /**
  * The executor of a server that stores its own keys. It runs a command if all its records are resident (in memory).
@@ -16,15 +19,17 @@ const none = (): null => null;
  * is dispatched again when they are done.
  */
 export class StoreExecutor implements Executor {
-  /** Only a proxy can run commands that are missing from the command table. */
-  readonly unlisted = { find: none, lookUp: none, errorFor: none };
+  readonly unlisted = NO_UNLISTED_COMMANDS;
   /**
    * What earlier pops of the pipeline will remove, so that each prefetched pop asks for the members after those. It is
    * reset when a request has to wait, and then shared by the prefetches for the requests behind that one.
    */
   private readonly pendingPops = new PendingPops();
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly blockedClients: BlockedClients,
+  ) {}
 
   mayMoveKeys(): boolean {
     return false;
@@ -35,16 +40,29 @@ export class StoreExecutor implements Executor {
   }
 
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
-    if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
-    if (!isWrite && call.session.connection.roomBytes !== Infinity && call.command.readsKeys)
-      return this.runIfItFits(call, retry);
-    return this.runNow(call, isWrite);
+    const { blockedClients } = this;
+    if (blockedClients.hasReadyKeys && blockedClients.holds(call, retry)) return Outcome.Delayed;
+    return call.command.mayBlock
+      ? this.runOrBlock(call, isWrite, retry)
+      : this.runIfRoom(call, isWrite, retry);
   }
 
   prefetch(call: Call, followsWrite: boolean): void {
     // The write may change the inputs of tables' functions, so compute and load nothing yet.
     if (followsWrite) call.usesFeatures = false;
     requireAll(call, this.pendingPops);
+  }
+
+  /** Separate from `run`, where the closure would make V8 allocate a context for every command. */
+  private runOrBlock(call: Call, isWrite: boolean, retry: () => void): Outcome {
+    return this.blockedClients.attempt(call, () => this.runIfRoom(call, isWrite, retry));
+  }
+
+  private runIfRoom(call: Call, isWrite: boolean, retry: () => void): Outcome {
+    if (isWrite && this.store.delaysWrite(retry)) return Outcome.Delayed;
+    if (!isWrite && call.session.connection.roomBytes !== Infinity && call.command.readsKeys)
+      return this.runIfItFits(call, retry);
+    return this.runNow(call, isWrite);
   }
 
   private runNow(call: Call, isWrite: boolean): Outcome {

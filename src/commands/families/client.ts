@@ -38,6 +38,17 @@ function pause(call: Call, host: Pick<Host, 'pause'>): void {
   call.reply.ok();
 }
 
+function unblock(call: Call, { sessions }: Pick<Host, 'sessions'>): void {
+  const { request } = call;
+  if (request.count > 4) throw wrongSubcommandArity(request);
+  const reason =
+    request.count === 3 || request.is(3, 'timeout') ? 'timeout' : request.is(3, 'error') ? 'error' : null;
+  if (reason === null) throw new ReplyError('ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR');
+  const id = call.integer(2);
+  const target = [...sessions].find((session) => session.id === id && !session.connection.isOver);
+  call.reply.flag(target?.blocked?.unblock(reason) ?? false);
+}
+
 export const client: CommandFamily = {
   group: 'connection',
   rows: [
@@ -130,6 +141,14 @@ export const client: CommandFamily = {
           host.pause.end();
           reply.ok();
         },
+      },
+      {
+        name: 'unblock',
+        arity: -3,
+        flags: ['admin'],
+        syntax: 'client-id [TIMEOUT | ERROR]',
+        summary: "Ends another client's wait for data, as if it had timed out or with an error.",
+        run: unblock,
       },
       {
         name: 'no-evict',

@@ -1,9 +1,19 @@
 import { EMPTY_SPAN } from '../../base/index.js';
-import { appendEntry, type End, type List } from '../../storage/index.js';
+import { appendEntry, type End, isOfType, LIST, type List } from '../../storage/index.js';
+import { timeoutArgument } from '../blocking/timeouts.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { listAt } from '../collections/opening.js';
-import { popFromFirst, rangeToPop } from '../collections/pops.js';
+import {
+  COUNTED_KEYS_AFTER_TIMEOUT,
+  firstToPop,
+  KEYS_BEFORE_TIMEOUT,
+  popFromFirst,
+  type Pops,
+  rangeToPop,
+  TIMEOUT_FIRST,
+  TIMEOUT_LAST,
+} from '../collections/pops.js';
 import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY, TWO_KEYS } from '../command.js';
 import { wrongArity } from '../errors.js';
 import { announcingPop } from '../helpers/announcements.js';
@@ -49,19 +59,36 @@ function pop(call: Call, end: End): void {
   take(call, 1, list, end, count ?? 1);
 }
 
-function lmpop(call: Call): void {
-  popFromFirst(call, ENDS, listAt, (keyIndex, end, count) => {
+const LIST_POPS: Pops<End> = {
+  ends: ENDS,
+  open: listAt,
+  wakesFor: (kind) => isOfType(kind, LIST),
+  takeSeveral: (call, keyIndex, end, count) => {
     const list = listAt(call, keyIndex);
     call.reply.array(Math.min(count, list.length));
     take(call, keyIndex, list, end, count);
-  });
+  },
+};
+
+function lmpop(call: Call): void {
+  popFromFirst(call, LIST_POPS);
+}
+
+function blockingPop(call: Call, end: End): void {
+  const index = firstToPop(call, LIST_POPS, 1, call.request.count - 2);
+  if (index === null) return;
+  call.reply.array(2);
+  call.reply.bulk(call.argument(index));
+  take(call, index, listAt(call, index), end, 1);
 }
 
 /** Pushes before it pops, so that rotating a one-element list does not delete the key and lose its lifetime. */
 function move(call: Call, from: End, to: End): void {
+  const timeoutMs = timeoutArgument(call);
   const source = listAt(call, 1);
   if (source.length === 0) {
     call.reply.nil();
+    if (timeoutMs !== null) call.wait = { firstKey: 1, lastKey: 1, wakesFor: LIST_POPS.wakesFor, timeoutMs };
     return;
   }
   const entry = call.scratch();
@@ -82,6 +109,22 @@ function pushEvent(end: End): string {
 function announceMove({ events }: Call, from: End, to: End): void {
   events.report(2, pushEvent(to));
   events.report(1, from === 'left' ? 'lpop' : 'rpop');
+}
+
+function announceLmove(call: Call): void {
+  announceMove(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
+}
+
+function announceRpoplpush(call: Call): void {
+  announceMove(call, 'right', 'left');
+}
+
+function lmove(call: Call): void {
+  move(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
+}
+
+function rpoplpush(call: Call): void {
+  move(call, 'right', 'left');
 }
 
 function pusher(name: string, end: End, { creates }: { creates: boolean }): CommandRow {
@@ -116,6 +159,23 @@ function popper(name: string, end: End, summary: string): CommandRow {
   };
 }
 
+function blockingPopper(name: string, end: End, summary: string): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['write', 'blocking'],
+    keys: KEYS_BEFORE_TIMEOUT,
+    keyUse: 'RW access delete',
+    timeout: TIMEOUT_LAST,
+    event: end === 'left' ? 'lpop' : 'rpop',
+    syntax: 'key... timeout',
+    summary,
+    run: (call): void => {
+      blockingPop(call, end);
+    },
+  };
+}
+
 /** List commands that push and pop at the ends. */
 export const listEnds: CommandFamily = {
   group: 'list',
@@ -143,14 +203,10 @@ export const listEnds: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'RW insert'],
-      announce: (call): void => {
-        announceMove(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
-      },
+      announce: announceLmove,
       syntax: 'source destination (LEFT | RIGHT) (LEFT | RIGHT)',
       summary: 'Moves an element from an end of one list to an end of another.',
-      run: (call): void => {
-        move(call, choiceArgument(call, 3, ENDS), choiceArgument(call, 4, ENDS));
-      },
+      run: lmove,
     },
     {
       name: 'rpoplpush',
@@ -158,14 +214,56 @@ export const listEnds: CommandFamily = {
       flags: ['write', 'denyoom'],
       keys: TWO_KEYS,
       keyUse: ['RW access delete', 'RW insert'],
-      announce: (call): void => {
-        announceMove(call, 'right', 'left');
-      },
+      announce: announceRpoplpush,
       syntax: 'source destination',
       summary: 'Moves the last element of one list to the start of another.',
-      run: (call): void => {
-        move(call, 'right', 'left');
-      },
+      run: rpoplpush,
+    },
+    blockingPopper(
+      'blpop',
+      'left',
+      'Pops the first element of the first of these lists that exists, or waits for one.',
+    ),
+    blockingPopper(
+      'brpop',
+      'right',
+      'Pops the last element of the first of these lists that exists, or waits for one.',
+    ),
+    {
+      name: 'blmpop',
+      arity: -5,
+      flags: ['write', 'blocking'],
+      keys: COUNTED_KEYS_AFTER_TIMEOUT,
+      keyUse: 'RW access delete',
+      timeout: TIMEOUT_FIRST,
+      announce: announcingPop({ left: 'lpop', right: 'rpop' }),
+      syntax: 'timeout numkeys key... (LEFT | RIGHT) [COUNT count]',
+      summary: 'Like `LMPOP`, but waits for an element.',
+      run: lmpop,
+    },
+    {
+      name: 'blmove',
+      arity: 6,
+      flags: ['write', 'denyoom', 'blocking'],
+      keys: TWO_KEYS,
+      keyUse: ['RW access delete', 'RW insert'],
+      timeout: TIMEOUT_LAST,
+      announce: announceLmove,
+      syntax: 'source destination (LEFT | RIGHT) (LEFT | RIGHT) timeout',
+      summary: 'Like `LMOVE`, but waits for an element.',
+      run: lmove,
+    },
+    {
+      name: 'brpoplpush',
+      arity: 4,
+      flags: ['write', 'denyoom', 'blocking'],
+      keys: TWO_KEYS,
+      keyUse: ['RW access delete', 'RW insert'],
+      timeout: TIMEOUT_LAST,
+      announce: announceRpoplpush,
+      syntax: 'source destination timeout',
+      summary: 'Like `RPOPLPUSH`, but waits for an element.',
+      run: rpoplpush,
     },
   ],
 };

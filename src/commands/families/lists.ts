@@ -90,6 +90,11 @@ function positionOptions(call: Call): PositionOptions {
     else
       options[option === 'count' ? 'count' : 'within'] =
         integerFrom(call, index + 1, 0, `${option.toUpperCase()} can't be negative`) || Infinity;
+    if (option === 'rank' && call.int64(index + 1) === -(2n ** 63n)) {
+      throw new ReplyError(
+        'ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807',
+      );
+    }
     if (options.rank === 0) {
       throw new ReplyError(
         "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start from the end of the list",

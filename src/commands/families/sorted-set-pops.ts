@@ -1,8 +1,18 @@
+import { isOfType, scoreOf, SORTED_SET } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { countArgument } from '../collections/arguments.js';
 import { sortedSetAt } from '../collections/opening.js';
-import { popFromFirst, rangeToPop } from '../collections/pops.js';
-import { replyPairs } from '../collections/replies.js';
+import {
+  COUNTED_KEYS_AFTER_TIMEOUT,
+  firstToPop,
+  KEYS_BEFORE_TIMEOUT,
+  popFromFirst,
+  type Pops,
+  rangeToPop,
+  TIMEOUT_FIRST,
+  TIMEOUT_LAST,
+} from '../collections/pops.js';
+import { replyPairs, replyScore } from '../collections/replies.js';
 import { type CommandFamily, type CommandRow, COUNTED_KEYS, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { announcingPop } from '../helpers/announcements.js';
@@ -32,12 +42,52 @@ function popper(name: string, end: 'min' | 'max', summary: string): CommandRow {
   };
 }
 
-function zmpop(call: Call): void {
-  // Unlike `ZPOPMIN`, this nests each member and score in an array of their own, in RESP2 too.
-  const nests = true;
-  popFromFirst(call, ['min', 'max'], sortedSetAt, (keyIndex, end, count) => {
+const SORTED_SET_POPS: Pops<'min' | 'max'> = {
+  ends: ['min', 'max'],
+  open: sortedSetAt,
+  wakesFor: (kind) => isOfType(kind, SORTED_SET),
+  takeSeveral: (call, keyIndex, end, count) => {
+    // Unlike `ZPOPMIN`, this nests each member and score in an array of their own, in RESP2 too.
+    const nests = true;
     take(call, keyIndex, end, count, nests);
+  },
+};
+
+function zmpop(call: Call): void {
+  popFromFirst(call, SORTED_SET_POPS);
+}
+
+/** Replies with the key, the member and its score, in one flat array. */
+function blockingPop(call: Call, end: 'min' | 'max'): void {
+  const { reply } = call;
+  const index = firstToPop(call, SORTED_SET_POPS, 1, call.request.count - 2);
+  if (index === null) return;
+  reply.array(3);
+  reply.bulk(call.argument(index));
+  const set = sortedSetAt(call, index);
+  const ranks = rangeToPop(call, index, set, end === 'min' ? 'left' : 'right', 1);
+  set.forEach(ranks, false, (member, value) => {
+    reply.bulk(member);
+    replyScore(reply, scoreOf(value));
   });
+  set.removeRange(ranks);
+}
+
+function blockingPopper(name: string, end: 'min' | 'max', which: string): CommandRow {
+  return {
+    name,
+    arity: -3,
+    flags: ['write', 'blocking', 'fast'],
+    keys: KEYS_BEFORE_TIMEOUT,
+    keyUse: 'RW access delete',
+    timeout: TIMEOUT_LAST,
+    event: `zpop${end}`,
+    syntax: 'key... timeout',
+    summary: `Pops the ${which} member of the first of these sorted sets that exists, or waits for one.`,
+    run: (call): void => {
+      blockingPop(call, end);
+    },
+  };
 }
 
 /** Commands that pop the lowest or highest members of a sorted set. */
@@ -55,6 +105,20 @@ export const sortedSetPops: CommandFamily = {
       announce: announcingPop({ min: 'zpopmin', max: 'zpopmax' }),
       syntax: 'numkeys key... (MIN | MAX) [COUNT count]',
       summary: 'Pops from the first of these sorted sets that exists.',
+      run: zmpop,
+    },
+    blockingPopper('bzpopmin', 'min', 'lowest'),
+    blockingPopper('bzpopmax', 'max', 'highest'),
+    {
+      name: 'bzmpop',
+      arity: -5,
+      flags: ['write', 'blocking'],
+      keys: COUNTED_KEYS_AFTER_TIMEOUT,
+      keyUse: 'RW access delete',
+      timeout: TIMEOUT_FIRST,
+      announce: announcingPop({ min: 'zpopmin', max: 'zpopmax' }),
+      syntax: 'timeout numkeys key... (MIN | MAX) [COUNT count]',
+      summary: 'Like `ZMPOP`, but waits for a member.',
       run: zmpop,
     },
   ],

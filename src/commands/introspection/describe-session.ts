@@ -8,6 +8,7 @@ function flagsOf(session: Session): string {
     session.isMonitor && 'O',
     session.isSubscribed && 'P',
     session.transaction !== null && 'x',
+    session.connection.isBlocked && 'b',
     tracking !== null && 't',
     tracking?.isRedirectBroken && 'R',
     tracking?.mode === 'bcast' && 'B',

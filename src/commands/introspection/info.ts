@@ -27,13 +27,20 @@ function server({ config, version, runId, startedAt, platform, microseconds }: I
   };
 }
 
+export function countBlockedClients({ sessions }: Pick<Host, 'sessions'>): number {
+  return [...sessions].filter(({ connection }) => connection.isBlocked).length;
+}
+
 function clients(host: InfoHost): Fields {
   const { sessions, tracking } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
+  const blockingKeys = host.blockedClients.countKeys();
   return {
     connected_clients: sessions.size,
     maxclients: host.effectiveMaxclients,
-    blocked_clients: 0,
+    blocked_clients: countBlockedClients(host),
+    total_blocking_keys: blockingKeys.keys,
+    total_blocking_keys_on_nokey: blockingKeys.wakingOnDeletion,
     pubsub_clients: host.broker.subscriberCount,
     tracking_clients: tracking.clientCount,
     client_input_buffer_bytes: inputBytes,

@@ -8,6 +8,7 @@
  *
  * An outcome of `Fetching` or `Delayed` means that the request has not run, and will be dispatched again.
  */
+import { ReplyError } from '../../base/index.js';
 import { Lookup, type Pool } from '../../proxy/index.js';
 import { ReadError } from '../../storage/index.js';
 import type { Call, Runnable } from '../call.js';
@@ -95,6 +96,10 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
+    if (command.row.timeout?.at(call.request) !== undefined)
+      throw new ReplyError(
+        `ERR '${command.name}' may block, which would hold up every client of its backend`,
+      );
     if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
     if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);

@@ -1,3 +1,6 @@
+import type { Request } from '../../base/index.js';
+import type { Outcome } from '../dispatch/outcome.js';
+
 /** A client may always buffer this much. Only clients that buffer more count towards `maxmemory-clients`. */
 export const SMALL_BUFFER_BYTES = 64 * 1024;
 
@@ -11,6 +14,8 @@ export interface ClientConnection {
    * closed.
    */
   readonly isOver: boolean;
+  /** Whether the client waits for another client: for data, for a lease, or for the end of `CLIENT PAUSE`. */
+  readonly isBlocked: boolean;
   readonly bufferedInputBytes: number;
   readonly bufferedOutputBytes: number;
   /** The room that `maxmemory-clients` leaves for a reply. It is `Infinity` unless that limit is exceeded. */
@@ -23,6 +28,13 @@ export interface ClientConnection {
   pushed(bytes: number): void;
   /** Closes the connection, and counts it as one whose unsent output grew too large. */
   cutOff(): void;
+  /**
+   * Dispatches the client's blocked command again, and no other. Never call it during a command. `retry` is called if
+   * the outcome was `Delayed` and that wait is over.
+   */
+  retryBlocked(request: Request, retry: () => void): Outcome;
+  /** Reports that the blocked command has its reply. The client's later commands run at the end of the turn. */
+  unblocked(): void;
   /** Closes the connection at once. The session leaves the server's `sessions` a moment later. */
   kill(): void;
 }

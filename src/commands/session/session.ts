@@ -8,6 +8,7 @@ import { RoutingState } from '../routing/routing-state.js';
 import type { CommandTimes } from '../timing/command-times.js';
 import { Stopwatch } from '../timing/stopwatch.js';
 import type { Tracker } from '../tracking/tracker.js';
+import type { BlockedCommand } from './blocked-command.js';
 import type { ClientConnection } from './client-connection.js';
 import { PendingReplies } from './pending-replies.js';
 import type { Transaction } from './transaction.js';
@@ -73,6 +74,8 @@ export class Session<Queued extends Command = Command> {
   isClosing = false;
   /** Set by a command that replies asynchronously. The client's later commands wait until this promise resolves. */
   blockedUntil: Promise<void> | null = null;
+  /** The client's command, such as `BLPOP`, while it waits for data. */
+  blocked: BlockedCommand | null = null;
   /** Seeds commands such as `SPOP`. One that waits for members from disk must pick the same ones when it runs again. */
   randomSeed: number;
 

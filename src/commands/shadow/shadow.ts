@@ -59,7 +59,8 @@ export class Shadow implements CommandObserver {
       if (type === ERROR || (command.row.mirroring?.refusesWithNil && type !== STATUS)) return;
     }
     const words = this.selection.ofCommand(command, request);
-    if (words !== null) this.link.send([words]);
+    // No command blocks inside a transaction, so this one cannot hold up the one connection to the shadow.
+    if (words !== null) this.link.send(command.mayBlock ? [['MULTI'], words, ['EXEC']] : [words]);
   }
 
   /** Call once it is certain that the transaction runs. */

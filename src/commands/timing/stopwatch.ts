@@ -157,6 +157,12 @@ export class Stopwatch {
       this.logSlow(deferred.command, (this.excerpts as Excerpts).words(deferred.excerptAt), ms);
   }
 
+  /** Counts a blocked command that has ended outside any attempt, as by its timeout. It took no time of the server's. */
+  countUnblocked(command: Command): void {
+    this.waitingSince = NOT_WAITING;
+    this.record(this.times.of(command), 0);
+  }
+
   /** Call when the journal has written this client's writes so far. Records their latencies. */
   acknowledge(): void {
     const { writeHistograms, writeStarts } = this;
@@ -180,7 +186,9 @@ export class Stopwatch {
     const hasWaited = this.waitingSince !== NOT_WAITING;
     const startedAt = hasWaited ? this.waitingSince : markAt + eachMs * runLength;
     // Outcomes from `Fetching` up mean that the command has not run, and will be dispatched again.
-    this.waitingSince = outcome >= Outcome.Fetching ? startedAt : NOT_WAITING;
+    // A wait for data is the client's choice, so it is not timed.
+    const isWaiting = outcome >= Outcome.Fetching && outcome !== Outcome.Blocked;
+    this.waitingSince = isWaiting ? startedAt : NOT_WAITING;
     if (request === null || this.isDeferred || outcome >= Outcome.Fetching) return;
 
     if (outcome === Outcome.Replied) {

@@ -1,4 +1,4 @@
-import { type InfoFields, StoreExecutor } from '../../commands/index.js';
+import { type InfoFields, NO_UNLISTED_COMMANDS, StoreExecutor } from '../../commands/index.js';
 import type { Store } from '../../storage/index.js';
 import { IN_STORE } from '../../tables/index.js';
 import type { ServerRole } from './server-role.js';
@@ -6,10 +6,9 @@ import type { ServerRole } from './server-role.js';
 /** The role of a server that stores its keys itself. */
 export function standaloneRole(store: Store): ServerRole {
   const { engine } = store;
-  const executor = new StoreExecutor(store);
   return {
     ownsKeys: true,
-    unlisted: executor.unlisted,
+    unlisted: NO_UNLISTED_COMMANDS,
     backendNames: [],
     poolReads: { fetchedReads: 0, forwardedReads: 0 },
     dataLocation: IN_STORE,
@@ -18,7 +17,7 @@ export function standaloneRole(store: Store): ServerRole {
       ready: () => engine.room(),
       require: (claim, key) => void claim.requireRecord(key, /* needsValue */ true),
     },
-    createExecutor: () => executor,
+    createExecutor: ({ blockedClients }) => new StoreExecutor(store, blockedClients),
     writeRefusal: () => store.refusal(/* mayAddData */ true),
     keyTotals: () => ({ keys: engine.residency.keyCount, expires: engine.residency.expiringKeyCount }),
     poolInfo: (): InfoFields => ({ pool_mode: 'none' }),

@@ -1,4 +1,4 @@
-import { clientBuffersOf, hottestKeys } from '../../../commands/index.js';
+import { clientBuffersOf, countBlockedClients, hottestKeys } from '../../../commands/index.js';
 import type { AdminHost } from '../admin-host.js';
 import { by, counter, type Family, gauge, histogram } from './family.js';
 import { labelOf } from './label.js';
@@ -17,6 +17,11 @@ export function trafficMetrics(host: AdminHost): Family[] {
     ]),
     gauge('ready', 'Whether /readyz answers 200.', host.isReady),
     gauge('clients', 'Connected clients.', sessions.size),
+    gauge(
+      'blocked_clients',
+      'Clients that wait for data, for a lease, or for the end of CLIENT PAUSE.',
+      countBlockedClients(host),
+    ),
     gauge(
       'clients_limit',
       'The setting maxclients, or fewer if the limit on open files allows no more.',
