@@ -9,7 +9,7 @@
  * - `input`, `trace` and `tls`: users' input files, access traces, and certificates.
  */
 export { assert } from './assert.js';
-export { bitAt, byteOf, combineInto, countOnes, findBit, maskOf } from './bytes/bits.js';
+export { bitAt, byteOf, type BitOperator, combineInto, countOnes, findBit, maskOf } from './bytes/bits.js';
 export { ByteBuilder } from './bytes/byte-builder.js';
 export { collectGarbage } from './bytes/collect-garbage.js';
 export { formatDouble, parseDouble, parseLenientDouble, parsePlainDecimal } from './bytes/double.js';
@@ -21,10 +21,13 @@ export { InputBuffer } from './bytes/input-buffer.js';
 export { addInt64, type Int64, INT64_MAX, INT64_MIN, parseInt64, withinInt64 } from './bytes/integer.js';
 export {
   addLongDoubles,
+  compareLongDoubles,
   formatLongDouble,
   isInfinite,
   LONG_DOUBLE_ZERO,
+  LONG_DOUBLE_MAX,
   type LongDouble,
+  negateLongDouble,
   parseLongDouble,
 } from './bytes/long-double.js';
 export { PrefixMap } from './bytes/prefix-map.js';

@@ -145,7 +145,8 @@ export class Command<Call = never, Host = never> {
     if (this.countAt === 0) return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
     const count = Number(parseInt64(request.argument(this.countAt)));
     // If the count is invalid, the handler reports the error.
-    return count > 0 && this.countAt + count < argumentCount ? this.countAt + count : this.lastKey;
+    const end = this.countAt + 1 + count * this.keyStep;
+    return count > 0 && end <= argumentCount ? end - this.keyStep : this.lastKey;
   }
 
   /** The position of the next key, skipping the `numkeys` argument. */

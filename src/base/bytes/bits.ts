@@ -52,7 +52,8 @@ function onesIn(word: number): number {
   return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }
 
-export type BitOperator = 'and' | 'or' | 'xor';
+/** `and-not` keeps the target's bits that the source lacks. */
+export type BitOperator = 'and' | 'or' | 'xor' | 'and-not';
 
 /** Combines `source` into `target`, which must be at least as long. A shorter source is padded with zeros. */
 export function combineInto(target: Span, operator: BitOperator, source: Span): void {
@@ -67,5 +68,6 @@ export function combineInto(target: Span, operator: BitOperator, source: Span): 
 }
 
 function combined(left: number, operator: BitOperator, right: number): number {
-  return operator === 'and' ? left & right : operator === 'or' ? left | right : left ^ right;
+  if (operator === 'and') return left & right;
+  return operator === 'or' ? left | right : operator === 'xor' ? left ^ right : left & ~right;
 }

@@ -18,6 +18,11 @@ const SIGNIFICAND_BITS = 64;
 const MIN_EXPONENT = -16445;
 const OVERFLOW_EXPONENT = 16384;
 
+export const LONG_DOUBLE_MAX: LongDouble = {
+  significand: 2n ** BigInt(SIGNIFICAND_BITS) - 1n,
+  exponent: OVERFLOW_EXPONENT - SIGNIFICAND_BITS,
+};
+
 const MAX_TEXT_LENGTH = 5119;
 /** With a larger exponent, any text within the length limit is out of range, so the power need not be computed. */
 const MAX_POWER_OF_TEN = MAX_TEXT_LENGTH - MIN_EXPONENT * Math.log10(2);
@@ -34,7 +39,7 @@ const INFINITE = /^[+-]?inf(?:inity)?$/i;
 export function parseLongDouble(text: string): LongDouble | null {
   if (text.length > MAX_TEXT_LENGTH) return null;
   const magnitude = INFINITE.test(text) ? INFINITY : parseFinite(text);
-  return magnitude !== null && text.startsWith('-') ? negate(magnitude) : magnitude;
+  return magnitude !== null && text.startsWith('-') ? negateLongDouble(magnitude) : magnitude;
 }
 
 export function isInfinite(value: LongDouble): boolean {
@@ -44,12 +49,17 @@ export function isInfinite(value: LongDouble): boolean {
 /** Returns null if the sum is infinite or not a number. */
 export function addLongDoubles(a: LongDouble, b: LongDouble): LongDouble | null {
   if (isInfinite(a) || isInfinite(b)) return null;
-  const exponent = Math.min(a.exponent, b.exponent);
-  const sum =
-    (a.significand << BigInt(a.exponent - exponent)) + (b.significand << BigInt(b.exponent - exponent));
+  const { significand: sum, exponent } = exactSum(a, b);
   if (sum === 0n) return LONG_DOUBLE_ZERO;
   const magnitude = nearest(absolute(sum), 1n, exponent);
-  return magnitude !== null && sum < 0n ? negate(magnitude) : magnitude;
+  return magnitude !== null && sum < 0n ? negateLongDouble(magnitude) : magnitude;
+}
+
+/** Negative if `a` is less than `b`, zero if they are equal, and otherwise positive. */
+export function compareLongDoubles(a: LongDouble, b: LongDouble): number {
+  const infinityOf = (value: LongDouble): number => (isInfinite(value) ? Number(value.significand) : 0);
+  if (isInfinite(a) || isInfinite(b)) return infinityOf(a) - infinityOf(b);
+  return Number(exactSum(a, negateLongDouble(b)).significand);
 }
 
 /** Plain decimal notation, rounded to 17 places, without trailing zeros. */
@@ -62,6 +72,13 @@ export function formatLongDouble(value: LongDouble): string {
   const whole = sign + digits.slice(0, -PRINTED_DECIMALS);
   const fraction = digits.slice(-PRINTED_DECIMALS).replace(/0+$/, '');
   return fraction === '' ? whole : `${whole}.${fraction}`;
+}
+
+/** The sum of two finite numbers, not yet rounded. */
+function exactSum(a: LongDouble, b: LongDouble): LongDouble {
+  const exponent = Math.min(a.exponent, b.exponent);
+  const scaled = (value: LongDouble): bigint => value.significand << BigInt(value.exponent - exponent);
+  return { significand: scaled(a) + scaled(b), exponent };
 }
 
 /** Parses a magnitude. The exponent is a power of ten in decimal text, and a power of two in hexadecimal text. */
@@ -109,6 +126,6 @@ function absolute(value: bigint): bigint {
   return value < 0n ? -value : value;
 }
 
-function negate(value: LongDouble): LongDouble {
+export function negateLongDouble(value: LongDouble): LongDouble {
   return { significand: -value.significand, exponent: value.exponent };
 }

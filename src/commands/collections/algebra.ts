@@ -22,6 +22,8 @@ export interface Combined {
 export interface Operand {
   readonly length: number;
   weight: number;
+  /** If set, every member counts as having the score 1. */
+  ignoresScores?: boolean;
   /** If given, only these parts are read. */
   readonly parts?: PartRange;
   /**
@@ -61,11 +63,11 @@ export function combine(
   const table = unite(call, operation === 'union' ? [first, ...others] : [first], aggregate);
   const { scores } = table;
   let members = scores.map((_, index) => index);
-  for (const { open, weight } of operation === 'union' ? [] : others) {
+  for (const operand of operation === 'union' ? [] : others) {
     const isInSource = new Uint8Array(table.size);
-    findCommon({ table, members }, open(), (index, value) => {
+    findCommon({ table, members }, operand.open(), (index, value) => {
       isInSource[index] = 1;
-      scores[index] = aggregate(scores[index], scoreIn(value) * weight);
+      scores[index] = aggregate(scores[index], weightedScore(operand, value));
     });
     // An intersection keeps the members that this source has, and a difference those that it lacks.
     members = members.filter((index) => (isInSource[index] === 1) === (operation === 'inter'));
@@ -99,13 +101,14 @@ function unite(call: Call, sources: readonly Operand[], aggregate: Aggregate): M
   if (areResident.includes(false)) throw NOT_RESIDENT;
   const table = new MemberTable(call.keyspace.seed);
   const { scores } = table;
-  for (const { open, length, weight, parts } of sources) {
+  for (const operand of sources) {
+    const { open, length, parts } = operand;
     const source = open();
     // A batch of parts needs the buckets of the whole source, because its hashes are just as close together.
     table.reserve(length);
     source.forEach(parts ?? source.allParts, (member, value) => {
       const { size } = table;
-      const score = zeroIfNaN(scoreIn(value) * weight);
+      const score = zeroIfNaN(weightedScore(operand, value));
       const index = table.add(member, score);
       if (index < size) scores[index] = aggregate(scores[index], score);
     });
@@ -136,8 +139,8 @@ function findCommon(
   }
 }
 
-function scoreIn(value: Span): number {
-  return value.length === 0 ? 1 : scoreOf(value);
+function weightedScore({ weight, ignoresScores }: Operand, value: Span): number {
+  return ignoresScores || value.length === 0 ? weight : scoreOf(value) * weight;
 }
 
 function zeroIfNaN(score: number): number {

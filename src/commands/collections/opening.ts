@@ -60,11 +60,17 @@ export function scoresAt(call: Call, index: number): HashValue {
 
 /**
  * A large collection is split into small records, its parts. This asks in one batch for the parts that hold the given
- * fields, which are every `step`th argument from `first` on. Throws `NOT_RESIDENT` unless all those parts are resident.
+ * fields, which are every `step`th argument from `first` up to `end`. Throws `NOT_RESIDENT` unless all those parts are resident.
  * A single field needs no such check, because its part is read before anything is changed.
  */
-export function demandFields(call: Call, collection: HashValue | SortedSet, first: number, step = 1): void {
-  const count = Math.ceil((call.request.count - first) / step);
+export function demandFields(
+  call: Call,
+  collection: HashValue | SortedSet,
+  first: number,
+  step = 1,
+  end = call.request.count,
+): void {
+  const count = Math.ceil((end - first) / step);
   if (count > 1 && !collection.requireFields(count, (index) => call.argument(first + index * step)))
     throw NOT_RESIDENT;
 }

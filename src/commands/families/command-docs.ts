@@ -46,7 +46,10 @@ function keySpecsOf(command: Command): ReplyValue[] {
   const countAt = command.row.keys?.countAt;
   if (countAt !== undefined)
     specs.push(
-      specOf(countAt, countAt + 1, { type: 'keynum', spec: { keynumidx: 0, firstkey: 1, keystep: 1 } }),
+      specOf(countAt, countAt + 1, {
+        type: 'keynum',
+        spec: { keynumidx: 0, firstkey: 1, keystep: command.keyStep },
+      }),
     );
   return specs;
 }

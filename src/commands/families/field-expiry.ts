@@ -1,50 +1,42 @@
-import { parseInt64, ReplyError, type Span } from '../../base/index.js';
+import { parseInt64, type Span } from '../../base/index.js';
 import { type HashValue, NO_DEADLINE, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
+import {
+  deadlineArgument,
+  type FieldRange,
+  fieldsAt,
+  FIELDS_SYNTAX,
+} from '../collections/field-arguments.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import {
+  type Condition,
   conditionHolds,
   CONDITIONS,
   EX,
   EXAT,
-  invalidTime,
   PX,
   PXAT,
   type TimeFormat,
 } from '../helpers/expiry-times.js';
 
-/** As in Redis: some time in the year 4199. */
-const MAX_DEADLINE_MS = 2 ** 46 - 1;
-const FIELDS_SYNTAX = 'FIELDS numfields field...';
-const NOT_POSITIVE = 'ERR Number of fields must be a positive integer';
-
 /** The codes that Redis replies with for each field. */
 const FieldResult = { NoField: -2, NoLifetime: -1, ConditionFailed: 0, Done: 1, Deleted: 2 } as const;
 
 /**
- * Replies with a number for each field after `FIELDS`, which is at `keywordAt`. `answer` handles the fields that exist,
- * given each one's deadline: its expiry time in epoch milliseconds. `badCount` is the error for a count below 1.
+ * Replies with a number for each field. `answer` handles the fields that exist, given each one's deadline: its expiry
+ * time in epoch milliseconds.
  */
 function answerEach(
   call: Call,
   hash: HashValue,
-  keywordAt: number,
-  badCount: string,
+  { first, end }: FieldRange,
   answer: (deadline: number, field: Span) => number,
 ): void {
-  const { request, reply } = call;
-  const first = keywordAt + 2;
-  if (!request.is(keywordAt, 'fields'))
-    throw new ReplyError('ERR Mandatory argument FIELDS is missing or not at the right position');
-  const count = Number(parseInt64(call.argument(keywordAt + 1)));
-  if (count < 1) throw new ReplyError(badCount);
-  if (count !== request.count - first)
-    throw new ReplyError('ERR The `numfields` parameter must match the number of arguments');
-
-  demandFields(call, hash, first);
-  reply.array(count);
-  for (let index = first; index < request.count; index++) {
+  const { reply } = call;
+  demandFields(call, hash, first, 1, end);
+  reply.array(end - first);
+  for (let index = first; index < end; index++) {
     const field = call.argument(index);
     const deadline = hash.deadlineOf(field);
     reply.integer(deadline === null ? FieldResult.NoField : answer(deadline, field));
@@ -52,20 +44,24 @@ function answerEach(
   hash.commit();
 }
 
-function deadlineArgument(call: Call, { unitMs, isRelative }: TimeFormat): number {
-  const amount = call.integer(2);
-  if (amount < 0) throw new ReplyError('ERR invalid expire time, must be >= 0');
-  const deadline = amount * unitMs + (isRelative ? call.keyspace.now : 0);
-  if (deadline > MAX_DEADLINE_MS) throw invalidTime(call);
-  return deadline;
+/** Parses what follows the time. The condition usually comes before the fields, but Redis 8 also takes it after them. */
+function conditionAndFields(call: Call): [Condition | undefined, FieldRange] {
+  const { request } = call;
+  const badCount = 'ERR Parameter `numFields` should be greater than 0';
+  const conditionAt = (index: number): Condition | undefined =>
+    CONDITIONS.find((word) => request.is(index, word));
+  const leading = conditionAt(3);
+  if (leading !== undefined) return [leading, fieldsAt(call, 4, request.count, badCount)];
+  const last = request.count - 1;
+  const trailing = parseInt64(call.argument(4)) === last - 5 ? conditionAt(last) : undefined;
+  return [trailing, fieldsAt(call, 3, trailing === undefined ? request.count : last, badCount)];
 }
 
 function expire(call: Call, format: TimeFormat): void {
   const hash = hashAt(call, 1);
-  const wanted = deadlineArgument(call, format);
-  const condition = CONDITIONS.find((word) => call.request.is(3, word));
-  const badCount = 'ERR Parameter `numFields` should be greater than 0';
-  answerEach(call, hash, condition === undefined ? 3 : 4, badCount, (deadline, field) => {
+  const wanted = deadlineArgument(call, 2, format);
+  const [condition, fields] = conditionAndFields(call);
+  answerEach(call, hash, fields, (deadline, field) => {
     const current = deadline === NO_DEADLINE ? NO_EXPIRY : deadline;
     if (condition !== undefined && !conditionHolds(condition, current, wanted))
       return FieldResult.ConditionFailed;
@@ -80,7 +76,7 @@ function expire(call: Call, format: TimeFormat): void {
 
 function persist(call: Call): void {
   const hash = hashAt(call, 1);
-  answerEach(call, hash, 2, NOT_POSITIVE, (deadline, field) => {
+  answerEach(call, hash, fieldsAt(call, 2), (deadline, field) => {
     if (deadline === NO_DEADLINE) return FieldResult.NoLifetime;
     hash.setDeadline(field, NO_DEADLINE);
     return FieldResult.Done;
@@ -95,7 +91,7 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     keys: ONE_KEY,
     keyUse: 'RW update',
     announce: (call): void => {
-      call.events.report(1, deadlineArgument(call, format) <= call.keyspace.now ? 'hdel' : 'hexpire');
+      call.events.report(1, deadlineArgument(call, 2, format) <= call.keyspace.now ? 'hdel' : 'hexpire');
     },
     syntax: `key ${argument} [NX | XX | GT | LT] ${FIELDS_SYNTAX}`,
     summary,
@@ -115,7 +111,7 @@ function getter(name: string, { unitMs, isRelative }: TimeFormat, summary: strin
     summary,
     run: (call): void => {
       const base = isRelative ? call.keyspace.now : 0;
-      answerEach(call, hashAt(call, 1), 2, NOT_POSITIVE, (deadline) =>
+      answerEach(call, hashAt(call, 1), fieldsAt(call, 2), (deadline) =>
         deadline === NO_DEADLINE ? FieldResult.NoLifetime : Math.ceil(Math.max(deadline - base, 0) / unitMs),
       );
     },

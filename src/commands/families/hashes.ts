@@ -2,6 +2,7 @@ import { isInfinite, LONG_DOUBLE_ZERO, parseInt64, ReplyError } from '../../base
 import { type HashValue, NO_DEADLINE } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { assignmentsOf } from '../collections/bulk-updates.js';
+import { checkPairSizes } from '../collections/field-arguments.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { deletionRow, lengthRow } from '../collections/rows.js';
 import { always, type CommandFamily, ONE_KEY, replying } from '../command.js';
@@ -10,9 +11,6 @@ import { announcingAlways } from '../helpers/announcements.js';
 import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
 import { replyBulkOrNil } from '../helpers/string-values.js';
 import { READS_HASH, USES_COPY } from '../routing/route.js';
-
-/** A field shares one record with its value and a few neighbouring fields, and a record must be under 1 GB. */
-const MAX_PAIR_BYTES = 1023 * 2 ** 20;
 
 function hmget(call: Call): void {
   const { count } = call.request;
@@ -27,10 +25,7 @@ function setPairs(call: Call): number {
   const { request } = call;
   const { count } = request;
   if (count % 2 === 1) throw wrongArity(call.command.fullName);
-  for (let index = 2; index < count; index += 2) {
-    if (request.length(index) + request.length(index + 1) > MAX_PAIR_BYTES)
-      throw new ReplyError('ERR a field and its value exceed maximum allowed size (1023 MB)');
-  }
+  checkPairSizes(request, 2, count);
   const hash = hashAt(call, 1);
   demandFields(call, hash, 2, 2);
   if (count === 4) hash.skipUndoForLastEdit();

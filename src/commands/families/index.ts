@@ -5,6 +5,7 @@ import { backup } from './backup.js';
 import { bitFields } from './bit-fields.js';
 import { bitop } from './bitop.js';
 import { bits } from './bits.js';
+import { boundedIncrement } from './bounded-increment.js';
 import { chains } from './chains.js';
 import { client } from './client.js';
 import { commandDocs } from './command-docs.js';
@@ -14,6 +15,7 @@ import { expiry } from './expiry.js';
 import { featureReads } from './feature-reads.js';
 import { featureRecords } from './feature-records.js';
 import { featureWrites } from './feature-writes.js';
+import { fieldExchanges } from './field-exchanges.js';
 import { fieldExpiry } from './field-expiry.js';
 import { geoSearch } from './geo-search.js';
 import { geo } from './geo.js';
@@ -43,6 +45,7 @@ import { sortedSetAlgebra } from './sorted-set-algebra.js';
 import { sortedSetPops } from './sorted-set-pops.js';
 import { sortedSetRanges } from './sorted-set-ranges.js';
 import { sortedSets } from './sorted-sets.js';
+import { stringComparisons } from './string-comparisons.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
 import { subscriptions } from './subscriptions.js';
@@ -67,6 +70,8 @@ const FAMILIES = [
   strings,
   stringEdits,
   stringComparison,
+  boundedIncrement,
+  stringComparisons,
   bits,
   bitFields,
   bitop,
@@ -74,6 +79,7 @@ const FAMILIES = [
   hashes,
   hashListings,
   fieldExpiry,
+  fieldExchanges,
   listEnds,
   lists,
   sets,

@@ -27,8 +27,10 @@ import { type CommandFamily, type CommandRow, COUNTED_KEYS, TARGET_AND_COUNTED_K
 import { syntaxError } from '../errors.js';
 import { choiceArgument } from '../helpers/arguments.js';
 
-const AGGREGATES: Record<'sum' | 'min' | 'max', Aggregate> = {
+const AGGREGATES: Record<'sum' | 'min' | 'max' | 'count', Aggregate> = {
   sum: SUM,
+  // `COUNT` sums the weights of the sources that have the member.
+  count: SUM,
   min: (total, score) => (score < total ? score : total),
   max: (total, score) => (score > total ? score : total),
 };
@@ -53,20 +55,22 @@ function operandsOf(call: Call, operation: Operation, purpose: 'list' | 'store' 
   if (countAt + keyCount >= request.count) throw syntaxError();
   const sources = sourcesAt(call, countAt + 1, countAt + keyCount, eitherSetAt);
   const isScored = operation !== 'diff' && purpose !== 'count';
-  let [aggregate, withScores, limit] = [SUM, false, Infinity];
+  let aggregate: keyof typeof AGGREGATES = 'sum';
+  let [withScores, limit] = [false, Infinity];
   for (let index = countAt + keyCount + 1; index < request.count; index++) {
     const following = request.count - index - 1;
     if (isScored && following >= keyCount && request.is(index, 'weights'))
       for (const source of sources)
         source.weight = scoreArgument(call, ++index, 'weight value is not a float');
     else if (isScored && following > 0 && request.is(index, 'aggregate'))
-      aggregate = AGGREGATES[choiceArgument(call, ++index, ['sum', 'min', 'max'])];
+      aggregate = choiceArgument(call, ++index, ['sum', 'min', 'max', 'count']);
     else if (purpose === 'list' && request.is(index, 'withscores')) withScores = true;
     else if (purpose === 'count' && following > 0 && request.is(index, 'limit'))
       limit = limitArgument(call, ++index);
     else throw syntaxError();
   }
-  return { sources, aggregate, withScores, limit };
+  for (const source of sources) source.ignoresScores = aggregate === 'count';
+  return { sources, aggregate: AGGREGATES[aggregate], withScores, limit };
 }
 
 /** Visits the members in the order of a sorted set. */
@@ -95,7 +99,7 @@ function zintercard(call: Call): void {
 }
 
 function operandsSyntax(operation: Operation): string {
-  return `numkeys key...${operation === 'diff' ? '' : ' [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX)]'}`;
+  return `numkeys key...${operation === 'diff' ? '' : ' [WEIGHTS weight...] [AGGREGATE (SUM | MIN | MAX | COUNT)]'}`;
 }
 
 function returning(name: string, operation: Operation, members: string): CommandRow {

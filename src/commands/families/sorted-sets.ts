@@ -200,7 +200,7 @@ export const sortedSets: CommandFamily = {
       arity: -3,
       flags: ['readonly'],
       keys: ONE_KEY,
-      syntax: 'key cursor [MATCH pattern] [COUNT count]',
+      syntax: 'key cursor [MATCH pattern] [COUNT count] [NOSCORES]',
       summary: 'Returns the members and scores, some at a time.',
       run: zscan,
     },

@@ -5,19 +5,21 @@ import {
   LONG_DOUBLE_ZERO,
   parseInt64,
   ReplyError,
-  type Span,
 } from '../../base/index.js';
 import { Kind } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { floatOf, floatSumText, integerSum } from '../helpers/arithmetic.js';
-import { overwrite, peekString, readString, spliceString, viewOf } from '../helpers/string-values.js';
+import {
+  overwrite,
+  peekString,
+  readString,
+  rewriteString,
+  spliceString,
+  viewOf,
+} from '../helpers/string-values.js';
 import { USES_COPY } from '../routing/route.js';
-
-function rewrite(call: Call, old: Span | null, text: string): void {
-  spliceString(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());
-}
 
 function checkLength(call: Call, length: number): void {
   if (length > call.settings['proto-max-bulk-len']) {
@@ -84,7 +86,7 @@ function increment(call: Call, amount: Int64): void {
   const value = old === null ? 0 : parseInt64(old);
   if (value === null) throw notAnInteger();
   const sum = integerSum(value, amount);
-  rewrite(call, old, String(sum));
+  rewriteString(call, old, String(sum));
   call.reply.integer(sum);
 }
 
@@ -97,7 +99,7 @@ function decrby(call: Call): void {
 function incrbyfloat(call: Call): void {
   const old = peekString(call);
   const sum = floatSumText(old === null ? LONG_DOUBLE_ZERO : floatOf(old), floatOf(call.argument(2)));
-  rewrite(call, old, sum);
+  rewriteString(call, old, sum);
   call.reply.text(sum);
 }
 

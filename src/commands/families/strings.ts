@@ -1,32 +1,39 @@
-import type { Request } from '../../base/index.js';
+import { parseInt64, ReplyError, type Request } from '../../base/index.js';
 import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { ALL_KEYS, always, type CommandFamily, type CommandRow, ONE_KEY, replying } from '../command.js';
-import { syntaxError, wrongArity } from '../errors.js';
-import { hasWord } from '../helpers/arguments.js';
-import { EX, EXAT, positiveTimeArgument, PX, PXAT, type TimeFormat } from '../helpers/expiry-times.js';
+import {
+  ALL_KEYS,
+  always,
+  type CommandFamily,
+  type CommandRow,
+  COUNTED_KEYS,
+  ONE_KEY,
+  replying,
+} from '../command.js';
+import { wrongArity } from '../errors.js';
 import { announceLifetime, announcePairs, announceSet } from '../helpers/announcements.js';
-import { replyBulkOrNil, replyString, stringOf, viewOf } from '../helpers/string-values.js';
+import { hasAnyWord, hasWord } from '../helpers/arguments.js';
+import { COMPARISON_SYNTAX, comparisonHolds, COMPARISONS } from '../helpers/comparisons.js';
+import { EX, positiveTimeArgument, PX, TIME_SYNTAX, type TimeFormat } from '../helpers/expiry-times.js';
+import { type StringGrammar, stringOptions, type StringOptions } from '../helpers/string-options.js';
+import { peekString, replyBulkOrNil, replyString, stringOf, viewOf } from '../helpers/string-values.js';
 import { allOk, inKeyOrder, READS_STRING } from '../routing/route.js';
 import type { KeyPositions, KeyUse } from '../row.js';
 
-/** The options by which Valkey and Redis 8 make `SET` depend on the old value. */
-const COMPARISONS = ['ifeq', 'ifne', 'ifdeq', 'ifdne'];
-const USES_OLD_RECORD = ['nx', 'xx', 'get', 'keepttl'];
+const CONDITIONS = ['nx', 'xx'];
+const COMPARISON_WORDS = COMPARISONS.map(({ option }) => option);
+/** The options with which `SET` needs the old value, and those with which it needs at least the old header. */
+const USES_OLD_VALUE = ['get', ...COMPARISON_WORDS];
+const USES_OLD_RECORD = [...CONDITIONS, 'keepttl', ...USES_OLD_VALUE];
+
+const SET: StringGrammar = { keyword: 'keepttl', takesConditions: true, readsOldValue: true };
+const MSETEX: StringGrammar = { keyword: 'keepttl', takesConditions: true, readsOldValue: false };
+const GETEX: StringGrammar = { keyword: 'persist', takesConditions: false, readsOldValue: false };
+const MAX_PAIRS = 2 ** 31 - 1;
 
 const KEY_VALUE_PAIRS: KeyPositions = { first: 1, last: -1, step: 2 };
 /** For `setPairs`. */
 const [IF_ALL_ABSENT, UNCONDITIONALLY] = [true, false];
-const TIME_FORMATS = [EX, PX, EXAT, PXAT];
-
-interface StringOptions {
-  condition: 'nx' | 'xx' | null;
-  get: boolean;
-  /** Whether `KEEPTTL` was given to `SET`, or `PERSIST` to `GETEX`. */
-  hasKeyword: boolean;
-  time: TimeFormat | null;
-  timeIndex: number;
-}
 
 export function get(call: Call): void {
   const key = call.key(1);
@@ -49,41 +56,13 @@ export function mget(call: Call): void {
 }
 
 function keyUseOfSet(request: Request): KeyUse {
-  return hasWord(request, 3, 'get') ? 'RW access update' : 'OW update';
-}
-
-/** As in Redis, an option may repeat, but contradictory options are a syntax error. */
-function stringOptions({ request }: Call, command: 'set' | 'getex'): StringOptions {
-  const options: StringOptions = { condition: null, get: false, hasKeyword: false, time: null, timeIndex: 0 };
-  const isSet = command === 'set';
-  for (let index = isSet ? 3 : 2; index < request.count; index++) {
-    const time = TIME_FORMATS.find(({ option }) => request.is(index, option));
-    if (
-      time !== undefined &&
-      index + 1 < request.count &&
-      !options.hasKeyword &&
-      (options.time ?? time) === time
-    ) {
-      options.time = time;
-      options.timeIndex = ++index;
-    } else if (request.is(index, isSet ? 'keepttl' : 'persist') && options.time === null) {
-      options.hasKeyword = true;
-    } else if (isSet && request.is(index, 'nx') && options.condition !== 'xx') {
-      options.condition = 'nx';
-    } else if (isSet && request.is(index, 'xx') && options.condition !== 'nx') {
-      options.condition = 'xx';
-    } else if (isSet && request.is(index, 'get')) {
-      options.get = true;
-    } else {
-      throw syntaxError();
-    }
-  }
-  return options;
+  if (hasWord(request, 3, 'get')) return 'RW access update';
+  return hasAnyWord(request, 3, COMPARISON_WORDS) ? 'RW update' : 'OW update';
 }
 
 function set(call: Call): void {
   if (call.request.count > 3) {
-    setWithOptions(call, stringOptions(call, 'set'));
+    setWithOptions(call, stringOptions(call.request, 3, SET));
     return;
   }
   call.keyspace.set(call.key(1), Kind.String, call.argument(2));
@@ -97,7 +76,10 @@ function setWithOptions(call: Call, options: StringOptions): void {
   if (options.get) get(call);
   const key = call.key(1);
   const exists = keyspace.peek(key) !== Kind.Absent;
-  const applies = options.condition !== (exists ? 'nx' : 'xx');
+  const applies =
+    options.condition !== (exists ? 'nx' : 'xx') &&
+    (options.comparison === null ||
+      comparisonHolds(call, options.comparison, options.comparisonIndex, peekString(call)));
   if (exists && options.hasKeyword) expiresAt = keyspace.header(key).expiresAt;
   if (applies) keyspace.set(key, Kind.String, call.argument(2), expiresAt);
   if (options.get) return;
@@ -128,7 +110,7 @@ function setterWithLifetime(name: string, format: TimeFormat, unit: string): Com
 
 function getex(call: Call): void {
   const { keyspace } = call;
-  const options = stringOptions(call, 'getex');
+  const options = stringOptions(call.request, 2, GETEX);
   get(call);
   const key = call.key(1);
   if (keyspace.peek(key) === Kind.Absent) return;
@@ -152,6 +134,43 @@ function setPairs(call: Call, onlyIfAllAbsent: boolean): boolean {
     keyspace.set(call.key(index), Kind.String, call.argument(index + 1));
   }
   return true;
+}
+
+/** The position after the pairs of an `MSETEX`, where its options begin. It is 2 or less if the count is invalid. */
+function endOfPairs(request: Request): number {
+  const count = Number(parseInt64(request.argument(1)));
+  return count > MAX_PAIRS ? 0 : 2 + 2 * count;
+}
+
+function msetex(call: Call): void {
+  const { keyspace, request } = call;
+  const end = endOfPairs(request);
+  if (end <= 2) throw new ReplyError('ERR invalid numkeys value');
+  if (end > request.count) throw new ReplyError('ERR wrong number of key-value pairs');
+  const { condition, hasKeyword, time, timeIndex } = stringOptions(request, end, MSETEX);
+  const expiresAt = time === null ? NO_EXPIRY : positiveTimeArgument(call, timeIndex, time);
+  const exists = (index: number): boolean => keyspace.peek(call.key(index)) !== Kind.Absent;
+  let applies = true;
+  for (let index = 2; condition !== null && index < end; index += 2)
+    applies &&= exists(index) === (condition === 'xx');
+  for (let index = 2; applies && index < end; index += 2) {
+    const keyExpiry = hasKeyword && exists(index) ? keyspace.header(call.key(index)).expiresAt : expiresAt;
+    keyspace.set(call.key(index), Kind.String, call.argument(index + 1), keyExpiry);
+  }
+  call.reply.flag(applies);
+}
+
+/** Unlike `SET`, it reports each key's `expire` before its `set`. */
+function announceMsetex({ events, request }: Call): void {
+  const end = endOfPairs(request);
+  const { time } = stringOptions(request, end, MSETEX);
+  for (let index = 2; index < end; index += 2) {
+    const change = events.changeOf(index);
+    if (change === undefined) return;
+    if (change.isNew) events.emit(index, 'new', 'new');
+    if (time !== null) events.emit(index, 'expire', 'generic');
+    events.emit(index, 'set');
+  }
 }
 
 /** Strings that are read and written whole. */
@@ -185,16 +204,13 @@ export const strings: CommandFamily = {
       keys: ONE_KEY,
       keyUseIn: keyUseOfSet,
       valueOffset: 1,
-      ignoresValues: ({ request }) => !hasWord(request, 3, 'get'),
-      overwrites: (request) =>
-        request.count === 3 || !USES_OLD_RECORD.some((word) => hasWord(request, 3, word)),
-      dependsOnExistence: (request) => hasWord(request, 3, 'nx') || hasWord(request, 3, 'xx'),
       announce: announceSet,
-      syntax:
-        'key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | KEEPTTL]',
+      ignoresValues: ({ request }) => request.count === 3 || !hasAnyWord(request, 3, USES_OLD_VALUE),
+      overwrites: (request) => request.count === 3 || !hasAnyWord(request, 3, USES_OLD_RECORD),
+      dependsOnExistence: (request) => hasAnyWord(request, 3, CONDITIONS),
+      syntax: `key value [NX | XX | ${COMPARISON_SYNTAX}] [GET] [${TIME_SYNTAX} | KEEPTTL]`,
       summary: 'Stores a string as a raw record.',
       run: set,
-      route: { isOpaque: (request) => COMPARISONS.some((word) => hasWord(request, 3, word)) },
     },
     {
       name: 'setnx',
@@ -245,6 +261,21 @@ export const strings: CommandFamily = {
       run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
     },
     {
+      name: 'msetex',
+      arity: -4,
+      flags: ['write', 'denyoom'],
+      keys: { ...COUNTED_KEYS, step: 2 },
+      keyUse: 'OW update',
+      valueOffset: 1,
+      ignoresValues: always,
+      dependsOnExistence: (request) => hasAnyWord(request, Math.max(endOfPairs(request), 2), CONDITIONS),
+      syntax: `numkeys (key value)... [NX | XX] [${TIME_SYNTAX} | KEEPTTL]`,
+      summary:
+        'Stores several strings with one lifetime. Returns 0, and stores none, if the condition fails.',
+      announce: announceMsetex,
+      run: msetex,
+    },
+    {
       name: 'getset',
       arity: 3,
       flags: ['write', 'denyoom', 'fast'],
@@ -277,8 +308,7 @@ export const strings: CommandFamily = {
       flags: ['write', 'fast'],
       keys: ONE_KEY,
       announce: announceLifetime,
-      syntax:
-        'key [EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds | PERSIST]',
+      syntax: `key [${TIME_SYNTAX} | PERSIST]`,
       summary: 'Returns a string and changes its lifetime.',
       run: getex,
     },

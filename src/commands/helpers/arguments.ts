@@ -24,6 +24,12 @@ export function hasWord(request: Request, first: number, word: string): boolean 
   return false;
 }
 
+export function hasAnyWord(request: Request, first: number, words: readonly string[]): boolean {
+  for (let index = first; index < request.count; index++)
+    for (const word of words) if (request.is(index, word)) return true;
+  return false;
+}
+
 /** The first argument, as a table name. An overlong name is truncated to a length that no table's name can have. */
 export function tableNameArgument({ request }: Call): string {
   return request.text(1, MAX_TABLE_NAME_BYTES + 1);

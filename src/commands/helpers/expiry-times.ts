@@ -1,4 +1,4 @@
-import { type Int64, INT64_MAX, ReplyError, withinInt64 } from '../../base/index.js';
+import { type Int64, INT64_MAX, ReplyError, type Request, withinInt64 } from '../../base/index.js';
 import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 
@@ -13,6 +13,11 @@ export const EX: TimeFormat = { option: 'ex', unitMs: 1000, isRelative: true };
 export const PX: TimeFormat = { option: 'px', unitMs: 1, isRelative: true };
 export const EXAT: TimeFormat = { option: 'exat', unitMs: 1000, isRelative: false };
 export const PXAT: TimeFormat = { option: 'pxat', unitMs: 1, isRelative: false };
+
+const TIME_FORMATS = [EX, PX, EXAT, PXAT];
+
+export const TIME_SYNTAX =
+  'EX seconds | PX milliseconds | EXAT unix-time-seconds | PXAT unix-time-milliseconds';
 
 const NO_SUCH_KEY = -2;
 const NO_LIFETIME = -1;
@@ -38,6 +43,12 @@ export function positiveTimeArgument(call: Call, index: number, format: TimeForm
   const amount = call.int64(index);
   if (amount <= 0) throw invalidTime(call);
   return toEpochMs(call, amount, format);
+}
+
+/** If this argument is `EX`, `PX`, `EXAT` or `PXAT`, returns the format of the time that follows it. */
+export function timeOption(request: Request, index: number): TimeFormat | null {
+  for (const format of TIME_FORMATS) if (request.is(index, format.option)) return format;
+  return null;
 }
 
 /** If this argument is `EX` or `PX`, returns the format of the lifetime that follows it. */

@@ -46,11 +46,12 @@ export function scanOptions(call: Call, first: number, { takesType }: { takesTyp
   const { request } = call;
   const options: ScanOptions = { count: DEFAULT_COUNT, matches: () => true, type: null, showsValues: true };
   for (let index = first; index < request.count; index += 2) {
-    if (request.is(index, 'novalues')) {
-      if (call.command.group !== 'hash')
+    const isNoValues = request.is(index, 'novalues');
+    if (isNoValues || (call.command.group === 'sorted-set' && request.is(index, 'noscores'))) {
+      if (isNoValues && call.command.group !== 'hash')
         throw new ReplyError('ERR NOVALUES option can only be used in HSCAN');
       options.showsValues = false;
-      // `NOVALUES` takes no value, so advance by one argument rather than two.
+      // These options take no value, so advance by one argument rather than two.
       index--;
       continue;
     }

@@ -44,6 +44,11 @@ export function spliceString(
   else call.keyspace.splice(call.key(1), at, removed, inserted);
 }
 
+/** Replaces all of `old` with `text`, as `spliceString` does. */
+export function rewriteString(call: Call, old: Span | null, text: string): void {
+  spliceString(call, old, 0, old?.length ?? 0, call.scratch().appendLatin1(text).span());
+}
+
 /** Writes `patch` over `old` at offset `at`, padding any gap with zeros. `patch` must not be in `call.scratch()`. */
 export function overwrite(call: Call, old: Span | null, at: number, patch: Span): void {
   const oldLength = old?.length ?? 0;

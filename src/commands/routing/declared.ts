@@ -10,6 +10,7 @@
 import type { Span } from '../../base/index.js';
 import type { Words } from '../../proxy/index.js';
 import { tableError } from '../../tables/index.js';
+import { keyUsesOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import { derivedWriteError, showsWindows } from '../execution/feature-needs.js';
 import { hasWord } from '../helpers/arguments.js';
@@ -63,7 +64,7 @@ export function checkDeclaredTables(call: Call, indexes: readonly number[]): boo
     // A blind write, such as a plain `SET`, ignores the old value. Other writes may need a value that was computed or
     // loaded here, which the backend does not have.
     const isBlindWrite = command.ignoresValues?.(call) === true;
-    if (isOpaqueWrite(call) || (!isBlindWrite && (command.mayAddData || indexes.length > 1)))
+    if (comparesValue(call) || (!isBlindWrite && (command.mayAddData || indexes.length > 1)))
       refuse('cannot build on a computed or loaded value');
     if (table.spec.save !== null && isConditional(call)) refuse('cannot save on a condition');
     isOrigin ||= isBlindWrite;
@@ -97,15 +98,18 @@ function mayReadCopy({ command, isInTransaction, session }: Call): boolean {
 
 function repliesWithValue(call: Call): boolean {
   const { command } = call;
-  return command.usesValues && !(command.isWrite && command.ignoresValues?.(call));
+  if (!command.usesValues || !command.isWrite) return command.usesValues;
+  // A write may only compare the value, as `DELIFEQ` does.
+  const returnsData = keyUsesOf(command, call.request).some(([, use]) => use.includes('access'));
+  return returnsData && !command.ignoresValues?.(call);
 }
 
 /**
- * Whether this is a string write that only the backend understands, such as `DELIFEQ`. The proxy cannot tell what such
- * a write should save to the origin.
+ * Whether the write's effect may depend on the key's string, as with `DELIFEQ`. That must be assumed of a string write
+ * that only the backends know.
  */
-function isOpaqueWrite({ command, request }: Call): boolean {
-  return command.route.isOpaque?.(request) ?? (command.run === null && command.categories.includes('string'));
+function comparesValue({ command }: Call): boolean {
+  return command.route.comparesValue ?? (command.run === null && command.categories.includes('string'));
 }
 
 /** Whether the write may be skipped by an option such as `NX`. Position 3 is the first after `key value`. */

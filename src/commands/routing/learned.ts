@@ -1,5 +1,5 @@
 /*
- * Commands that neither this server nor ioredis's table knows, such as Valkey's `DELIFEQ` or those of a module. The
+ * Commands that neither this server nor ioredis's table knows, such as those of a module or of a later release. The
  * first request for such a command waits while the backends are asked for its description, from which a `Command` is
  * then built.
  */

@@ -18,7 +18,9 @@ export function crossSlot(): ReplyError {
 /** The positions of the command's keys. Throws if they cannot be routed. */
 export function keyIndexesOf(call: Call): readonly number[] {
   const { command, request } = call;
-  if ((request.count - command.firstKey) % command.keyStep !== 0) throw wrongArity(command.fullName);
+  // Options may follow keys that are counted, but not keys that run to the end of the request.
+  if ((request.count - command.firstKey) % command.keyStep !== 0 && command.row.keys?.countAt === undefined)
+    throw wrongArity(command.fullName);
   const indexes = command.keyIndexes(request);
   for (const index of indexes) {
     if (isOwnKey(call.argument(index)))

@@ -64,8 +64,8 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly describesCopy?: boolean;
   /** Whether this call is one that only the proxy's own handler can answer. */
   readonly isLocal?: (call: Call) => boolean;
-  /** Whether this request is a form of the write that only some backends understand, and the proxy does not. */
-  readonly isOpaque?: (request: Request) => boolean;
+  /** Set for a write that adds no data, but whose effect depends on the value that the backend holds. */
+  readonly comparesValue?: boolean;
   /** Finds the positions of the keys, for a command whose keys are not at fixed positions. */
   readonly findKeys?: (request: Request) => number[];
   /**
@@ -94,7 +94,7 @@ const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
   translate: null,
   describesCopy: null,
   isLocal: null,
-  isOpaque: null,
+  comparesValue: null,
   findKeys: null,
   run: null,
   write: null,

@@ -99,6 +99,10 @@ export const EFFECTS: Record<string, Record<string, Effect>> = {
     HSET: (fields, args) => assign(fields, pairs(args)),
     HINCRBY: (fields, [name, step]) => fields.set(name, String(Number(fields.get(name) ?? 0) + Number(step))),
     HDEL: without,
+    // PXAT time FIELDS count ...
+    HSETEX: (fields, args) => assign(fields, pairs(args.slice(4))),
+    HGETEX: (fields) => fields,
+    HGETDEL: (fields, args) => without(fields, args.slice(2)),
   },
   list: {
     LPUSH: (list, args) => [...args.toReversed(), ...list],

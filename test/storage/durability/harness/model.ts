@@ -85,8 +85,19 @@ export class Model {
         entries.set(key, { type: 'string', value: args[0], expiresAt, isRecomputable: args[1] === 'COST' });
         break;
       }
+      case 'MSETEX':
+        for (const pair of pairs(args.slice(0, -2))) this.apply(['SET', ...pair, ...args.slice(-2)]);
+        break;
+      case 'INCREX':
+        this.apply(['INCR', key]);
+        this.apply(['PEXPIREAT', key, args[1]]);
+        break;
       case 'DEL':
+      case 'DELEX':
         entries.delete(key);
+        break;
+      case 'DELIFEQ':
+        if (entry?.value === args[0]) entries.delete(key);
         break;
       case 'RENAME':
       case 'COPY':
