@@ -49,7 +49,7 @@ export { type Directive, toWords } from './config/directive.js';
 export { parseFlags } from './config/flags.js';
 export { settingsHelp } from './config/help.js';
 export { applyDirectives, loadSettings } from './config/load.js';
-export type { BufferLimit, EventClass } from './config/messaging-types.js';
+export { type BufferLimit, type EventClass, notifyFlags } from './config/messaging-types.js';
 export { bytes, DECIMAL, GB, integer, KB, MB, withUnit } from './config/number-types.js';
 export { SettingError } from './config/setting-error.js';
 export {

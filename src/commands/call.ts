@@ -39,6 +39,7 @@ import type { PendingPops } from './execution/pending-pops.js';
 import type { Views } from './execution/views.js';
 import type { Host } from './host.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
+import type { Broker } from './messaging/broker.js';
 import type { KeyspaceEvents } from './messaging/keyspace-events.js';
 import type { Monitors } from './messaging/monitors.js';
 import type { Pushes } from './messaging/pushes.js';
@@ -97,6 +98,8 @@ export class Call {
   readonly features: Features;
   /** The state of `CLIENT TRACKING`. */
   readonly tracking: Tracking;
+  /** Pub/sub. */
+  readonly broker: Broker;
   /** Keyspace notifications. */
   readonly events: KeyspaceEvents;
   readonly monitors: Monitors;
@@ -137,7 +140,7 @@ export class Call {
     readonly errors: ErrorReporter,
   ) {
     ({ features: this.features, tracking: this.tracking, traffic: this.traffic } = host);
-    ({ events: this.events, monitors: this.monitors, pushes: this.pushes } = host);
+    ({ broker: this.broker, events: this.events, monitors: this.monitors, pushes: this.pushes } = host);
     ({ clock: this.clock, random: this.random } = host.platform);
     this.ownsKeys = host.role.ownsKeys;
     this.settings = host.config.values;

@@ -128,6 +128,8 @@ interface DispatchRules<Call> {
    * The command runs the queued transaction. It is a write if any queued command is. Refusing it discards the queue.
    */
   readonly runsTransaction?: boolean;
+  /** The command writes no key, but `CLIENT PAUSE WRITE` delays it too. */
+  readonly pausesWithWrites?: boolean;
   /** Allowed on a RESP2 connection that has subscribed to a channel. */
   readonly allowsSubscribers?: boolean;
   /**

@@ -6,7 +6,8 @@
  *
  * - keeps copies of keys and their values in the proxy itself (the near cache);
  * - copies the most-read ("hot") keys to other backends, which then share the reads with the key's owner;
- * - moves keys when the ring changes.
+ * - moves keys when the ring changes;
+ * - subscribes on the backends for the proxy's clients.
  *
  * How each command is sent on is declared in commands/routing.
  */
@@ -27,6 +28,7 @@ export { SLOT_COUNT } from './cluster/slots.js';
 export { type FieldDeadlines, readDeadlines, writeDeadlines } from './field-lifetimes.js';
 export { type CopyChoice, provesPresence } from './hot/hot-keys.js';
 export { Sketch } from './hot/sketch.js';
+export { swapDatabase } from './messaging/notifications.js';
 export { fetchName, type Shape } from './near/fetch.js';
 export { Lookup, type Reader } from './near/near-cache.js';
 export { isOwnKey, OWN_PREFIX } from './own-keys.js';

@@ -16,6 +16,7 @@ import { ChangeBroadcast } from './change-broadcast.js';
 import { Cluster } from './cluster/cluster.js';
 import { Gate } from './gate.js';
 import { HotKeys } from './hot/hot-keys.js';
+import { MessageRelay } from './messaging/message-relay.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
 import { RingManager } from './ring/ring-manager.js';
@@ -43,6 +44,8 @@ export class Pool {
   readonly hotKeys: HotKeys;
   /** Passes the backends' changes on to clients that use `CLIENT TRACKING`. */
   readonly broadcast: ChangeBroadcast;
+  /** Carries pub/sub between the backends and the proxy's clients. */
+  readonly relay: MessageRelay;
   /** Rises whenever a key's owner may have changed. */
   layoutVersion = 0;
   /** What the backends held when `INFO` last asked. */
@@ -64,10 +67,12 @@ export class Pool {
     this.nearCache = new NearCache(engine, topology, this.writes, clock);
     this.hotKeys = new HotKeys(context, topology, this.writes);
     this.broadcast = new ChangeBroadcast(settings, topology, engine, clock);
+    this.relay = new MessageRelay(topology);
     this.ticker = everyTick(clock, (now) => {
       this.nearCache.tick(now);
       this.hotKeys.tick(now);
       this.broadcast.tick(now);
+      this.relay.tick(now);
     });
 
     topology.changed.always(() => {

@@ -62,6 +62,8 @@ export interface Topology {
   placesAlike(prefix: Span): boolean;
   /** The key's owner. Null if the key may still be on a former owner, or if its slot has no known owner. */
   settledOwnerOf(key: Span): Backend | null;
+  /** The backend that a name is assigned to, followed by any former owners. Empty if its slot has no known owner. */
+  ownersOf(name: Span): Backend[];
   /** The owner of a position on the ring or among the slots. `point` is a fraction in [0, 1). */
   ownerAt(point: number): Backend | null;
   /** Whether a key that is found on this backend is waiting to be moved. */

@@ -103,6 +103,7 @@ export class Server implements Host {
     this.role = role;
     this.features = features;
     this.broker = new Broker(this.pushes, this.traffic);
+    role.connectBroker(this.broker);
     this.events = new KeyspaceEvents(config, store.engine.keyspace, this.broker, role.ownsKeys);
     this.monitors = new Monitors(this.pushes, this.microseconds);
     this.tracking = new Tracking(config, clock, this.pushes);

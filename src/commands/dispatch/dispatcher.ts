@@ -148,7 +148,7 @@ export class Dispatcher {
     if (
       host.pause.isOn &&
       session.blocked === null &&
-      host.pause.holds(isWrite || executor.mayMoveKeys(command))
+      host.pause.holds(isWrite || executor.mayMoveKeys(command) || pausesWithWrites(command, session))
     ) {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
@@ -193,4 +193,9 @@ export class Dispatcher {
     if (session.transaction !== null) session.transaction.isDoomed = true;
     session.reply.error(text);
   }
+}
+
+function pausesWithWrites(command: Runnable, { transaction }: Session): boolean {
+  const commands = command.runsTransaction ? (transaction?.commands ?? []) : [command];
+  return commands.some(({ row }) => row.pausesWithWrites);
 }

@@ -1,11 +1,11 @@
 /*
  * `CONFIG GET`, `SET` and `RESETSTAT`.
  *
- * One setting needs extra work. In a proxy, `backends` lists the servers of the ring, over which keys are spread by
- * consistent hashing. Changing the ring is asynchronous, so `changeRing` does that before the handler stores the
- * setting.
+ * In a proxy, two settings need asynchronous work, which `changePool` does before the handler stores them. `backends`
+ * lists the servers of the ring, over which keys are spread by consistent hashing. `notify-keyspace-events` is passed on
+ * to the backends, since they make the notifications.
  */
-import { findSetting, ReplyError, SettingError, type Settings } from '../../base/index.js';
+import { findSetting, notifyFlags, ReplyError, SettingError, type Settings } from '../../base/index.js';
 import { layoutOf, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
@@ -16,6 +16,7 @@ import type { Host } from '../host.js';
 
 /** Longer than any valid name or value, so that truncating an argument to this length cannot make it valid. */
 const MAX_TEXT_BYTES = 64 * 1024;
+const NOTIFY = 'notify-keyspace-events';
 
 type ConfigHost = Pick<Host, 'config'>;
 
@@ -41,20 +42,31 @@ function pairsArgument({ request }: Call): [string, string][] {
   return pairs;
 }
 
-/** Validates the request and changes nothing. Returns the settings as they would be, and whether it sets `backends`. */
-function preview(call: Call, { config }: ConfigHost): { next: Settings; setsRing: boolean } {
+/** Validates the request and changes nothing. Returns the settings as they would be, and the names that it sets. */
+function preview(call: Call, { config }: ConfigHost): { next: Settings; names: string[] } {
   const pairs = pairsArgument(call);
   try {
-    return { next: config.preview(pairs), setsRing: pairs.some(([name]) => /^backends$/i.test(name)) };
+    return { next: config.preview(pairs), names: pairs.map(([name]) => name.toLowerCase()) };
   } catch (error) {
     throw error instanceof SettingError ? new ReplyError(`ERR ${error.message}`) : error;
   }
 }
 
-/** Switches a proxy to the new backends. `ringManager` is null over a Redis Cluster, which places keys itself. */
-async function changeRing(call: Call, { ringManager }: Pool, host: ConfigHost): Promise<void> {
-  const { next, setsRing } = preview(call, host);
-  if (setsRing) await ringManager?.change(layoutOf(next));
+/** `ringManager` is null over a Redis Cluster, which places keys itself. */
+async function changePool(
+  call: Call,
+  { ringManager, topology, relay }: Pool,
+  host: ConfigHost,
+): Promise<void> {
+  const { next, names } = preview(call, host);
+  if (names.includes(NOTIFY)) {
+    const flags = notifyFlags.format(next[NOTIFY]);
+    await Promise.all(topology.backends.map((backend) => backend.call('CONFIG', 'SET', NOTIFY, flags)));
+  }
+  if (!names.includes('backends')) return;
+  await ringManager?.change(layoutOf(next));
+  // Other proxies may publish on the new owners as soon as this one has answered.
+  if (relay.isSettling) await relay.settled.next();
 }
 
 /**
@@ -66,9 +78,12 @@ function isSecretValue(words: readonly string[], index: number): boolean {
 }
 
 function set(call: Call, host: ConfigHost): void {
-  // A transaction cannot wait, so `changeRing` has not run.
-  if (preview(call, host).setsRing && call.isInTransaction)
-    throw new ReplyError('ERR backends cannot be set inside a transaction');
+  // A transaction cannot wait, so `changePool` has not run.
+  const slow = preview(call, host).names.find(
+    (name) => name === 'backends' || (name === NOTIFY && !call.ownsKeys),
+  );
+  if (slow !== undefined && call.isInTransaction)
+    throw new ReplyError(`ERR ${slow} cannot be set inside a transaction`);
   host.config.set(pairsArgument(call));
   call.reply.ok();
 }
@@ -108,7 +123,7 @@ export const config: CommandFamily = {
         summary: 'Changes settings, all or none, until the server stops.',
         run: set,
         // A proxy awaits `before` and then calls `run`. If `before` fails, no setting changes.
-        route: { before: changeRing },
+        route: { before: changePool },
       },
       {
         name: 'resetstat',

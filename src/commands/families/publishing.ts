@@ -5,10 +5,8 @@ import { type CommandFamily, type CommandRow, replying } from '../command.js';
 import { echoedArgument } from '../errors.js';
 import { globArgument } from '../helpers/scan-options.js';
 import { container } from '../helpers/subcommand-help.js';
-import type { Host } from '../host.js';
-
-type ChannelKind = 'channel' | 'shard';
-type BrokerHost = Pick<Host, 'broker'>;
+import type { ChannelKind } from '../messaging/subscriptions.js';
+import { countPatternsInPool, countSubscribersInPool, listChannelsInPool } from '../routing/messaging.js';
 
 function publisher(name: string, kind: ChannelKind, noun: string, summary: string): CommandRow {
   return {
@@ -16,17 +14,19 @@ function publisher(name: string, kind: ChannelKind, noun: string, summary: strin
     arity: 3,
     flags: ['pubsub', 'fast'],
     namesChannels: 'first',
+    pausesWithWrites: true,
     syntax: `${noun} message`,
     summary,
-    run: (call, { broker }): void => {
+    run: (call): void => {
       call.traffic.publishedMessages++;
-      call.reply.integer(broker.publish(kind, call.argument(1), call.otherArgument(2)));
+      call.reply.integer(call.broker.publish(kind, call.argument(1), call.otherArgument(2)));
     },
+    route: { publishes: kind },
   };
 }
 
-function listChannels(call: Call, { broker }: BrokerHost, kind: ChannelKind): string[] {
-  const { request } = call;
+function listChannels(call: Call, kind: ChannelKind): string[] {
+  const { request, broker } = call;
   if (request.count > 3) {
     throw new ReplyError(
       `ERR unknown subcommand or wrong number of arguments for '${echoedArgument(request, 1)}'. Try PUBSUB HELP.`,
@@ -38,7 +38,7 @@ function listChannels(call: Call, { broker }: BrokerHost, kind: ChannelKind): st
   return names.filter((name) => matches(Key.named(name)));
 }
 
-function countSubscribers({ request, reply }: Call, { broker }: BrokerHost, kind: ChannelKind): void {
+function countSubscribers({ request, reply, broker }: Call, kind: ChannelKind): void {
   reply.array((request.count - 2) * 2);
   for (let index = 2; index < request.count; index++) {
     const name = request.text(index);
@@ -56,7 +56,8 @@ function reports(prefix: string, kind: ChannelKind, plural: string): CommandRow[
       flags: ['pubsub'],
       syntax: '[pattern]',
       summary: `Lists the ${plural} that have subscribers.`,
-      run: replying((call, host) => listChannels(call, host, kind)),
+      run: replying((call) => listChannels(call, kind)),
+      route: { run: async (call, pool) => listChannelsInPool(call, pool, listChannels(call, kind)) },
     },
     {
       name: `${prefix}numsub`,
@@ -64,9 +65,10 @@ function reports(prefix: string, kind: ChannelKind, plural: string): CommandRow[
       flags: ['pubsub'],
       syntax: `[${prefix}channel...]`,
       summary: `Counts the subscribers of ${plural}.`,
-      run: (call, host): void => {
-        countSubscribers(call, host, kind);
+      run: (call): void => {
+        countSubscribers(call, kind);
       },
+      route: { run: (call, pool) => countSubscribersInPool(call, pool, kind) },
     },
   ];
 }
@@ -95,7 +97,8 @@ export const publishing: CommandFamily = {
         flags: ['pubsub'],
         syntax: '',
         summary: 'Counts the different patterns that have subscribers.',
-        run: replying((_, { broker }) => broker.topicCount('pattern')),
+        run: replying(({ broker }) => broker.topicCount('pattern')),
+        route: { run: countPatternsInPool },
       },
       ...reports('shard', 'shard', 'sharded channels'),
     ]),

@@ -3,7 +3,13 @@ import { NameMap } from '../helpers/name-map.js';
 import type { TrafficStatistics } from '../introspection/traffic-statistics.js';
 import { Message } from './message.js';
 import type { Pushes, Recipient } from './pushes.js';
-import { subscriptionBytes, Subscriptions, type Topic, type TopicKind } from './subscriptions.js';
+import {
+  type ChannelKind,
+  subscriptionBytes,
+  Subscriptions,
+  type Topic,
+  type TopicKind,
+} from './subscriptions.js';
 
 const KEYWORDS: Record<TopicKind, string> = { channel: 'message', pattern: 'pmessage', shard: 'smessage' };
 
@@ -12,10 +18,18 @@ export interface Subscriber extends Recipient {
   subscriptions: Subscriptions | null;
 }
 
+/** Where a proxy gets its clients' messages from. */
+interface Upstream {
+  add(topic: Topic): void;
+  remove(topic: Topic): void;
+}
+
 /** Knows who subscribes to what, and hands each published message to its subscribers. No message is stored. */
 export class Broker {
   /** How many clients have a subscription. */
   subscriberCount = 0;
+  /** Null unless this is a proxy. */
+  upstream: Upstream | null = null;
   private readonly topics: Record<TopicKind, NameMap<Topic>> = {
     channel: new NameMap(),
     pattern: new NameMap(),
@@ -57,7 +71,7 @@ export class Broker {
     const topic = this.find(kind, name);
     if (topic === undefined || !subscriptions?.[kind].delete(topic)) return;
     topic.subscribers.delete(client);
-    if (topic.subscribers.size === 0) this.removeTopic(topic);
+    this.removeIfUnused(topic);
     subscriptions.bytes -= subscriptionBytes(kind, name.length);
     if (subscriptions.bytes > 0) return;
     client.subscriptions = null;
@@ -68,14 +82,33 @@ export class Broker {
     for (const { kind, name } of client.subscriptions?.all ?? []) this.unsubscribe(client, kind, name);
   }
 
-  /** Returns the number of deliveries. A client gets the message once for the channel, and once for each pattern. */
-  publish(kind: 'channel' | 'shard', channel: Span, payload: Span): number {
-    const topic = this.topics[kind].size === 0 ? undefined : this.find(kind, channel.latin1());
-    let deliveries = topic === undefined ? 0 : this.deliver(topic, channel, payload);
-    if (kind === 'shard' || this.matchers.size === 0) return deliveries;
+  /** Keeps a topic, and so the upstream's subscription to it, until `endReservation`. */
+  reserve(kind: TopicKind, name: string): Topic {
+    const topic = this.find(kind, name) ?? this.addTopic(kind, name);
+    topic.reservations++;
+    return topic;
+  }
+
+  endReservation(topic: Topic): void {
+    topic.reservations--;
+    this.removeIfUnused(topic);
+  }
+
+  /** The topics whose subscribers get a message on this channel: the channel itself, and then the matching patterns. */
+  topicsHearing(kind: ChannelKind, channel: Span): Topic[] {
+    const exact = this.topics[kind].size === 0 ? undefined : this.find(kind, channel.latin1());
+    const topics = exact === undefined ? [] : [exact];
+    if (kind === 'shard' || this.matchers.size === 0) return topics;
     for (const [pattern, matches] of this.matchers)
-      if (matches(channel.region.bytes, channel.start, channel.end))
-        deliveries += this.deliver(pattern, channel, payload);
+      if (matches(channel.region.bytes, channel.start, channel.end)) topics.push(pattern);
+    return topics;
+  }
+
+  /** Returns the number of deliveries. A client gets the message once for the channel, and once for each pattern. */
+  publish(kind: ChannelKind, channel: Span, payload: Span): number {
+    let deliveries = 0;
+    for (const topic of this.topicsHearing(kind, channel))
+      deliveries += this.deliver(topic, channel, payload);
     return deliveries;
   }
 
@@ -88,13 +121,16 @@ export class Broker {
   }
 
   private addTopic(kind: TopicKind, name: string): Topic {
-    const topic: Topic = { kind, name, subscribers: new Set() };
+    const topic: Topic = { kind, name, subscribers: new Set(), reservations: 0 };
     if (kind === 'pattern') this.matchers.set(topic, compileGlob(Buffer.from(name, 'latin1')));
     this.topics[kind].set(name, topic);
+    this.upstream?.add(topic);
     return topic;
   }
 
-  private removeTopic(topic: Topic): void {
+  private removeIfUnused(topic: Topic): void {
+    if (topic.subscribers.size > 0 || topic.reservations > 0) return;
+    this.upstream?.remove(topic);
     this.topics[topic.kind].take(topic.name);
     this.matchers.delete(topic);
   }

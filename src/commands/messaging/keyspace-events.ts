@@ -12,6 +12,7 @@
  */
 import type { Config, EventClass, Request } from '../../base/index.js';
 import { Key, type KeyEventListener, type Keyspace, Kind } from '../../storage/index.js';
+import { keyUsesOf } from '../access/key-use.js';
 import type { Command } from '../command-table.js';
 import { NameMap } from '../helpers/name-map.js';
 import type { Broker } from './broker.js';
@@ -192,14 +193,20 @@ export class KeyspaceEvents implements KeyEventListener {
     else this.notes.storeEvents.push(event);
   }
 
-  /** Notes a `keymiss` for each absent key that the command reads and does not write. */
+  /** Notes a `keymiss` for each absent key of a read, or of a write such as `SUNIONSTORE` that reads sources. */
   private noteMissingSources(call: RunningCall): void {
     const { command, request } = call;
     if (command.inspectsKeys || command.claimsOwnKeys || !(command.isReadOnly || command.isWrite)) return;
-    const lastKey = command.lastKeyOf(request);
-    for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
-      if (!command.writes(index) && this.keyspace.peek(call.key(index)) === Kind.Absent)
+    if (command.firstKey === 0 || (command.isWrite && command.row.target === undefined)) return;
+    for (const [index, use] of keyUsesOf(command, request)) {
+      const isRead = !command.writes(index) || use.includes('access');
+      if (
+        isRead &&
+        index !== command.row.findTarget?.(request) &&
+        this.keyspace.peek(call.key(index)) === Kind.Absent
+      )
         this.emit(index, 'keymiss', 'keymiss');
+    }
   }
 
   private reportChange(change: KeyChange, name: string): void {

@@ -1,19 +1,21 @@
 import type { Recipient } from './pushes.js';
 
 /** What a client can subscribe to: a channel, a glob pattern of channels, or a sharded channel. */
-export const TOPIC_KINDS = ['channel', 'pattern', 'shard'] as const;
-export type TopicKind = (typeof TOPIC_KINDS)[number];
+export type TopicKind = ChannelKind | 'pattern';
+export type ChannelKind = 'channel' | 'shard';
 
 /** About what a subscription takes on the heap beyond its name, if it is its topic's only one. */
 const SUBSCRIPTION_BYTES = 384;
 /** A compiled pattern has a table of this many bytes for each of its own, and at least 32 such rows. */
 const PATTERN_ROW_BYTES = 32;
 
-/** A channel or pattern that has at least one subscriber. */
+/** A channel or pattern that has a subscriber, or is about to. */
 export interface Topic {
   readonly kind: TopicKind;
   readonly name: string;
   readonly subscribers: Set<Recipient>;
+  /** In a proxy, how many clients will subscribe once the backends have confirmed the topic. */
+  reservations: number;
 }
 
 /** One client's subscriptions, each kind in the order in which they were made. */

@@ -77,6 +77,8 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly write?: (call: Call) => () => Promise<Answer>;
   /** Awaited before the handler, under the same rules as `run`. It is skipped in a transaction. */
   readonly before?: (call: Call, pool: Pool, host: Host) => Promise<unknown>;
+  /** Set if the command publishes a message on this kind of channel. Its first argument is routed as a key would be. */
+  readonly publishes?: 'channel' | 'shard';
   /** The handler need not wait for the connection's earlier commands. */
   readonly isImmediate?: boolean;
 }
@@ -99,6 +101,7 @@ const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
   run: null,
   write: null,
   before: null,
+  publishes: null,
   isImmediate: null,
 };
 

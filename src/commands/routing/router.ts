@@ -16,11 +16,13 @@ import { Outcome } from '../dispatch/outcome.js';
 import { execute, prepare } from '../execution/execution.js';
 import type { Executor } from '../execution/executor.js';
 import type { Host } from '../host.js';
+import type { ChannelKind } from '../messaging/subscriptions.js';
 import type { UnlistedCommands } from '../role.js';
 import type { Session } from '../session/session.js';
 import { checkDeclaredTables, isAnsweredHere } from './declared.js';
 import { forward } from './forwarding.js';
 import { forWrite, InFlightCommand } from './in-flight-command.js';
+import { forwardMessage } from './messaging.js';
 import { beginWrites, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
@@ -55,6 +57,7 @@ export class Router implements Executor {
   run(call: Call, isWrite: boolean, retry: () => void): Outcome {
     const { session, command } = call;
     const { gate } = this.pool;
+    if (command.route.publishes !== null) return this.publish(call, command.route.publishes, retry);
     const transaction =
       command.runsTransaction && !session.transaction?.isDoomed ? session.transaction : null;
     if (transaction === null && (!command.hasKeys || command.route.run !== null))
@@ -118,6 +121,21 @@ export class Router implements Executor {
     if (command.route.copy !== null) for (const index of indexes) pool.hotKeys.count(call.key(index));
     if (lookup === Lookup.Ready && mayUseCopies) execute(call);
     else forward(call, indexes, pool, mayUseCopies);
+    return Outcome.Replied;
+  }
+
+  private publish(call: Call, kind: ChannelKind, retry: () => void): Outcome {
+    const { session } = call;
+    const { gate, relay } = this.pool;
+    // While owners change, wait until the subscriptions have followed. Otherwise nobody might hear the message.
+    if (gate.isClosed || relay.isSettling) {
+      (gate.isClosed ? gate.opened : relay.settled).once(retry);
+      return Outcome.Delayed;
+    }
+    // A message often tells of a write just before it, which may be on its way to another backend.
+    const followsOthers = session.pendingReplies.awaitedCount > session.routing.messagesInFlight;
+    if (followsOthers || mustAwaitReplies(call, [], this.pool)) return awaitReplies(session, retry);
+    forwardMessage(call, this.pool, kind);
     return Outcome.Replied;
   }
 

@@ -13,6 +13,8 @@ export class RoutingState implements Reader {
   readonly isClient = true;
   /** How many times the current request has waited for a record to be fetched into the proxy's cache. */
   waits = 0;
+  /** How many of the client's unanswered requests publish a message. */
+  messagesInFlight = 0;
   /** The client's `WATCH`, which is held on a backend. */
   watch: RemoteWatch | null = null;
   /** The pool's `layoutVersion` when the outstanding requests were sent. It rises when keys may change owners. */

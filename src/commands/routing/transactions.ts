@@ -13,6 +13,7 @@ import type { Shadow } from '../shadow/shadow.js';
 import { checkDeclaredTables, defaultLifetimes } from './declared.js';
 import { answerOf } from './forwarding.js';
 import { passing, InFlightCommand } from './in-flight-command.js';
+import { translateMessage } from './messaging.js';
 import {
   beginWrites,
   checkOneShard,
@@ -118,6 +119,12 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
       throw new ReplyError(
         `CROSSSLOT '${command.fullName}' covers the whole pool, so no transaction can hold it`,
       );
+    if (command.route.publishes !== null) {
+      const words = request.arguments();
+      plan.keys.push(words[1]);
+      plan.steps.push({ indexes: [], translation: translateMessage(call, words, command.route.publishes) });
+      return;
+    }
     try {
       const indexes = command.hasKeys ? keyIndexesOf(call.turnTo(command, request, position)) : [];
       if (indexes.length === 0) {

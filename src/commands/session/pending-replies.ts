@@ -50,6 +50,10 @@ export class PendingReplies {
     return this.awaited > 0;
   }
 
+  get awaitedCount(): number {
+    return this.awaited;
+  }
+
   /** Whether the client must wait for its replies before more requests are forwarded. */
   get isFull(): boolean {
     return this.placeholders.length * this.expectedBytes >= MAX_IN_FLIGHT_BYTES;

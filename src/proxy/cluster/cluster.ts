@@ -60,6 +60,11 @@ export class Cluster implements Topology, DiscoveryListener {
     return this.owners[slotOf(key)];
   }
 
+  ownersOf(name: Span): Backend[] {
+    const owner = this.settledOwnerOf(name);
+    return owner === null ? [] : [owner];
+  }
+
   ownerAt(point: number): Backend | null {
     return this.owners[Math.floor(point * SLOT_COUNT)];
   }

@@ -82,6 +82,10 @@ export class Ring implements Topology {
     return this.isChanging && this.formerOwnersOf(key).length > 0 ? null : this.ownerOf(key);
   }
 
+  ownersOf(name: Span): Backend[] {
+    return [this.ownerOf(name), ...this.formerOwnersOf(name)];
+  }
+
   ownerAt(point: number): Backend {
     return this.current.owners[this.current.ketama.nodeAt(Math.floor(point * 2 ** 32))];
   }

@@ -33,6 +33,10 @@ export function proxyRole(pool: Pool): ServerRole {
       },
     },
     createExecutor: (host) => new Router(pool, unlisted, host),
+    connectBroker(broker): void {
+      broker.upstream = pool.relay;
+      pool.relay.deliverTo(broker);
+    },
     writeRefusal: () => null,
     keyTotals: () => pool.totals,
     poolInfo: () => poolInfo(pool),

@@ -18,6 +18,7 @@ export function standaloneRole(store: Store): ServerRole {
       require: (claim, key) => void claim.requireRecord(key, /* needsValue */ true),
     },
     createExecutor: ({ blockedClients }) => new StoreExecutor(store, blockedClients),
+    connectBroker: () => undefined,
     writeRefusal: () => store.refusal(/* mayAddData */ true),
     keyTotals: () => ({ keys: engine.residency.keyCount, expires: engine.residency.expiringKeyCount }),
     poolInfo: (): InfoFields => ({ pool_mode: 'none' }),

@@ -7,7 +7,7 @@ const MAX_HOT_KEYS = 10;
 
 /** Clients and their commands. */
 export function trafficMetrics(host: AdminHost): Family[] {
-  const { traffic, commandTimes, sessions, version, role } = host;
+  const { traffic, commandTimes, sessions, version, role, broker } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { answered, errors, dropped } = host.shadow.statistics;
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
@@ -42,6 +42,27 @@ export function trafficMetrics(host: AdminHost): Family[] {
       'evicted_clients',
       'Clients that were closed to stay within maxmemory-clients.',
       traffic.evictedClients,
+    ),
+    counter(
+      'cut_off_clients',
+      'Clients that were closed because they left too much output unread.',
+      traffic.cutOffClients,
+    ),
+    gauge('pubsub_clients', 'Clients that have a subscription.', broker.subscriberCount),
+    gauge(
+      'pubsub_topics',
+      'Channels, patterns and sharded channels that have subscribers.',
+      by('kind', {
+        channel: broker.topicCount('channel'),
+        pattern: broker.topicCount('pattern'),
+        shard: broker.topicCount('shard'),
+      }),
+    ),
+    counter('pubsub_published_messages', 'Messages that clients published.', traffic.publishedMessages),
+    counter(
+      'pubsub_delivered_messages',
+      'Messages and keyspace notifications, counted once for each subscriber.',
+      traffic.deliveredMessages,
     ),
     counter(
       'network_bytes',

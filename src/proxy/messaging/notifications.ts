@@ -1,0 +1,34 @@
+/*
+ * Keyspace notifications, as a proxy passes them on. Its clients see one database, number 0, which is `backend-db` on
+ * the backends. They must hear nothing of the backends' other databases, or of the keys that proxies keep for themselves.
+ */
+import type { Span } from '../../base/index.js';
+import { Key } from '../../storage/index.js';
+import { isOwnKey } from '../own-keys.js';
+
+const CHANNEL = /^__key(space|event)@(\d+)__:/;
+/** Also matches the start of a pattern such as `__key*@0__:*`. */
+const DATABASE_IN_NAME = /^(__key[^@]{0,16}@)(\d+)(?=__)/;
+
+/** Whether a backend itself publishes on this channel, so that the messages may come from any backend. */
+export function isNotificationChannel(channel: Span): boolean {
+  return channel.startsWith('__key') && CHANNEL.test(channel.latin1());
+}
+
+/** Translates a channel or pattern between the proxy's clients and a backend, in either direction. */
+export function swapDatabase(name: string, backendDatabase: number): string {
+  if (backendDatabase === 0) return name;
+  return name.replace(DATABASE_IN_NAME, (whole, start: string, database: string) => {
+    if (database === '0') return `${start}${backendDatabase}`;
+    return database === String(backendDatabase) ? `${start}0` : whole;
+  });
+}
+
+/** The channel on which clients get a backend's notification, or null if it is not for them. */
+export function channelForClients(channel: Span, payload: Span, backendDatabase: number): Span | null {
+  const name = swapDatabase(channel.latin1(), backendDatabase);
+  const [prefix, form, database] = CHANNEL.exec(name) as RegExpExecArray;
+  const translated = Key.named(name);
+  const key = form === 'space' ? translated.slice(prefix.length) : payload;
+  return database === '0' && !isOwnKey(key) ? translated : null;
+}

@@ -1,0 +1,152 @@
+import { notifyFlags, type Reply, type Span } from '../../base/index.js';
+import type { Backend } from '../backend/backend.js';
+import type { Link } from '../backend/link.js';
+import { fallBackTo } from '../backend/replies.js';
+import { swapDatabase } from './notifications.js';
+
+/** How often a broken link is opened again. */
+const RECONNECT_MS = 100;
+/** How often a `PING` checks that the link works, and refused subscriptions are tried again. */
+const HEARTBEAT_MS = 500;
+const PREFIXES = { channel: '', pattern: 'p', shard: 's' };
+const KINDS_OF_MESSAGES = new Map<string, Topic['kind']>([
+  ['message', 'channel'],
+  ['pmessage', 'pattern'],
+  ['smessage', 'shard'],
+]);
+
+/** A channel, pattern or sharded channel that some client of the proxy listens to. */
+export interface Topic {
+  readonly kind: keyof typeof PREFIXES;
+  readonly name: string;
+}
+
+export interface SubscriberLinkListener {
+  /** `topic` says which subscription the message is for. The spans are valid only during the call. */
+  received(topic: Topic, channel: Span, payload: Span, source: Backend): void;
+  /** The backend no longer serves a sharded channel, because its slot has moved. */
+  slotMoved(): void;
+}
+
+/**
+ * The one connection on which the proxy subscribes at a backend, for all its clients. If the connection breaks, it is
+ * opened again and every subscription is renewed. It speaks RESP3, in which a subscriber may still send any command.
+ */
+export class SubscriberLink {
+  /** The wanted subscriptions. Each promise resolves once the backend has answered, with its refusal or else null. */
+  readonly topics = new Map<Topic, Promise<string | null>>();
+  private readonly refused = new Set<Topic>();
+  /** The sharded channels whose `SUNSUBSCRIBE` has not been answered yet, oldest first. */
+  private leaving: string[] = [];
+  private link: Link | null = null;
+  private openedAt = -Infinity;
+  private heartbeatAt = -Infinity;
+
+  constructor(
+    private readonly backend: Backend,
+    private readonly listener: SubscriberLinkListener,
+  ) {}
+
+  private get isOpen(): boolean {
+    return this.link?.failure === null;
+  }
+
+  add(topic: Topic): void {
+    if (this.topics.has(topic)) return;
+    if (!this.isOpen) this.open();
+    this.subscribe(topic);
+  }
+
+  remove(topic: Topic): void {
+    if (!this.topics.delete(topic) || this.refused.delete(topic) || !this.isOpen) return;
+    const { leaving } = this;
+    const name = swapDatabase(topic.name, this.backend.database);
+    const answered = (): void => {
+      if (topic.kind === 'shard') leaving.shift();
+    };
+    if (topic.kind === 'shard') leaving.push(name);
+    this.link?.send([`${PREFIXES[topic.kind]}unsubscribe`, name], { replied: answered, failed: answered });
+  }
+
+  tick(now: number): void {
+    if (this.topics.size === 0) return;
+    if (!this.isOpen && now - this.openedAt >= RECONNECT_MS) this.open();
+    if (!this.isOpen || now - this.heartbeatAt < HEARTBEAT_MS) return;
+    this.heartbeatAt = now;
+    // A link that stays silent after a request times out, and closes.
+    void this.link?.request('PING').catch(fallBackTo(null));
+    for (const topic of [...this.refused]) this.subscribe(topic);
+  }
+
+  close(): void {
+    this.link?.close();
+  }
+
+  /** Does nothing while the backend is down. */
+  private open(): void {
+    const { backend } = this;
+    if (!backend.isUp) return;
+    this.openedAt = backend.context.clock.monotonicMs();
+    this.leaving = [];
+    // A backend that speaks only RESP2 would send messages that look like replies, so it is asked for nothing.
+    const link = (this.link = backend.open(3, async (_, { speaksProtocol }) => {
+      if (speaksProtocol) await this.renewNotifySetting(link);
+      else link.close('it does not speak RESP3, which pub/sub through a proxy needs');
+    }));
+    link.isAnswer = (push): boolean => this.isAnswer(push);
+    link.onPush = (push): void => {
+      this.receive(push);
+    };
+    for (const topic of this.topics.keys()) this.subscribe(topic);
+  }
+
+  /** Gives the backend the proxy's `notify-keyspace-events`, if there is one. The backend may be new, or restarted. */
+  private async renewNotifySetting(link: Link): Promise<void> {
+    const { settings, log } = this.backend.context;
+    const flags = notifyFlags.format(settings['notify-keyspace-events']);
+    if (flags === '') return;
+    const [reply] = await link.exchangeInHandshake([['CONFIG', 'SET', 'notify-keyspace-events', flags]]);
+    if (reply.isError)
+      log.warn(
+        { backend: this.backend.name, reason: reply.text() },
+        'A backend refuses notify-keyspace-events',
+      );
+  }
+
+  private subscribe(topic: Topic): void {
+    this.refused.delete(topic);
+    this.topics.set(topic, this.ask(topic));
+  }
+
+  /** A backend that cannot be reached has not refused. The subscription is made when the link opens again. */
+  private async ask(topic: Topic): Promise<string | null> {
+    const name = swapDatabase(topic.name, this.backend.database);
+    const reply = await this.link?.request(`${PREFIXES[topic.kind]}subscribe`, name).catch(fallBackTo(null));
+    if (!reply?.isError) return null;
+    if (this.topics.has(topic)) this.refused.add(topic);
+    if (!/^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) /.test(reply.text())) return reply.text();
+    this.listener.slotMoved();
+    return null;
+  }
+
+  /** Each request names one topic, so its answer is one confirmation. A cluster also sends `sunsubscribe` unasked. */
+  private isAnswer(push: Reply): boolean {
+    const [keyword, name] = push.items();
+    const word = keyword.text();
+    return word === 'sunsubscribe' ? name.text() === this.leaving[0] : word.endsWith('subscribe');
+  }
+
+  private receive(push: Reply): void {
+    const items = push.items();
+    const [word, name] = [items[0].text(), swapDatabase(items[1].text(), this.backend.database)];
+    const kind = KINDS_OF_MESSAGES.get(word);
+    if (kind !== undefined) {
+      const [channel, payload] = items.slice(-2);
+      this.listener.received({ kind, name }, channel.content(), payload.content(), this.backend);
+    } else if (word === 'sunsubscribe') {
+      for (const topic of this.topics.keys())
+        if (topic.kind === 'shard' && topic.name === name) this.refused.add(topic);
+      this.listener.slotMoved();
+    }
+  }
+}
