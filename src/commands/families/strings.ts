@@ -255,7 +255,7 @@ export const strings: CommandFamily = {
       valueOffset: 1,
       ignoresValues: always,
       dependsOnExistence: always,
-      event: 'set',
+      announce: announcePairs,
       syntax: '(key value)...',
       summary: 'Stores several strings if none of the keys exists.',
       run: replying((call) => Number(setPairs(call, IF_ALL_ABSENT))),
