@@ -1,6 +1,6 @@
 import t from 'tap';
 import { commandsOf, connect, heard, next } from '../commands/messaging/listening.js';
-import { NEEDS_CLUSTER, skipOn, startBackend } from '../support/backend.js';
+import { NEEDS_ACL, NEEDS_CLUSTER, skipOn, startBackend } from '../support/backend.js';
 import { until } from '../support/client.js';
 import { startCluster } from '../support/pool.js';
 import { startWarmfront } from '../support/servers.js';
@@ -51,7 +51,8 @@ await t.test('a message reaches the subscribers of every proxy once', async (t) 
       PUBSUB SHARDNUMSUB ${channel}`),
   );
   t.strictSame(replies, [3, [channel, 2, 'x', 0], 1, [channel], [channel, 1]]);
-  for (const listener of listeners) await listener.close();
+  for (const listener of [...listeners, sharded]) await listener.close();
+  await until(async () => (await backends[0].client.call('SPUBLISH', channel, 'm')) === 0);
   await until(async () => (await backends[0].client.call('PUBLISH', channel, 'm')) === 0);
 });
 
@@ -93,6 +94,15 @@ await t.test('backend-db appears as database 0', NEEDS_NOTIFICATIONS, async (t) 
     'message __keyspace@0__:k append',
     'pmessage __key* __keyspace@0__:k append',
   ]);
+});
+
+await t.test("a backend's refusal reaches the client", NEEDS_ACL, async (t) => {
+  const client = await connect(t, first, 3);
+  await backends[0].client.call('ACL', 'SETUSER', 'default', '-psubscribe');
+  t.match(await client.call('PSUBSCRIBE', 'x*'), { message: /a backend refuses the subscription: NOPERM/ });
+  t.match(await client.call('CLIENT', 'INFO'), /psub=0/);
+  await backends[0].client.call('ACL', 'SETUSER', 'default', '+psubscribe');
+  await until(async () => (await first.client.info()).pubsub_patterns === 0);
 });
 
 await t.test('subscriptions outlast the restart of a backend', async (t) => {

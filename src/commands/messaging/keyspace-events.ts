@@ -88,8 +88,8 @@ export class KeyspaceEvents implements KeyEventListener {
 
   /** Call before a handler runs. */
   begin(call: RunningCall): void {
-    if (this.broker.subscriberCount === 0) return;
     this.end({ isUndone: false });
+    if (this.broker.subscriberCount === 0) return;
     this.notes = { call, changes: new NameMap(), storeEvents: [], commandEvents: [], addedEvents: [] };
     if (this.config.values['notify-keyspace-events'].has('keymiss')) this.noteMissingSources(call);
   }

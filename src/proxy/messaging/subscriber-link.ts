@@ -8,6 +8,7 @@ import { swapDatabase } from './notifications.js';
 const RECONNECT_MS = 100;
 /** How often a `PING` checks that the link works, and refused subscriptions are tried again. */
 const HEARTBEAT_MS = 500;
+const NEEDS_RESP3 = 'it does not speak RESP3, which pub/sub through a proxy needs';
 const PREFIXES = { channel: '', pattern: 'p', shard: 's' };
 const KINDS_OF_MESSAGES = new Map<string, Topic['kind']>([
   ['message', 'channel'],
@@ -36,8 +37,7 @@ export class SubscriberLink {
   /** The wanted subscriptions. Each promise resolves once the backend has answered, with its refusal or else null. */
   readonly topics = new Map<Topic, Promise<string | null>>();
   private readonly refused = new Set<Topic>();
-  /** The sharded channels whose `SUNSUBSCRIBE` has not been answered yet, oldest first. */
-  private leaving: string[] = [];
+  private speaksResp3 = true;
   private link: Link | null = null;
   private openedAt = -Infinity;
   private heartbeatAt = -Infinity;
@@ -59,13 +59,10 @@ export class SubscriberLink {
 
   remove(topic: Topic): void {
     if (!this.topics.delete(topic) || this.refused.delete(topic) || !this.isOpen) return;
-    const { leaving } = this;
-    const name = swapDatabase(topic.name, this.backend.database);
-    const answered = (): void => {
-      if (topic.kind === 'shard') leaving.shift();
-    };
-    if (topic.kind === 'shard') leaving.push(name);
-    this.link?.send([`${PREFIXES[topic.kind]}unsubscribe`, name], { replied: answered, failed: answered });
+    const words = [`${PREFIXES[topic.kind]}unsubscribe`, swapDatabase(topic.name, this.backend.database)];
+    // A cluster also sends `sunsubscribe` unasked. In a transaction, the confirmation cannot be mistaken for that push.
+    const commands = topic.kind === 'shard' ? [['MULTI'], words, ['EXEC']] : [words];
+    void this.link?.exchange(commands).catch(fallBackTo(null));
   }
 
   tick(now: number): void {
@@ -87,13 +84,13 @@ export class SubscriberLink {
     const { backend } = this;
     if (!backend.isUp) return;
     this.openedAt = backend.context.clock.monotonicMs();
-    this.leaving = [];
     // A backend that speaks only RESP2 would send messages that look like replies, so it is asked for nothing.
     const link = (this.link = backend.open(3, async (_, { speaksProtocol }) => {
+      this.speaksResp3 = speaksProtocol;
       if (speaksProtocol) await this.renewNotifySetting(link);
-      else link.close('it does not speak RESP3, which pub/sub through a proxy needs');
+      else link.close(NEEDS_RESP3);
     }));
-    link.isAnswer = (push): boolean => this.isAnswer(push);
+    link.isAnswer = isConfirmation;
     link.onPush = (push): void => {
       this.receive(push);
     };
@@ -122,18 +119,11 @@ export class SubscriberLink {
   private async ask(topic: Topic): Promise<string | null> {
     const name = swapDatabase(topic.name, this.backend.database);
     const reply = await this.link?.request(`${PREFIXES[topic.kind]}subscribe`, name).catch(fallBackTo(null));
-    if (!reply?.isError) return null;
+    if (!reply?.isError) return this.speaksResp3 ? null : NEEDS_RESP3;
     if (this.topics.has(topic)) this.refused.add(topic);
     if (!/^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) /.test(reply.text())) return reply.text();
     this.listener.slotMoved();
     return null;
-  }
-
-  /** Each request names one topic, so its answer is one confirmation. A cluster also sends `sunsubscribe` unasked. */
-  private isAnswer(push: Reply): boolean {
-    const [keyword, name] = push.items();
-    const word = keyword.text();
-    return word === 'sunsubscribe' ? name.text() === this.leaving[0] : word.endsWith('subscribe');
   }
 
   private receive(push: Reply): void {
@@ -149,4 +139,9 @@ export class SubscriberLink {
       this.listener.slotMoved();
     }
   }
+}
+
+/** Each request names one topic, so its answer is one confirmation. */
+function isConfirmation(push: Reply): boolean {
+  return /^([ps]?|p?un)subscribe$/.test(push.items()[0].text());
 }
