@@ -26,6 +26,10 @@ export type CommandFlag =
   | 'no_auth'
   /** Not shown to `MONITOR` after it has run. A script shows itself earlier, before its own commands. */
   | 'skip_monitor'
+  /** Not allowed in a script. */
+  | 'noscript'
+  /** Allowed while a script has run for too long, when other commands get `BUSY`. */
+  | 'allow_busy'
   /** Not allowed in a transaction. */
   | 'no_multi';
 

@@ -88,7 +88,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'whoami',
     arity: 2,
-    flags: [],
+    flags: ['noscript'],
     syntax: '',
     summary: "Returns the name of the connection's user.",
     run: replying(({ session }) => session.user.name),
@@ -96,7 +96,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'cat',
     arity: -2,
-    flags: [],
+    flags: ['noscript'],
     syntax: '[category]',
     summary: 'Returns the categories, or the commands of one.',
     run: categories,
@@ -104,7 +104,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'genpass',
     arity: -2,
-    flags: [],
+    flags: ['noscript'],
     syntax: '[bits]',
     summary: 'Returns a random password in hex, of 256 bits by default.',
     run: generatePassword,
@@ -112,7 +112,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'dryrun',
     arity: -4,
-    flags: ['admin'],
+    flags: ['admin', 'noscript'],
     syntax: 'username command [argument...]',
     summary: 'Says whether a user may run a command, and does not run it.',
     run: dryRun,
@@ -123,7 +123,7 @@ export const ACL_QUERIES: readonly CommandRow[] = [
   {
     name: 'log',
     arity: -2,
-    flags: ['admin'],
+    flags: ['admin', 'noscript'],
     syntax: '[count | RESET]',
     summary: 'Returns the latest denials and failed sign-ins, or forgets them.',
     run: log,

@@ -107,7 +107,7 @@ export const acl: CommandFamily = {
       {
         name: 'setuser',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         isSecret: (_, index) => index >= 2,
         syntax: 'username [rule...]',
         summary: 'Creates or changes a user, by all of the rules or none.',
@@ -116,7 +116,7 @@ export const acl: CommandFamily = {
       {
         name: 'getuser',
         arity: 3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'username',
         summary: "Returns a user's flags, password hashes and permissions.",
         run: getUser,
@@ -124,7 +124,7 @@ export const acl: CommandFamily = {
       {
         name: 'deluser',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'username...',
         summary: 'Removes users, and closes their connections.',
         run: deleteUsers,
@@ -132,7 +132,7 @@ export const acl: CommandFamily = {
       {
         name: 'users',
         arity: 2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '',
         summary: 'Returns the names of the users.',
         run: replying((_, { users }) => users.all().map(({ name }) => name)),
@@ -140,7 +140,7 @@ export const acl: CommandFamily = {
       {
         name: 'list',
         arity: 2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '',
         summary: 'Returns each user as a line of rules.',
         run: replying((_, { users }) => users.lines()),
@@ -148,7 +148,7 @@ export const acl: CommandFamily = {
       {
         name: 'load',
         arity: 2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '',
         summary: 'Replaces the users by those in `aclfile`, unless it has a fault.',
         run: load,
@@ -156,7 +156,7 @@ export const acl: CommandFamily = {
       {
         name: 'save',
         arity: 2,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',
         summary: 'Writes the users to `aclfile`.',
         run: save,

@@ -52,7 +52,7 @@ export const backup: CommandFamily = {
       {
         name: 'begin',
         arity: 2,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',
         summary:
           'Fixes the data as it is now, for this connection to read. Returns that time in milliseconds.',
@@ -62,7 +62,7 @@ export const backup: CommandFamily = {
       {
         name: 'read',
         arity: 2,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',
         summary:
           'Returns the next piece of the backup file, or after the last one nil, which ends the backup.',
@@ -71,7 +71,7 @@ export const backup: CommandFamily = {
       {
         name: 'abort',
         arity: 2,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',
         summary: "Ends this connection's backup early, as closing it does.",
         run: abort,

@@ -53,7 +53,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
   {
     name: 'tracking',
     arity: -3,
-    flags: [],
+    flags: ['noscript'],
     syntax: '(ON | OFF) [REDIRECT client-id] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] [NOLOOP]',
     summary: 'Starts or stops the invalidations that keep a client-side cache fresh.',
     run: tracking,
@@ -62,7 +62,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
   {
     name: 'caching',
     arity: 3,
-    flags: [],
+    flags: ['noscript'],
     syntax: 'YES | NO',
     summary: "Tracks the next command's keys in `OPTIN` mode, or leaves them out in `OPTOUT` mode.",
     run: caching,
@@ -70,7 +70,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
   {
     name: 'getredir',
     arity: 2,
-    flags: [],
+    flags: ['noscript'],
     syntax: '',
     summary: 'Returns the id that invalidations are redirected to: 0 for none, -1 without tracking.',
     run: replying(({ session }) => redirectId(session.tracking)),
@@ -78,7 +78,7 @@ export const TRACKING_ROWS: readonly CommandRow[] = [
   {
     name: 'trackinginfo',
     arity: 2,
-    flags: [],
+    flags: ['noscript'],
     syntax: '',
     summary: "Returns the connection's tracking options.",
     run: replying(({ session: { tracking: tracker } }) => ({

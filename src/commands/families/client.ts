@@ -56,7 +56,7 @@ export const client: CommandFamily = {
       {
         name: 'id',
         arity: 2,
-        flags: [],
+        flags: ['noscript'],
         syntax: '',
         summary: "Returns the connection's id.",
         run: replying(({ session }) => session.id),
@@ -64,7 +64,7 @@ export const client: CommandFamily = {
       {
         name: 'info',
         arity: 2,
-        flags: [],
+        flags: ['noscript'],
         syntax: '',
         summary: 'Describes the connection.',
         run: ({ reply, session, clock }): void => {
@@ -74,7 +74,7 @@ export const client: CommandFamily = {
       {
         name: 'list',
         arity: -2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '[TYPE client-type | ID client-id...]',
         summary: 'Describes all connections.',
         run: listClients,
@@ -82,7 +82,7 @@ export const client: CommandFamily = {
       {
         name: 'kill',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax:
           '[address] [ID client-id] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [SKIPME (YES | NO)]',
         summary: 'Closes connections.',
@@ -91,7 +91,7 @@ export const client: CommandFamily = {
       {
         name: 'getname',
         arity: 2,
-        flags: [],
+        flags: ['noscript'],
         syntax: '',
         summary: "Returns the connection's name.",
         run: replying(({ session }) => session.name || null),
@@ -99,7 +99,7 @@ export const client: CommandFamily = {
       {
         name: 'setname',
         arity: 3,
-        flags: [],
+        flags: ['noscript'],
         syntax: 'connection-name',
         summary: 'Names the connection.',
         run: (call): void => {
@@ -110,7 +110,7 @@ export const client: CommandFamily = {
       {
         name: 'setinfo',
         arity: 4,
-        flags: [],
+        flags: ['noscript'],
         syntax: 'LIB-NAME libname | LIB-VER libver',
         summary: "Records the client library's name or version.",
         run: setinfo,
@@ -118,7 +118,7 @@ export const client: CommandFamily = {
       {
         name: 'reply',
         arity: 3,
-        flags: [],
+        flags: ['noscript'],
         syntax: 'ON | OFF | SKIP',
         summary: 'Turns replies on or off, or skips the next one.',
         run: replyMode,
@@ -126,7 +126,7 @@ export const client: CommandFamily = {
       {
         name: 'pause',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'milliseconds [WRITE | ALL]',
         summary: 'Holds all commands, or all writes, for a time.',
         run: pause,
@@ -134,7 +134,7 @@ export const client: CommandFamily = {
       {
         name: 'unpause',
         arity: 2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '',
         summary: 'Ends a pause.',
         run: ({ reply }, host): void => {
@@ -145,7 +145,7 @@ export const client: CommandFamily = {
       {
         name: 'unblock',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'client-id [TIMEOUT | ERROR]',
         summary: "Ends another client's wait for data, as if it had timed out or with an error.",
         run: unblock,
@@ -153,7 +153,7 @@ export const client: CommandFamily = {
       {
         name: 'no-evict',
         arity: 3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'ON | OFF',
         summary: 'Exempts the connection from `maxmemory-clients`.',
         run: (call): void => {
@@ -164,7 +164,7 @@ export const client: CommandFamily = {
       {
         name: 'tiles',
         arity: 3,
-        flags: [],
+        flags: ['noscript'],
         syntax: 'ON | OFF',
         summary:
           'Has this connection read and write the keys of window tables as the plain hashes that they are.',

@@ -109,7 +109,7 @@ export const config: CommandFamily = {
       {
         name: 'get',
         arity: -3,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: 'pattern...',
         summary: 'Returns the settings whose names match, but never a secret.',
         run: get,
@@ -117,7 +117,7 @@ export const config: CommandFamily = {
       {
         name: 'set',
         arity: -4,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         isSecret: isSecretValue,
         syntax: '(parameter value)...',
         summary: 'Changes settings, all or none, until the server stops.',
@@ -128,7 +128,7 @@ export const config: CommandFamily = {
       {
         name: 'resetstat',
         arity: 2,
-        flags: ['admin'],
+        flags: ['admin', 'noscript'],
         syntax: '',
         summary: 'Zeroes the counters of `INFO` and `FEATURE.STATS`.',
         run: resetstat,

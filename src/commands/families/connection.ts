@@ -100,7 +100,7 @@ export const connection: CommandFamily = {
     {
       name: 'hello',
       arity: -1,
-      flags: ['fast', 'no_auth'],
+      flags: ['fast', 'no_auth', 'noscript', 'allow_busy'],
       isSecret: (words, index) => [words[index - 1], words[index - 2]].some((word) => /^auth$/i.test(word)),
       syntax: '[protover [AUTH (username password)] [SETNAME clientname]]',
       summary: 'Chooses RESP2 or RESP3, and describes the server.',
@@ -109,7 +109,7 @@ export const connection: CommandFamily = {
     {
       name: 'auth',
       arity: -2,
-      flags: ['fast', 'no_auth'],
+      flags: ['fast', 'no_auth', 'noscript', 'allow_busy'],
       isSecret: (_, index) => index >= 1,
       syntax: '[username] password',
       summary: 'Signs in as a user, or with no name as `default`.',
@@ -148,7 +148,7 @@ export const connection: CommandFamily = {
     {
       name: 'quit',
       arity: -1,
-      flags: ['fast', 'no_auth'],
+      flags: ['fast', 'no_auth', 'noscript', 'allow_busy'],
       skipsQueue: true,
       allowsSubscribers: true,
       syntax: '',
@@ -161,7 +161,7 @@ export const connection: CommandFamily = {
     {
       name: 'reset',
       arity: 1,
-      flags: ['fast', 'no_auth'],
+      flags: ['fast', 'no_auth', 'noscript', 'allow_busy'],
       skipsQueue: true,
       allowsSubscribers: true,
       syntax: '',

@@ -16,7 +16,7 @@ export const monitor: CommandFamily = {
     {
       name: 'monitor',
       arity: 1,
-      flags: ['admin'],
+      flags: ['admin', 'noscript'],
       syntax: '',
       summary: 'Shows each command that the server runs from now on, without its secrets.',
       run,

@@ -70,7 +70,7 @@ export const pool: CommandFamily = {
       {
         name: 'status',
         arity: 2,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',
         summary:
           'Returns names for the ring and for its change, if one is under way, the keys or the fault of each backend, and the backends whose keys were lost.',
@@ -80,7 +80,7 @@ export const pool: CommandFamily = {
       {
         name: 'move',
         arity: -4,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: 'backend cursor [DRYRUN]',
         summary: "Scans some of a backend's keys, and moves those whose owner has changed.",
         run: noRing,
@@ -89,7 +89,7 @@ export const pool: CommandFamily = {
       {
         name: 'abandon',
         arity: 3,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: 'backend',
         summary: 'Gives up the keys that are still on a backend that has left the ring.',
         run: noRing,
@@ -98,7 +98,7 @@ export const pool: CommandFamily = {
       {
         name: 'finish',
         arity: 3,
-        flags: ['admin', 'no_multi'],
+        flags: ['admin', 'no_multi', 'noscript'],
         syntax: 'change',
         summary: 'Ends a change. Keys that it has not moved are no longer found.',
         run: noRing,

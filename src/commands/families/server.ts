@@ -119,7 +119,7 @@ export const server: CommandFamily = {
     {
       name: 'save',
       arity: 1,
-      flags: ['admin', 'no_multi'],
+      flags: ['admin', 'no_multi', 'noscript'],
       syntax: '',
       summary: 'Runs a checkpoint. Other clients are served meanwhile.',
       run: save,
@@ -127,7 +127,7 @@ export const server: CommandFamily = {
     {
       name: 'shutdown',
       arity: -1,
-      flags: ['admin', 'no_multi'],
+      flags: ['admin', 'no_multi', 'noscript', 'allow_busy'],
       syntax: '[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]',
       summary: 'Drains the clients and stops. `NOSAVE` skips the checkpoint, and loses no raw record.',
       run: shutdown,

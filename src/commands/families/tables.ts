@@ -120,7 +120,7 @@ export const tables: CommandFamily = {
     {
       name: 'feature.invalidate',
       arity: 2,
-      flags: ['no_multi'],
+      flags: ['no_multi', 'noscript'],
       categories: ['write', 'feature'],
       tableUse: 'RM delete',
       syntax: 'table',
@@ -131,7 +131,7 @@ export const tables: CommandFamily = {
     {
       name: 'feature.reload',
       arity: 1,
-      flags: ['admin', 'no_multi'],
+      flags: ['admin', 'no_multi', 'noscript'],
       syntax: '',
       summary: 'Loads the tables module again. After an error, the running tables stay as they were.',
       run: reload,

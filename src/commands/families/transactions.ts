@@ -138,7 +138,7 @@ export const transactions: CommandFamily = {
     {
       name: 'multi',
       arity: 1,
-      flags: ['fast'],
+      flags: ['fast', 'noscript', 'allow_busy'],
       skipsQueue: true,
       syntax: '',
       summary: 'Starts to queue commands.',
@@ -148,7 +148,7 @@ export const transactions: CommandFamily = {
     {
       name: 'exec',
       arity: 1,
-      flags: [],
+      flags: ['noscript'],
       skipsQueue: true,
       runsTransaction: true,
       syntax: '',
@@ -159,7 +159,7 @@ export const transactions: CommandFamily = {
     {
       name: 'discard',
       arity: 1,
-      flags: ['fast'],
+      flags: ['fast', 'noscript', 'allow_busy'],
       skipsQueue: true,
       syntax: '',
       summary: 'Drops the queued commands.',
@@ -168,7 +168,7 @@ export const transactions: CommandFamily = {
     {
       name: 'watch',
       arity: -2,
-      flags: ['fast'],
+      flags: ['fast', 'noscript', 'allow_busy'],
       keys: ALL_KEYS,
       keyUse: 'RO',
       ignoresValues: always,
@@ -183,7 +183,7 @@ export const transactions: CommandFamily = {
     {
       name: 'unwatch',
       arity: 1,
-      flags: ['fast'],
+      flags: ['fast', 'noscript', 'allow_busy'],
       syntax: '',
       summary: 'Forgets the watched keys.',
       run: ({ watches, session, reply }): void => {
