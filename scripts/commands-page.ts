@@ -19,6 +19,7 @@ const TITLES: Record<CommandGroup, string> = {
   transactions: 'Transactions',
   pubsub: 'Invalidation channel',
   connection: 'Connections',
+  cluster: 'Cluster emulation',
   server: 'Server',
 };
 
@@ -41,8 +42,8 @@ export function commandsPage(): string {
   ]);
   return `# Commands
 
-Redis's commands have the options, replies and error texts of Redis 7.0, apart from the
-[listed differences](compatibility.md). [Records and tiers](../guides/records.md) and [declared tables](../guides/tables.md)
+Redis's commands have the options, replies and error texts of Redis 7.0, and later additions those of Redis 8 or
+Valkey 9, apart from the [listed differences](compatibility.md). [Records and tiers](../guides/records.md) and [declared tables](../guides/tables.md)
 explain the \`FEATURE\` commands.
 A command with subcommands also has \`HELP\`. Any command that is not listed gets an error, and the connection stays.
 

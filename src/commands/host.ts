@@ -67,6 +67,8 @@ export interface Host {
   readonly monitors: Monitors;
   readonly version: string;
   readonly runId: string;
+  /** The id under which `cluster-emulation` shows this server, or '' if that is off. It survives restarts. */
+  readonly nodeId: string;
   /** In milliseconds since 1970. */
   readonly startedAt: number;
   /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */

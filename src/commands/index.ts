@@ -10,6 +10,7 @@ export { User } from './access/user.js';
 export { Users } from './access/users.js';
 export { BlockedClients } from './blocking/blocked-clients.js';
 export { Call, type Runnable } from './call.js';
+export { loadNodeId } from './cluster/node-id.js';
 export { Command } from './command-table.js';
 export { Dispatcher } from './dispatch/dispatcher.js';
 export { ErrorReporter } from './dispatch/error-reporter.js';

@@ -21,7 +21,6 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
   family('multiple databases', 'move swapdb'),
   family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
-  family('cluster commands', 'asking cluster readonly readwrite'),
   family('modules', 'module'),
   family("Redis's diagnostics", 'debug latency lolwut'),
 ];

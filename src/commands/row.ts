@@ -47,6 +47,7 @@ export type CommandGroup =
   | 'pubsub'
   | 'connection'
   | 'server'
+  | 'cluster'
   | 'feature'
   | 'prefix'
   | 'pool';

@@ -24,7 +24,7 @@ export { hasClientNamed, reachSameServer, uniqueName } from './backend/same-serv
 export type { Words } from './backend/words.js';
 export { Breaker } from './breaker.js';
 export { Cluster } from './cluster/cluster.js';
-export { SLOT_COUNT } from './cluster/slots.js';
+export { SLOT_COUNT, slotOf } from './cluster/slots.js';
 export { type FieldDeadlines, readDeadlines, writeDeadlines } from './field-lifetimes.js';
 export { type CopyChoice, provesPresence } from './hot/hot-keys.js';
 export { Sketch } from './hot/sketch.js';

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import type { Certificates, Config, Platform } from '../base/index.js';
+import { loadNodeId } from '../commands/index.js';
 import { hasPool, Pool, storeDirOf } from '../proxy/index.js';
 import { Store } from '../storage/index.js';
 import {
@@ -23,6 +24,8 @@ import { standaloneRole } from './roles/standalone.js';
 export interface DataComponents {
   /** The store's folder. In a proxy, the store only caches copies of the backends' records. */
   readonly dir: string;
+  /** See `Host.nodeId`. */
+  readonly nodeId: string;
   readonly store: Store;
   readonly role: ServerRole;
   /** Runs the declared tables: key prefixes whose values the user's functions compute or load. */
@@ -48,6 +51,7 @@ export async function openData(
   try {
     const rules = rulesOf(module?.tables ?? []);
     store = await Store.open(dir, config, rules, fileLimit.storageFiles, log, platform);
+    const nodeId = settings['cluster-emulation'] ? await loadNodeId(settings.dir, platform) : '';
     // This is the only place that chooses between storing and proxying.
     role = hasPool(settings)
       ? proxyRole(await Pool.open(config, store.engine, certificates.backends, log, platform))
@@ -56,7 +60,7 @@ export async function openData(
     features = new Features(store.engine, role.dataLocation, invalidations, log, platform);
     const history = await TableHistory.open(dir, platform.files);
     const modules = await ModuleReloader.start(settings.tables, module, features, history, log, platform);
-    return { dir, store, role, features, modules };
+    return { dir, nodeId, store, role, features, modules };
   } catch (error) {
     await features?.close();
     if (module !== null) await closeModule(module, log, platform.clock);

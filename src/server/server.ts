@@ -146,6 +146,10 @@ export class Server implements Host {
     }
   }
 
+  get nodeId(): string {
+    return this.data.nodeId;
+  }
+
   get clientsWithinFileLimit(): number {
     return this.fileLimit.clientsWithinFileLimit(this.role.backendNames.length);
   }

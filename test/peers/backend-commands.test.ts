@@ -1,15 +1,6 @@
-// Commands and options that a backend knows and the proxy does not.
+// Commands and options that only some backends know, some of which the proxy must learn from them.
 import t from 'tap';
-import {
-  configure,
-  nameOn,
-  placementOf,
-  plain,
-  ringOf,
-  serve,
-  startProxy,
-  untilReply,
-} from '../proxy/serving/setup.js';
+import { configure, nameOn, placementOf, plain, ringOf, serve, startProxy } from '../proxy/serving/setup.js';
 import { type Client, type Command, until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
 import { moduleOf } from '../tables/windows/setup.js';
@@ -48,7 +39,7 @@ await t.test('Valkey', async (t) => {
     t.match(await run(client, 'DELIFEQ k', 'DELIFEQ __warmfront__/notes a'), [/wrong number/, /proxy's own/]);
   });
 
-  await t.test('a command is learned inside a transaction too', async (t) => {
+  await t.test('they work inside a transaction too', async (t) => {
     const { client } = await startProxy(t, { backends: ringOf(backends.slice(0, 2)) });
     const replies = await run(client, 'MULTI', 'SET m a', 'DELIFEQ m a', 'GET m', 'EXEC');
     t.strictSame(replies.at(-1), ['OK', 1, null]);
@@ -103,9 +94,9 @@ await t.test('a command is not called unknown because its backend is busy', asyn
   const { client } = await startProxy(t, { backends: backend.address });
   const looping = (await backend.connect()).call('EVAL', 'while true do end', 0);
   await until(async () => String(await backend.client.call('PING')).includes('BUSY'));
-  t.match(await run(client, 'DELIFEQ k a'), [/^UNAVAILABLE .*BUSY/]);
+  t.match(await run(client, 'COMMANDLOG LEN slow'), [/^UNAVAILABLE .*BUSY/]);
   await Promise.all([backend.client.call('SCRIPT', 'KILL'), looping]);
-  await untilReply(client, ['DELIFEQ', 'k', 'a'], 0);
+  await until(async () => /for a proxy/.test(String(await client.call('COMMANDLOG', 'LEN', 'slow'))));
 });
 
 await t.test('Redis 8', async (t) => {
@@ -113,6 +104,12 @@ await t.test('Redis 8', async (t) => {
   const { client } = await startProxy(t, { backends: backend.address, 'max-staleness': 60_000 });
   t.strictSame(await run(client, 'MSETEX 2 a 1 b 2 EX 100', 'MGET a b'), [1, ['1', '2']]);
   t.strictSame(await run(client, 'SET a 3 IFNE 2', 'DELEX b IFEQ 2', 'MGET a b'), ['OK', 1, ['3', null]]);
+  t.strictSame(await run(client, 'INCREX a', 'GET a', 'DELEX a', 'GET a'), [[4, 1], '4', 1, null]);
+  t.strictSame(
+    await run(client, 'MULTI', 'ARSET array 0 x', 'ARGET array 0', 'EXEC'),
+    ['OK', 'QUEUED', 'QUEUED', [1, 'x']],
+    'a command is learned inside a transaction',
+  );
 });
 
 await t.test('Kvrocks, which describes keys as Redis 6 does', async (t) => {

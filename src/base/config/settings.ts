@@ -1,6 +1,7 @@
 import type { SettingDeclaration } from './declaration.js';
 import { ACCESS } from './topics/access.js';
 import { CLIENTS } from './topics/clients.js';
+import { CLUSTER_EMULATION } from './topics/cluster-emulation.js';
 import { FIXED } from './topics/fixed.js';
 import { MONITORING } from './topics/monitoring.js';
 import { NETWORK } from './topics/network.js';
@@ -22,6 +23,7 @@ export const SETTINGS = {
   ...RECORDS,
   ...POOL,
   ...CLIENTS,
+  ...CLUSTER_EMULATION,
   ...MONITORING,
   ...WARM_STARTS,
   ...PROCESS,

@@ -131,6 +131,12 @@ export const tlsProtocols: ValueType<(typeof TLS_PROTOCOLS)[number][]> = {
   format: (protocols) => protocols.join(' '),
 };
 
+export const optionalHost = checkedText(
+  'an address or a host name, or ""',
+  (text) => /^[\w.-]{0,253}$/.test(text) || isIP(text) !== 0,
+  'an IP address or a host name',
+);
+
 export const optionalHostName = checkedText(
   'a host name, or ""',
   (text) => /^[\w.-]{0,253}$/.test(text) && isIP(text) === 0,

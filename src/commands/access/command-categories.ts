@@ -15,6 +15,7 @@ const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   pubsub: [],
   connection: ['connection'],
   server: [],
+  cluster: [],
   feature: ['feature'],
   prefix: ['feature'],
   pool: [],

@@ -15,7 +15,7 @@ const ABSENT_SUBCOMMANDS = [
   'memory|stats',
 ];
 /** Valkey's commands that ioredis's table lacks. */
-const OF_VALKEY = ['clusterscan', 'commandlog', 'delifeq'];
+const OF_VALKEY = ['clusterscan', 'commandlog'];
 
 interface Rule {
   readonly allows: boolean;
@@ -105,7 +105,8 @@ function checkRule({ allows, subject }: Rule, known: CommandTable): void {
   if (command === undefined) return;
   // Unknown subcommands are refused, because a misspelt denial would leave the real subcommand allowed.
   const isKnown = command.subcommands?.commands.some((each) => each.name === rest[0]) ?? allows;
-  if (!isKnown && !ABSENT_SUBCOMMANDS.includes(subject)) throw unknown;
+  // Of `CLUSTER`, only what clients ask is offered, and each release of Redis adds more for administration.
+  if (!isKnown && !ABSENT_SUBCOMMANDS.includes(subject) && name !== 'cluster') throw unknown;
 }
 
 function isOfRedis(name: string): boolean {

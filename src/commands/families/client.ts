@@ -2,10 +2,10 @@ import { parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, syntaxError, wrongSubcommandArity } from '../errors.js';
-import { labelArgument, switchArgument } from '../helpers/arguments.js';
+import { hasWord, labelArgument, switchArgument } from '../helpers/arguments.js';
 import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
-import { killClients, listClients } from '../introspection/client-list.js';
+import { FILTERS_SYNTAX, killClients, listClients } from '../introspection/client-list.js';
 import { describeSession } from '../introspection/describe-session.js';
 import { TRACKING_ROWS } from './client-tracking.js';
 
@@ -75,17 +75,17 @@ export const client: CommandFamily = {
         name: 'list',
         arity: -2,
         flags: ['admin', 'noscript'],
-        syntax: '[TYPE client-type | ID client-id...]',
-        summary: 'Describes all connections.',
+        syntax: FILTERS_SYNTAX,
+        summary:
+          'Describes the connections that pass the filters. `NOT-` before a filter from `ID` to `CAPA` negates it.',
         run: listClients,
       },
       {
         name: 'kill',
         arity: -3,
         flags: ['admin', 'noscript'],
-        syntax:
-          '[address] [ID client-id] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [SKIPME (YES | NO)]',
-        summary: 'Closes connections.',
+        syntax: `[address] ${FILTERS_SYNTAX}`,
+        summary: 'Closes the connections that pass the filters, which are those of `CLIENT LIST`.',
         run: killClients,
       },
       {
@@ -114,6 +114,18 @@ export const client: CommandFamily = {
         syntax: 'LIB-NAME libname | LIB-VER libver',
         summary: "Records the client library's name or version.",
         run: setinfo,
+      },
+      {
+        name: 'capa',
+        arity: -3,
+        flags: ['noscript'],
+        syntax: 'capability...',
+        summary:
+          'Records what the client can handle. As in Valkey, any capability but `redirect` is ignored.',
+        run: ({ request, session, reply }): void => {
+          session.followsRedirects ||= hasWord(request, 2, 'redirect');
+          reply.ok();
+        },
       },
       {
         name: 'reply',

@@ -4,7 +4,7 @@ import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
 import { checkDatabaseArgument, labelArgument, userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
-import { REDIS_VERSION } from '../introspection/redis-version.js';
+import { modeOf, REDIS_VERSION } from '../introspection/redis-version.js';
 
 type UsersHost = Pick<Host, 'users'>;
 
@@ -64,7 +64,7 @@ function hello(call: Call, host: UsersHost): void {
     version: REDIS_VERSION,
     proto: protocol,
     id: session.id,
-    mode: 'standalone',
+    mode: modeOf(call.settings),
     role: 'master',
     modules: [],
   });

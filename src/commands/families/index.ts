@@ -8,7 +8,9 @@ import { bits } from './bits.js';
 import { boundedIncrement } from './bounded-increment.js';
 import { chains } from './chains.js';
 import { client } from './client.js';
+import { cluster } from './cluster.js';
 import { commandDocs } from './command-docs.js';
+import { conditionalDeletes } from './conditional-deletes.js';
 import { config } from './config.js';
 import { connection } from './connection.js';
 import { expiry } from './expiry.js';
@@ -45,7 +47,6 @@ import { sortedSetAlgebra } from './sorted-set-algebra.js';
 import { sortedSetPops } from './sorted-set-pops.js';
 import { sortedSetRanges } from './sorted-set-ranges.js';
 import { sortedSets } from './sorted-sets.js';
-import { stringComparisons } from './string-comparisons.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
 import { subscriptions } from './subscriptions.js';
@@ -71,7 +72,7 @@ const FAMILIES = [
   stringEdits,
   stringComparison,
   boundedIncrement,
-  stringComparisons,
+  conditionalDeletes,
   bits,
   bitFields,
   bitop,
@@ -101,6 +102,7 @@ const FAMILIES = [
   publishing,
   connection,
   client,
+  cluster,
   server,
   backup,
   config,

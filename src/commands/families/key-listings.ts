@@ -1,35 +1,10 @@
-/*
- * `KEYS` and `SCAN`. Keys may be on disk, so each command has two steps. `needs` opens a listing, which collects the
- * keys in a range of key hashes from memory and disk, and says whether it is complete. `run` then replies with its
- * keys. The session's claim holds the listing in between, under the command's position in its transaction.
- */
-import {
-  CLIENT_KEYS,
-  type HashRange,
-  type Listing,
-  type ListingFilter,
-  plainKind,
-  typeName,
-} from '../../storage/index.js';
+/* `KEYS` and `SCAN`. helpers/listings.ts explains how they reach the keys on disk. */
+import { CLIENT_KEYS, plainKind, typeName } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
-import { cursorArgument, globArgument, type Matcher, scanOptions } from '../helpers/scan-options.js';
+import { listingOf, type ListingPlan, readable } from '../helpers/listings.js';
+import { cursorArgument, globArgument, scanOptions } from '../helpers/scan-options.js';
 import { keysInPool, scanInPool } from '../routing/listings.js';
-
-type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
-
-/** The command's listing of keys. The first call opens it, and later calls return the same one. */
-function listingOf(call: Call, plan: ListingPlan): Listing {
-  const { claim } = call;
-  const open = claim.listing(call.position);
-  if (open !== undefined) return open;
-  const { range, filter } = plan(call);
-  return claim.list(call.position, range, filter);
-}
-
-function readable({ session: { user } }: Call, matches: Matcher): Matcher {
-  return user.readsAllKeys ? matches : (key): boolean => matches(key) && user.mayRead(key);
-}
 
 const planKeys: ListingPlan = (call) => ({
   range: CLIENT_KEYS,

@@ -1,77 +1,38 @@
-/* `CLIENT LIST`, `CLIENT INFO` and `CLIENT KILL`. */
-import { parseInt64, ReplyError } from '../../base/index.js';
+/* `CLIENT LIST` and `CLIENT KILL`. */
+import { ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
-import { echoedArgument, syntaxError } from '../errors.js';
-import { choiceArgument, userNameArgument } from '../helpers/arguments.js';
+import { echoedArgument } from '../errors.js';
 import type { Host } from '../host.js';
-import type { Session } from '../session/session.js';
+import { type FilterRules, type SessionTest, sessionTestOf } from './client-filters.js';
 import { describeSession } from './describe-session.js';
 
-const CLIENT_TYPES = ['normal', 'master', 'replica', 'slave', 'pubsub'];
+type ClientsHost = Pick<Host, 'sessions' | 'users'>;
 
-type SessionTest = (session: Session) => boolean;
+const LIST: FilterRules = { skipsSelf: false, lowestId: -Infinity, badId: 'ERR Invalid client ID' };
+const KILL: FilterRules = { skipsSelf: true, lowestId: 1, badId: 'ERR client-id should be greater than 0' };
 
-export function listClients(call: Call, host: Pick<Host, 'sessions'>): void {
-  const { request } = call;
-  let sessions = [...host.sessions];
-  if (request.count === 4 && request.is(2, 'type')) {
-    sessions = sessions.filter(typeTest(call, 3));
-  } else if (request.count > 3 && request.is(2, 'id')) {
-    const ids = new Set(
-      Array.from({ length: request.count - 3 }, (_, index) => parseInt64(call.argument(index + 3))),
-    );
-    if (ids.has(null)) throw new ReplyError('ERR Invalid client ID');
-    sessions = sessions.filter(({ id }) => ids.has(id));
-  } else if (request.count !== 2) {
-    throw syntaxError();
-  }
+export const FILTERS_SYNTAX =
+  '[ID client-id...] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [IP ip] [NAME name] ' +
+  '[LIB-NAME libname] [LIB-VER libver] [DB index] [FLAGS flags] [CAPA capabilities] [MAXAGE seconds] ' +
+  '[IDLE seconds] [SKIPME (YES | NO)]';
+
+export function listClients(call: Call, host: ClientsHost): void {
+  const sessions = [...host.sessions].filter(sessionTestOf(call, host, LIST));
   const now = call.clock.monotonicMs();
   call.reply.verbatim(sessions.map((session) => describeSession(session, now)).join(''));
 }
 
-export function killClients(call: Call, host: Pick<Host, 'sessions' | 'users'>): void {
-  const { request, session: self } = call;
-  const isOldForm = request.count === 3;
-  const tests: SessionTest[] = isOldForm ? [addressTest(call, 2, 'address')] : [];
-  let skipsSelf = !isOldForm;
-  for (let index = 2; !isOldForm && index < request.count; index += 2) {
-    if (index + 1 === request.count) throw syntaxError();
-    if (request.is(index, 'skipme')) skipsSelf = choiceArgument(call, index + 1, ['yes', 'no']) === 'yes';
-    else tests.push(filterTest(call, index, host));
-  }
-
-  const victims = [...host.sessions].filter(
-    (session) => !(skipsSelf && session === self) && tests.every((test) => test(session)),
-  );
-  for (const session of victims) session.close(self);
-  if (!isOldForm) call.reply.integer(victims.length);
-  else if (victims.length > 0) call.reply.ok();
+export function killClients(call: Call, host: ClientsHost): void {
+  const { request, reply } = call;
+  // The old form of the command has only an address.
+  const address = request.count === 3 ? echoedArgument(request, 2) : null;
+  const isVictim: SessionTest =
+    address === null
+      ? sessionTestOf(call, host, KILL)
+      : ({ connection }): boolean => connection.address === address;
+  const victims = [...host.sessions].filter(isVictim);
+  for (const session of victims) session.close(call.session);
+  if (address === null) reply.integer(victims.length);
+  else if (victims.length > 0) reply.ok();
   else throw new ReplyError('ERR No such client');
-}
-
-function filterTest(call: Call, index: number, { users }: Pick<Host, 'users'>): SessionTest {
-  const { request } = call;
-  if (request.is(index, 'addr')) return addressTest(call, index + 1, 'address');
-  if (request.is(index, 'laddr')) return addressTest(call, index + 1, 'localAddress');
-  if (request.is(index, 'type')) return typeTest(call, index + 1);
-  if (request.is(index, 'id')) {
-    const id = parseInt64(call.argument(index + 1));
-    if (id === null || id < 1) throw new ReplyError('ERR client-id should be greater than 0');
-    return (session) => session.id === id;
-  }
-  if (!request.is(index, 'user')) throw syntaxError();
-  const user = users.named(userNameArgument(call, index + 1));
-  if (user === undefined) throw new ReplyError(`ERR No such user '${echoedArgument(request, index + 1)}'`);
-  return (session) => session.user === user;
-}
-
-function addressTest({ request }: Call, index: number, end: 'address' | 'localAddress'): SessionTest {
-  const address = echoedArgument(request, index);
-  return ({ connection }) => connection[end] === address;
-}
-
-function typeTest({ request }: Call, index: number): SessionTest {
-  const type = CLIENT_TYPES.find((name) => request.is(index, name));
-  if (type === undefined) throw new ReplyError(`ERR Unknown client type '${echoedArgument(request, index)}'`);
-  return ({ isSubscribed }) => type === (isSubscribed ? 'pubsub' : 'normal');
 }

@@ -2,7 +2,7 @@ import type { Session } from '../session/session.js';
 import { redirectId } from '../tracking/tracker.js';
 
 /** The letters of the `flags` field, which mean what they do in Redis. */
-function flagsOf(session: Session): string {
+export function flagsOf(session: Session): string {
   const { tracking } = session;
   const flags = [
     session.isMonitor && 'O',
@@ -19,6 +19,11 @@ function flagsOf(session: Session): string {
   return flags.filter(Boolean).join('') || 'N';
 }
 
+/** The letters of the `capa` field, which mean what they do in Valkey. */
+export function capabilitiesOf(session: Session): string {
+  return session.followsRedirects ? 'r' : '';
+}
+
 /** One line of `CLIENT LIST`. `now` is by the monotonic clock. */
 export function describeSession(session: Session, now: number): string {
   const { connection, transaction } = session;
@@ -30,11 +35,13 @@ export function describeSession(session: Session, now: number): string {
     age: Math.floor((now - session.createdAt) / 1000),
     idle: Math.floor((now - session.lastActiveAt) / 1000),
     flags: flagsOf(session),
+    capa: capabilitiesOf(session),
     db: 0,
     sub: session.subscriptions?.channel.size ?? 0,
     psub: session.subscriptions?.pattern.size ?? 0,
     ssub: session.subscriptions?.shard.size ?? 0,
     multi: transaction?.commands.length ?? -1,
+    watch: session.watches.length,
     qbuf: connection.bufferedInputBytes,
     // redis-py fails without these four fields. They are 0 because requests are parsed in place and replies have one
     // buffer.

@@ -3,7 +3,7 @@ import { CLASSIC_ADMISSION, FORMAT_VERSION, type TunedEvictor } from '../../stor
 import type { Host } from '../host.js';
 import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
-import { REDIS_VERSION } from './redis-version.js';
+import { modeOf, REDIS_VERSION } from './redis-version.js';
 
 /** `INFO` reports on nearly every component of the server, but controls none. */
 export type InfoHost = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users' | 'backups'>;
@@ -16,7 +16,7 @@ function server({ config, version, runId, startedAt, platform, microseconds }: I
     redis_version: REDIS_VERSION,
     warmfront_version: version,
     node_version: process.versions.node,
-    redis_mode: 'standalone',
+    redis_mode: modeOf(config.values),
     os: `${type()} ${release()} ${arch()}`,
     process_id: process.pid,
     run_id: runId,
@@ -234,7 +234,7 @@ const SECTIONS: Record<string, (host: InfoHost) => Fields> = {
   Commandstats: commandstats,
   Errorstats: errorstats,
   Latencystats: latencystats,
-  Cluster: () => ({ cluster_enabled: 0 }),
+  Cluster: ({ config }) => ({ cluster_enabled: Number(config.values['cluster-emulation']) }),
   Tiers: tiers,
   Pool: ({ role }) => role.poolInfo(),
   Trace: trace,

@@ -2,7 +2,8 @@
 import { allKeys, countKeys, type Pool, randomKey, scanPool, type Words } from '../../proxy/index.js';
 import { ListingBudget } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { globArgument, scanOptions, wideCursorArgument } from '../helpers/scan-options.js';
+import { readable } from '../helpers/listings.js';
+import { globArgument, type Matcher, scanOptions, wideCursorArgument } from '../helpers/scan-options.js';
 import type { Host } from '../host.js';
 import { type Answer, answering } from './route.js';
 
@@ -22,21 +23,27 @@ export async function scanInPool(call: Call, { topology }: Pool): Promise<Answer
   ]);
 }
 
-export async function keysInPool(
-  call: Call,
-  { topology }: Pool,
-  { store }: Pick<Host, 'store'>,
-): Promise<Answer> {
-  const { user } = call.session;
+export async function keysInPool(call: Call, pool: Pool, host: Pick<Host, 'store'>): Promise<Answer> {
   // Called only to refuse a pattern that is too long.
   globArgument(call, 1);
+  const isReadable = readable(call, () => true);
+  return answering(await namesInPool(pool, host, ['MATCH', call.request.text(1)], isReadable));
+}
+
+/** The names of all keys that pass both `filters`, which are options of `SCAN` for the backends, and `isWanted`. */
+export async function namesInPool(
+  { topology }: Pool,
+  { store }: Pick<Host, 'store'>,
+  filters: Words,
+  isWanted: Matcher,
+): Promise<string[]> {
   const names = new Set<string>();
   // Limits the memory that the collected names may take.
   const budget = new ListingBudget(store.engine.residency.listings);
   try {
-    for await (const keys of allKeys(topology, ['MATCH', call.request.text(1)])) {
+    for await (const keys of allKeys(topology, filters)) {
       for (const key of keys) {
-        if (!user.mayRead(key)) continue;
+        if (!isWanted(key)) continue;
         budget.take(key.length);
         names.add(key.latin1());
       }
@@ -45,7 +52,7 @@ export async function keysInPool(
   } finally {
     budget.release();
   }
-  return answering([...names]);
+  return [...names];
 }
 
 export async function sizeOfPool(_: Call, { topology }: Pool): Promise<Answer> {

@@ -50,6 +50,8 @@ export class Session<Queued extends Command = Command> {
   name = '';
   libraryName = '';
   libraryVersion = '';
+  /** Set by `CLIENT CAPA redirect`: the client can follow a replica's redirection to its primary. */
+  followsRedirects = false;
   transaction: Transaction<Queued> | null = null;
   readonly watches: Watch[] = [];
   /** The approximate memory that `watches` takes. */

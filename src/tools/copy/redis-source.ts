@@ -44,7 +44,8 @@ export class RedisSource {
     if (mode === 'sentinel')
       throw new Error(`${seed.address} is a Sentinel; name the primary that it watches`);
 
-    const slots = mode === 'cluster' ? await readSlots(seed) : null;
+    // A Warmfront that emulates a cluster has all its keys itself, and may announce an address that only others can reach.
+    const slots = mode === 'cluster' && !info.has('warmfront_version') ? await readSlots(seed) : null;
     const servers = [];
     for (const address of new Set(slots?.map((range) => range.address))) servers.push(await connect(address));
     const notes = info.has('warmfront_version') ? [`${seed.address} ${VALUES_ONLY}`] : [];

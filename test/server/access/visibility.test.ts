@@ -1,6 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { COMMANDS } from '../../../src/commands/families/index.js';
+import { slotOf } from '../../../src/proxy/index.js';
+import { Key } from '../../../src/storage/index.js';
 import { NEEDS_REDIS_7_0 } from '../../commands/compat/harness/pair.js';
 import { words } from '../../commands/compat/harness/scripts.js';
 import { toValue, until } from '../../support/client.js';
@@ -37,12 +39,14 @@ const FILTERED = {
   'feature.tables': 'FEATURE.TABLES',
   'feature.hotkeys': 'FEATURE.HOTKEYS COUNT 100; FEATURE.HOTKEYS SCAN 0 COUNT 1000',
   'slowlog|get': 'SLOWLOG GET -1',
+  'cluster|getkeysinslot': `CLUSTER GETKEYSINSLOT ${slotOf(Key.named('secret:1'))} 10`,
   'acl|log': 'ACL LOG',
 };
 /** These describe the whole server, and name no key or table to anyone. */
 const NAMELESS = {
   info: 'INFO everything',
   dbsize: 'DBSIZE',
+  'cluster|countkeysinslot': 'CLUSTER COUNTKEYSINSLOT 0',
   'memory|doctor': 'MEMORY DOCTOR',
   'client|list': 'CLIENT LIST',
   'config|get': 'CONFIG GET *',
@@ -59,6 +63,8 @@ const OTHERS =
   client|unpause client|unblock client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall time
   save shutdown backup|abort config|set config|resetstat acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
+  client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
+  cluster|links cluster|replicas cluster|slaves cluster|keyslot
   command|getkeysandflags slowlog|reset
   pfselftest`);
 
@@ -66,6 +72,7 @@ const settings = {
   tables: fileURLToPath(new URL('tables.mjs', import.meta.url)),
   'slowlog-log-slower-than': 0,
   'slowlog-max-len': 1000,
+  'cluster-emulation': 'yes',
 };
 const redis = await startRedis();
 await run(await redis.connect(), 'ACL SETUSER proxy on nopass ~* &* +@all');

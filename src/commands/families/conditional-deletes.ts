@@ -43,7 +43,7 @@ function delex(call: Call): void {
 }
 
 /** Deletions that depend on a string's value, such as the release of a lock, and the digest that they can compare. */
-export const stringComparisons: CommandFamily = {
+export const conditionalDeletes: CommandFamily = {
   group: 'string',
   rows: [
     {
