@@ -62,8 +62,8 @@ export class Link implements WireListener {
   /** Records the time from sending each request to receiving its reply. */
   roundTrips: Histogram | null = null;
   onPush: (push: Reply) => void = () => undefined;
-  /** Whether a push stands in for the reply to a request, as the confirmation of `SUBSCRIBE` does. */
-  isAnswer: (push: Reply) => boolean = () => false;
+  /** Whether a reply answers no request, and so goes to `onPush`. On a subscriber's link, its type does not tell. */
+  isPush: (reply: Reply) => boolean = ({ isPush }) => isPush;
   /** Called once, just before the next request is queued. It may send requests of its own, which go first. */
   beforeNextRequest: (() => void) | null = null;
   private readonly wire: Wire;
@@ -183,7 +183,7 @@ export class Link implements WireListener {
 
   received(reply: Reply): void {
     const { readAt } = this.wire;
-    if (reply.isPush && !this.isAnswer(reply)) {
+    if (this.isPush(reply)) {
       this.onPush(reply);
     } else if (this.answered < this.sent) {
       this.roundTrips?.record(readAt - this.sentAt[this.answered]);

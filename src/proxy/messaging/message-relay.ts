@@ -37,7 +37,9 @@ export class MessageRelay implements SubscriberLinkListener {
   private audience: Audience | null = null;
   /** Every wanted topic, with its home in a cluster, or else null. */
   private readonly homes = new Map<Topic, Backend | null>();
-  private readonly links = new PerBackend((backend) => new SubscriberLink(backend, this));
+  private readonly links = new PerBackend(
+    (backend) => new SubscriberLink(backend, this.topology.redirects, this),
+  );
   /** Counts the calls of `placeAll`, so that only the latest ends `isSettling`. */
   private placements = 0;
   private backendsUp = '';

@@ -44,6 +44,7 @@ export class SubscriberLink {
 
   constructor(
     private readonly backend: Backend,
+    private readonly isInCluster: boolean,
     private readonly listener: SubscriberLinkListener,
   ) {}
 
@@ -61,7 +62,7 @@ export class SubscriberLink {
     if (!this.topics.delete(topic) || this.refused.delete(topic) || !this.isOpen) return;
     const words = [`${PREFIXES[topic.kind]}unsubscribe`, swapDatabase(topic.name, this.backend.database)];
     // A cluster also sends `sunsubscribe` unasked. In a transaction, the confirmation cannot be mistaken for that push.
-    const commands = topic.kind === 'shard' ? [['MULTI'], words, ['EXEC']] : [words];
+    const commands = topic.kind === 'shard' && this.isInCluster ? [['MULTI'], words, ['EXEC']] : [words];
     void this.link?.exchange(commands).catch(fallBackTo(null));
   }
 
@@ -84,13 +85,13 @@ export class SubscriberLink {
     const { backend } = this;
     if (!backend.isUp) return;
     this.openedAt = backend.context.clock.monotonicMs();
-    // A backend that speaks only RESP2 would send messages that look like replies, so it is asked for nothing.
+    // In RESP2, the backend would refuse the `CLIENT KILL` that any link may have to carry: see `Backend.abandon`.
     const link = (this.link = backend.open(3, async (_, { speaksProtocol }) => {
       this.speaksResp3 = speaksProtocol;
       if (speaksProtocol) await this.renewNotifySetting(link);
       else link.close(NEEDS_RESP3);
     }));
-    link.isAnswer = isConfirmation;
+    link.isPush = (reply): boolean => this.isUnasked(reply);
     link.onPush = (push): void => {
       this.receive(push);
     };
@@ -126,6 +127,15 @@ export class SubscriberLink {
     return null;
   }
 
+  /**
+   * Each request names one topic, so its answer is one confirmation, although that has the type of a push. Kvrocks, in
+   * turn, sends messages as plain arrays. So the first word must decide.
+   */
+  private isUnasked(reply: Reply): boolean {
+    const word = reply.isCollection ? (reply.items().at(0)?.text() ?? '') : '';
+    return KINDS_OF_MESSAGES.has(word) || (word === 'sunsubscribe' && this.isInCluster);
+  }
+
   private receive(push: Reply): void {
     const items = push.items();
     const [word, name] = [items[0].text(), swapDatabase(items[1].text(), this.backend.database)];
@@ -133,15 +143,10 @@ export class SubscriberLink {
     if (kind !== undefined) {
       const [channel, payload] = items.slice(-2);
       this.listener.received({ kind, name }, channel.content(), payload.content(), this.backend);
-    } else if (word === 'sunsubscribe') {
+    } else {
       for (const topic of this.topics.keys())
         if (topic.kind === 'shard' && topic.name === name) this.refused.add(topic);
       this.listener.slotMoved();
     }
   }
-}
-
-/** Each request names one topic, so its answer is one confirmation. */
-function isConfirmation(push: Reply): boolean {
-  return /^([ps]?|p?un)subscribe$/.test(push.items()[0].text());
 }
