@@ -42,18 +42,23 @@ await t.test('a message reaches the subscribers of every proxy once', async (t) 
   for (const { client } of proxies) await checkOnce(t, client, channels, listeners);
   for (const [place, channel] of channels.entries())
     await checkOnce(t, backends[place].client, [channel], listeners);
-  const sharded = await subscribe(t, second, `SSUBSCRIBE ${channels.join(' ')}`);
-  await checkOnce(t, first.client, channels, [sharded], 'SPUBLISH');
 
   const [channel] = channels;
   const replies = await first.client.pipeline(
-    commandsOf(`PUBLISH ${channel} m; PUBSUB NUMSUB ${channel} x; PUBSUB NUMPAT; PUBSUB CHANNELS ${channel};
-      PUBSUB SHARDNUMSUB ${channel}`),
+    commandsOf(`PUBLISH ${channel} m; PUBSUB NUMSUB ${channel} x; PUBSUB NUMPAT; PUBSUB CHANNELS ${channel}`),
   );
-  t.strictSame(replies, [3, [channel, 2, 'x', 0], 1, [channel], [channel, 1]]);
-  for (const listener of [...listeners, sharded]) await listener.close();
-  await until(async () => (await backends[0].client.call('SPUBLISH', channel, 'm')) === 0);
+  t.strictSame(replies, [3, [channel, 2, 'x', 0], 1, [channel]]);
+  for (const listener of listeners) await listener.close();
   await until(async () => (await backends[0].client.call('PUBLISH', channel, 'm')) === 0);
+});
+
+await t.test('so does a sharded message', skipOn({ kvrocks: 'Kvrocks has no SPUBLISH' }), async (t) => {
+  const channels = [channelOn(0, 'shard'), channelOn(1, 'shard')];
+  const listener = await subscribe(t, second, `SSUBSCRIBE ${channels.join(' ')}`);
+  await checkOnce(t, first.client, channels, [listener], 'SPUBLISH');
+  t.strictSame(await first.client.call('PUBSUB', 'SHARDNUMSUB', channels[0]), [channels[0], 1]);
+  await listener.close();
+  await until(async () => (await backends[0].client.call('SPUBLISH', channels[0], 'm')) === 0);
 });
 
 await t.test('in a transaction, a channel counts as a key', async (t) => {
@@ -159,4 +164,7 @@ await t.test('a cluster broadcasts each message, and subscribers get it once', N
   await until(async () => (await owner.call('PUBSUB', 'SHARDNUMSUB', 'c:a'))[1] === 1);
   await checkOnce(t, proxy.client, channels, [sharded], 'SPUBLISH');
   await checkOnce(t, node, channels, listeners);
+  await sharded.close();
+  await until(async () => (await owner.call('SPUBLISH', 'c:a', 'm')) === 0);
+  await checkOnce(t, proxy.client, channels, listeners);
 });

@@ -69,7 +69,7 @@ function unsubscribe(call: Call, kind: TopicKind): void {
 
 /** The two commands that begin and end subscriptions of one kind. */
 function pair(prefix: string, kind: TopicKind, plural: string): CommandRow[] {
-  const shared = { flags: ['pubsub'], allowsSubscribers: true } as const;
+  const shared = { flags: ['pubsub', 'noscript'], allowsSubscribers: true } as const;
   return [
     {
       ...shared,
