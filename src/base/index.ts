@@ -35,6 +35,7 @@ export { RegionPool, SOCKET_BUFFERS } from './bytes/region-pool.js';
 export { copyBytes, EMPTY_REGION, equalBytes, Region } from './bytes/region.js';
 export { type HashSeed, sipHash } from './bytes/sip-hash.js';
 export { commonPrefixBytes, compareBytes, EMPTY_SPAN, Span } from './bytes/span.js';
+export { MAX_DATABASES } from './config/topics/storage.js';
 export {
   type Address,
   backendList,

@@ -20,11 +20,11 @@ import {
 } from '../base/index.js';
 import {
   type Claim,
-  type HashTable,
   HashValue,
   Key,
   type Keyspace,
   List,
+  type NamespacedTable,
   SET,
   SORTED_SET,
   SortedSet,
@@ -115,14 +115,14 @@ export class Call {
   /** Reads a sorted set as a hash from member to score. */
   readonly scores: HashValue;
   /** The keys that clients `WATCH`. */
-  readonly watches = new Watches();
+  readonly watches: Watches;
   private readonly builder = new ByteBuilder(SCRATCH_BYTES);
   /** Saves hashing and looking up the keys of a long request more than once. */
   private readonly keyMemo: KeyMemo;
   /** The last result of `key`, and its argument's index. An index of -1, here and below, means that there is none. */
   private readonly mainKey = new Key();
   private mainKeyIndex = -1;
-  private readonly memoryIndex: HashTable;
+  private readonly memoryIndex: NamespacedTable;
   /** The value of `memoryIndex.changes`, a counter, when `mainKey` was looked up. */
   private mainKeyFoundAt = 0;
   /** The last result of `table`. */
@@ -144,8 +144,9 @@ export class Call {
     ({ clock: this.clock, random: this.random } = host.platform);
     this.ownsKeys = host.role.ownsKeys;
     this.settings = host.config.values;
-    host.store.engine.changes.subscribe(this.watches);
     this.keyspace = host.store.engine.keyspace;
+    this.watches = new Watches(this.keyspace);
+    host.store.engine.changes.subscribe(this.watches);
     this.memoryIndex = host.store.engine.tiers.memory.index;
     this.keyMemo = new KeyMemo(host.store.engine);
     this.hash = new HashValue(this.keyspace);
@@ -199,6 +200,7 @@ export class Call {
   key(index: number): Key {
     const { changes } = this.memoryIndex;
     if (index !== this.mainKeyIndex || changes !== this.mainKeyFoundAt) {
+      this.keyspace.placeIn(this.databaseOf(index), this.mainKey);
       this.request.argument(index, this.mainKey);
       this.keyMemo.locate(this.mainKey, this.request, index, this.command.keyStep);
       this.mainKeyIndex = index;
@@ -207,15 +209,22 @@ export class Call {
     return this.mainKey;
   }
 
+  /** The database of the key at `index`. */
+  databaseOf(index: number): number {
+    const { targetDatabase, row } = this.command;
+    return targetDatabase !== null && index === row.target ? targetDatabase(this) : this.session.database;
+  }
+
   /** Locates a key that is not an argument, in the session's database. */
   locate(key: Key): Key {
     return this.keyspace.locateIn(this.session.database, key);
   }
 
-  /** The declared table of the key at `index`. Asking for the same argument again is free. */
+  /** The declared table of the key at `index`. Only database 0 has any. Asking for the same argument again is free. */
   table(index: number): DeclaredTable | undefined {
     if (index !== this.mainTableIndex) {
-      this.mainTable = this.features.catalog.of(this.otherArgument(index));
+      this.mainTable =
+        this.databaseOf(index) === 0 ? this.features.catalog.of(this.otherArgument(index)) : undefined;
       this.mainTableIndex = index;
     }
     return this.mainTable;
@@ -237,8 +246,9 @@ export class Call {
    * the other would still point at the old record.
    */
   otherKey(index: number): Key {
+    const database = this.databaseOf(index);
     this.request.argument(index, this.spareKey);
-    return this.locate(this.spareKey);
+    return this.keyspace.locateIn(database, this.spareKey);
   }
 
   /** An argument's bytes. The returned span is reused by the next call of this method. */

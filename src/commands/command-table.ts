@@ -56,6 +56,7 @@ export class Command<Call = never, Host = never> {
   readonly usesValues: boolean;
   readonly usesParts: boolean;
   readonly maxAge: ((call: Call) => number | null) | null;
+  readonly targetDatabase: ((call: Call) => number) | null;
   readonly needs: ((call: Call) => boolean) | null;
   readonly run: ((call: Call, host: Host) => void) | null;
   /** Whether the handler edits several records, so that a failure part way must undo its edits. */
@@ -109,6 +110,7 @@ export class Command<Call = never, Host = never> {
       !row.warmsKeys;
     this.usesParts = row.usesParts ?? COLLECTION_GROUPS.includes(group);
     this.maxAge = row.maxAge ?? null;
+    this.targetDatabase = row.targetDatabase ?? null;
     this.needs = row.needs ?? null;
     this.needsUndo = this.isWrite && (this.usesParts || (this.mayAddData && this.lastKey !== this.firstKey));
     this.run = row.run ?? null;

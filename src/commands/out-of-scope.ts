@@ -18,7 +18,6 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
     'streams',
     `xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim`,
   ),
-  family('multiple databases', 'move swapdb'),
   family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
   family('modules', 'module'),

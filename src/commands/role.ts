@@ -27,8 +27,8 @@ export interface Role {
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */
   readonly ownsKeys: boolean;
   readonly unlisted: UnlistedCommands;
-  /** How many keys clients can read, and how many of them have an expiry time. */
-  keyTotals(): { keys: number; expires: number };
+  /** For each database that has keys: how many, and how many of them have an expiry time. */
+  keyTotals(): { database: number; keys: number; expires: number }[];
   /** The `Pool` section of `INFO`. */
   poolInfo(): InfoFields;
   /** The keys that are so hot that a proxy spreads their reads over several backends, hottest first. */

@@ -167,6 +167,13 @@ interface DataNeeds<Call> {
   readonly usesParts?: boolean;
   /** The handler works out further keys as it runs, as `SORT` does. Missing ones are fetched like missing parts. */
   readonly namesKeys?: boolean;
+  /** The database of the `target` key, for a command that can write outside the session's database. */
+  readonly targetDatabase?: (call: Call) => number;
+  /**
+   * The command changes which keys the later commands reach, as `SELECT` does. So it also runs, with its reply discarded
+   * and its effect undone, while the keys of later commands are found: see execution/preview.ts.
+   */
+  readonly redirectsKeys?: boolean;
 }
 
 /** How the command treats the keys of declared tables, which are those that the user's tables module configures. */
@@ -228,6 +235,8 @@ interface Notifications<Call> {
 export interface Mirroring {
   /** For a command with no key: the position of the argument to sample by. */
   readonly sampledAt?: number;
+  /** For `SELECT`, which is not mirrored itself: the position of the database that later commands are mirrored to. */
+  readonly selectsAt?: number;
   /** For a command that takes a `LEASE` option, which is not mirrored: where its options begin. */
   readonly leaseOptionsAt?: number;
   /** A nil reply means that the write was refused, so it must not be mirrored. */

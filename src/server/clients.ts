@@ -63,8 +63,14 @@ export class Clients implements ConnectionShared {
     this.endOfTurn = new EndOfTurn(this.clock);
     this.memory = new ClientMemory(host, this.clock, log);
     this.limits = requestLimits(config.values);
-    const { cpuPrefetcher } = store.engine;
-    this.lookahead = new Lookahead(this.limits.afterAuth, config.values, dispatcher, cpuPrefetcher);
+    const { cpuPrefetcher, tiers } = store.engine;
+    this.lookahead = new Lookahead(
+      this.limits.afterAuth,
+      config.values,
+      dispatcher,
+      cpuPrefetcher,
+      tiers.databases,
+    );
     this.inputGroup = new InputGroup(this.lookahead, this.endOfTurn);
     config.onChange(() => {
       this.limits = requestLimits(config.values);

@@ -18,6 +18,8 @@ export const MAX_GROUPED_INPUT_BYTES = 256;
 export class InputGroup {
   private inputs: InputBuffer[] = [];
   private resumes: (() => void)[] = [];
+  /** The database of the last member. Most clients of a server use the same one, and a wrong guess does no harm. */
+  private database = 0;
 
   constructor(
     private readonly lookahead: Lookahead,
@@ -25,7 +27,8 @@ export class InputGroup {
   ) {}
 
   /** `resume` must run the requests in `input`. This may call it at once, so never call this from a command. */
-  add(input: InputBuffer, resume: () => void): void {
+  add(input: InputBuffer, database: number, resume: () => void): void {
+    this.database = database;
     this.inputs.push(input);
     const size = this.resumes.push(resume);
     if (size === 1) this.endOfTurn.first(this.run);
@@ -36,7 +39,7 @@ export class InputGroup {
     const { inputs, resumes } = this;
     this.inputs = [];
     this.resumes = [];
-    if (inputs.length > 1) this.lookahead.warmFirstKeys(inputs);
+    if (inputs.length > 1) this.lookahead.warmFirstKeys(inputs, this.database);
     for (const resume of resumes) resume();
   };
 }

@@ -10,7 +10,12 @@ import {
   Span,
 } from '../base/index.js';
 import type { Dispatcher, Runnable, Session } from '../commands/index.js';
-import { type CpuPrefetcher, MAX_PREFETCHED_KEY_BYTES, PREFETCHED_KEYS } from '../storage/index.js';
+import {
+  type CpuPrefetcher,
+  type Databases,
+  MAX_PREFETCHED_KEY_BYTES,
+  PREFETCHED_KEYS,
+} from '../storage/index.js';
 
 /** The most that one miss prefetches for later requests. Memory may exceed `maxmemory` by this much. */
 const MAX_FETCHED_BYTES = 1024 * 1024;
@@ -41,13 +46,21 @@ export class Lookahead {
     private readonly settings: Readonly<Settings>,
     private readonly dispatcher: Dispatcher,
     private readonly cpuPrefetcher: CpuPrefetcher,
+    private readonly databases: Databases,
   ) {
     this.parsers = Array.from({ length: PARSED_AHEAD }, () => new RequestParser(limits));
     this.spareParser = new RequestParser(limits);
   }
 
   /** Parses a few requests that follow `first`, and warms the CPU cache for all their keys. Call `forget` first. */
-  parse(first: Request, region: Region, start: number, end: number, limits: ParserLimits): void {
+  parse(
+    first: Request,
+    region: Region,
+    start: number,
+    end: number,
+    limits: ParserLimits,
+    database: number,
+  ): void {
     this.limits = limits;
     this.warmKeyOf(first);
     for (let at = start; this.parsed < PARSED_AHEAD && at < end;) {
@@ -57,16 +70,16 @@ export class Lookahead {
       this.ends[this.parsed++] = at;
       this.warmKeyOf(parser.request);
     }
-    this.cpuPrefetcher.prefetch();
+    this.cpuPrefetcher.prefetch(this.databases.mapping[database]);
   }
 
   /** Warms the CPU cache for the first request in each input, of which there are at most `PREFETCHED_KEYS`. */
-  warmFirstKeys(inputs: readonly InputBuffer[]): void {
+  warmFirstKeys(inputs: readonly InputBuffer[], database: number): void {
     const { spareParser } = this;
     for (const { region, start, end } of inputs)
       if (this.next(spareParser, region, start, end) !== INCOMPLETE) this.warmKeyOf(spareParser.request);
     spareParser.detach();
-    this.cpuPrefetcher.prefetch();
+    this.cpuPrefetcher.prefetch(this.databases.mapping[database]);
   }
 
   /** The next request that was parsed ahead. Null if none is left, or if the limits have changed, as after `AUTH`. */

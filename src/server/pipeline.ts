@@ -127,7 +127,7 @@ export class Pipeline {
   /** Leaves the requests in `input` to run together with those of other connections. */
   joinGroup(input: InputBuffer): void {
     this.wait = 'group';
-    this.shared.inputGroup.add(input, this.resume);
+    this.shared.inputGroup.add(input, this.session.database, this.resume);
   }
 
   /** Makes another attempt at the blocked command. It leaves the lookahead alone, which another client may be using. */
@@ -246,7 +246,7 @@ export class Pipeline {
     parser.limits = limits;
     const next = (this.requestEnd = this.parse(region, start, end));
     if (next === INCOMPLETE) return null;
-    if (next < end) lookahead.parse(parser.request, region, next, end, limits);
+    if (next < end) lookahead.parse(parser.request, region, next, end, limits, session.database);
     return parser.request;
   }
 

@@ -197,7 +197,7 @@ export class Server implements Host {
     });
     const { port, 'tls-port': tlsPort, bind, unixsocket, dir } = config.values;
     const backends = this.role.ownsKeys ? undefined : this.role.backendNames;
-    const { keyCount: keys } = this.store.engine.residency;
+    const keys = this.store.engine.tiers.databases.total('keys');
     log.info(
       { version: VERSION, port, tlsPort, bind, unixsocket, dir, keys, backends },
       'Ready to accept connections',
@@ -223,7 +223,7 @@ export class Server implements Host {
     const now = this.platform.clock.monotonicMs();
     this.readRates.tick(now);
     this.warmStart.tick(now);
-    this.shadow.link?.tick(TICK_MS);
+    this.shadow.tick(TICK_MS);
     this.clients.tick(now);
   }
 

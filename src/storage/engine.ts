@@ -3,7 +3,7 @@ import { Claim, ClaimState } from './claim.js';
 import { sizeHintOf } from './disk/directory.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
-import { CLIENT_KEYS, type HashRange, Key } from './key.js';
+import { hashKey, type HashRange, isInternal, Key, namespaceAt } from './key.js';
 import { KeyspaceChanges } from './keyspace-changes.js';
 import { Keyspace } from './keyspace.js';
 import type { Listing, ListingFilter } from './listing.js';
@@ -110,8 +110,8 @@ export class Engine {
 
   /**
    * For background work: calls `visit` for each key in turn, with as much of its record in memory as `needs` says.
-   * `needs` is the same for all keys, or a function of the key's index. The keys must already have their `hash`. `pace`
-   * is awaited before each batch.
+   * `needs` is the same for all keys, or a function of the key's index. The keys must already have their `hash` and
+   * `namespace`. `pace` is awaited before each batch.
    *
    * Expired hash fields are not removed first, because nothing may expire during journal replay.
    */
@@ -149,7 +149,7 @@ export class Engine {
     }
   }
 
-  /** For background work: the keys, in memory or on disk, whose hashes lie in a range. Each has its `hash` set. */
+  /** For background work: the keys, in memory or on disk, in a range within one namespace. Each is located. */
   async list(range: HashRange, filter: ListingFilter): Promise<Key[]> {
     let listing: Listing;
     const names = await this.withClaim(
@@ -157,7 +157,13 @@ export class Engine {
       () => listing.keys(this.keyspace.now),
     );
     // Hashes above the clients' range belong to the store's internal keys, which are hashed differently.
-    return names.map((name) => this.keyspace.locate(Key.named(name), range.from >= CLIENT_KEYS.to));
+    const areInternal = isInternal(range.from | 0);
+    return names.map((name) => {
+      const key = Key.named(name);
+      key.namespace = namespaceAt(range.from);
+      key.hash = hashKey(this.keyspace.seed, key, areInternal);
+      return this.keyspace.find(key);
+    });
   }
 
   /**

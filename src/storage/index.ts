@@ -60,6 +60,7 @@ export {
   readFormatFile,
   ROCKS_FOLDER,
 } from './data-folder.js';
+export { Databases, FIRST_MAPPING, type Mapping, type Namespace, NO_DATABASE } from './databases.js';
 export { Batch } from './disk/batch.js';
 export { NOT_ON_DISK, sizeHintOf, summaryOf } from './disk/directory.js';
 export { Inventory } from './disk/inventory.js';
@@ -77,13 +78,15 @@ export {
   keyOfStored,
   KEYSPACE_END,
   KEYSPACE_START,
+  MAPPING_KEY,
   readJournalStart,
+  readMapping,
   SEPARATE_VALUE,
   storedKeyOf,
   type StoredRecord,
 } from './disk/layout.js';
 export { Rocks, type StoredEntry } from './disk/rocks.js';
-export { ALL_HASHES, otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
+export { otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
 export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
@@ -101,17 +104,21 @@ export { SegmentReader } from './journal/segment-reader.js';
 export type { KeyEventListener } from './key-event-listener.js';
 export { ChangeCause, type KeyObserver } from './key-observer.js';
 export {
+  ALL_HASHES,
   CLIENT_KEYS,
+  clientKeysOf,
   HASHED_PART_PREFIX,
   hashKey,
   type HashRange,
   isInternal,
   Key,
   MAX_KEY_BYTES,
+  namespaceAt,
   NO_RECORD,
   ORDERED_PART_PREFIX,
   ORPHAN_KEYS,
   ORPHAN_PREFIX,
+  positionOf,
   type RecordId,
 } from './key.js';
 export type { ChangeListener } from './keyspace-changes.js';
@@ -126,6 +133,7 @@ export {
 } from './memory/cpu-prefetcher.js';
 export { Pages } from './memory/pages.js';
 export { Flag, RECORD_HEADER_BYTES } from './memory/records.js';
+export type { NamespacedTable } from './namespaced-table.js';
 export { applyPatch, PatchBuilder, patchFits } from './patch.js';
 export { PendingFetch } from './pending-fetch.js';
 export { POLICY_NAMES, type PolicyName } from './policy/arrangement.js';

@@ -3,6 +3,7 @@ import type { Key } from './key.js';
 /**
  * Told what happens to clients' keys, in enough detail for keyspace notifications. It is told nothing of dry runs, of
  * cached results being stored, or of a record that moves between memory and disk. A key is valid only during the call.
+ * A key that `FLUSHDB` has left behind may still expire or be dropped, and then has the database `NO_DATABASE`.
  */
 export interface KeyEventListener {
   /** A client wrote the key. `isNew` says that it existed in neither tier. */

@@ -15,6 +15,6 @@ export type ChangeCause = (typeof ChangeCause)[keyof typeof ChangeCause];
 export interface KeyObserver {
   /** When `isRemoved` is true, the record can still be read during the call. */
   changed(key: Key, cause: ChangeCause, isRemoved: boolean): void;
-  /** Every key is being removed, as by `FLUSHALL`. */
-  flushed(): void;
+  /** All keys of these databases are being removed, or exchanged as by `SWAPDB`. Null stands for all databases. */
+  flushed(databases: readonly number[] | null): void;
 }

@@ -8,7 +8,13 @@ export const NO_RECORD: RecordId = NO_ENTRY;
 
 export const MAX_KEY_BYTES = 0xffff;
 
-/** Hashes from `from` up to but not including `to`, read as unsigned numbers. */
+/** A "namespace" holds the keys of one database: see databases.ts. Internal keys are all in namespace 0. */
+export const MAX_NAMESPACES = 1024;
+
+/**
+ * The positions from `from` up to but not including `to`. Memory and disk both sort records by "position": first by
+ * namespace, and then by hash, read as unsigned. So in namespace 0, a position is just a hash.
+ */
 export interface HashRange {
   readonly from: number;
   readonly to: number;
@@ -28,6 +34,21 @@ export const ORDERED_PART_PREFIX = 0x71;
 /** The first byte in the key of an "orphan", which lists a deleted collection's parts until they too are removed. */
 export const ORPHAN_PREFIX = 0x6f;
 
+export const ALL_HASHES: HashRange = { from: 0, to: MAX_NAMESPACES * HASH_SPACE };
+
+export function positionOf(namespace: number, hash: number): number {
+  return namespace * HASH_SPACE + (hash >>> 0);
+}
+
+export function namespaceAt(position: number): number {
+  return Math.floor(position / HASH_SPACE) | 0;
+}
+
+/** The range of a namespace's client keys, from the hash `cursor` on. A position modulo `CLIENT_KEYS.to` is a cursor. */
+export function clientKeysOf(namespace: number, cursor = 0): HashRange {
+  return { from: positionOf(namespace, cursor), to: positionOf(namespace, CLIENT_KEYS.to) };
+}
+
 export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
   const hash = sipHash(seed, key.region, key.start, key.end);
   if (!internal) return hash >>> 1;
@@ -40,11 +61,12 @@ export function isInternal(hash: number): boolean {
 }
 
 /**
- * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash` and
- * `record`. Writes made through this object keep `record` up to date.
+ * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash`,
+ * `namespace` and `record`. Writes made through this object keep `record` up to date.
  */
 export class Key extends Span {
   hash = 0;
+  namespace = 0;
   record: RecordId = NO_RECORD;
   /** The number of the database that a client's key is in. It is set when the key is located, and when it changes. */
   database = 0;
@@ -56,6 +78,16 @@ export class Key extends Span {
     const key = new Key().allocate(name.length);
     const { bytes } = key.region;
     for (let at = 0; at < name.length; at++) bytes[key.start + at] = name.charCodeAt(at);
+    return key;
+  }
+
+  /** A copy that stays valid after the original bytes are reused. Its `record` must be looked up again. */
+  override copy(): Key {
+    const key = new Key().allocate(this.length);
+    this.copyTo(key.region, key.start);
+    key.hash = this.hash;
+    key.namespace = this.namespace;
+    key.database = this.database;
     return key;
   }
 }

@@ -1,11 +1,21 @@
 import { assert, EMPTY_SPAN, type HashSeed, Region, ReplyError, Span } from '../base/index.js';
 import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
+import { type Databases, type Mapping, type Namespace, NO_DATABASE, tooManyFlushes } from './databases.js';
 import { Edit } from './edit.js';
 import { maxEditBytes } from './journal/entries.js';
 import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
-import { hashKey, type HashRange, isInternal, Key, NO_RECORD, ORPHAN_PREFIX, type RecordId } from './key.js';
+import {
+  clientKeysOf,
+  hashKey,
+  type HashRange,
+  isInternal,
+  Key,
+  NO_RECORD,
+  ORPHAN_PREFIX,
+  type RecordId,
+} from './key.js';
 import { Flag } from './memory/records.js';
 import { applyPatch } from './patch.js';
 import {
@@ -62,6 +72,7 @@ export class Keyspace extends RecordReader {
   tracer: KeyspaceTracer | null = null;
   private readonly tracers = new Set<KeyspaceTracer>();
   private dryRunListener: EditListener | null = null;
+  private isPreviewing = false;
   private lastVersion = 0;
   private readonly undoLog: UndoLog;
   private readonly edit = new Edit();
@@ -81,9 +92,8 @@ export class Keyspace extends RecordReader {
     this.undoLog = new UndoLog(tiers, residency);
   }
 
-  /** Clients' keys in both tiers. */
-  get keyCount(): number {
-    return this.residency.keyCount;
+  get databases(): Databases {
+    return this.tiers.databases;
   }
 
   /** The last version that was given out. Every later change gets a higher one. */
@@ -110,12 +120,32 @@ export class Keyspace extends RecordReader {
    * located again.
    */
   dryRun(work: () => void, listener: EditListener = (): void => undefined): void {
+    const { databases } = this.tiers;
+    const { mapping } = databases;
     this.dryRunListener = listener;
     try {
       work();
     } finally {
+      databases.mapping = mapping;
       this.dryRunListener = null;
       this.tiers.memory.drafts.discard();
+    }
+  }
+
+  /**
+   * Runs `work`, which is to find the keys that some commands will use. A `swap` in it changes only where later keys
+   * are located, until `work` ends, and a `flush` does nothing. Other changes, such as expiry, are real.
+   */
+  preview<Result>(work: () => Result): Result {
+    const { databases } = this.tiers;
+    const { mapping } = databases;
+    const { isPreviewing } = this;
+    this.isPreviewing = true;
+    try {
+      return work();
+    } finally {
+      this.isPreviewing = isPreviewing;
+      databases.mapping = mapping;
     }
   }
 
@@ -184,17 +214,26 @@ export class Keyspace extends RecordReader {
 
   /** Hashes a key of database 0 and looks for it in memory. Pass `internal` for the key of a part or an orphan. */
   locate(key: Key, internal = false): Key {
-    key.hash = hashKey(this.seed, key, internal);
+    if (!internal) return this.locateIn(0, key);
+    key.namespace = 0;
+    key.hash = hashKey(this.seed, key, true);
     return this.find(key);
   }
 
   /** Like `locate`, for a client's key in any database. */
   locateIn(database: number, key: Key): Key {
-    key.database = database;
-    return this.locate(key);
+    key.hash = hashKey(this.seed, key, false);
+    return this.find(this.placeIn(database, key));
   }
 
-  /** Like `locate`, for a key whose `hash` is already set. */
+  /** Sets the `database` and `namespace` of a client's key. Its hash is the same in every database. */
+  placeIn(database: number, key: Key): Key {
+    key.database = database;
+    key.namespace = this.tiers.databases.mapping[database];
+    return key;
+  }
+
+  /** Like `locate`, for a key whose `hash` and `namespace` are already set. */
   find(key: Key): Key {
     this.tiers.memory.find(key);
     if (this.dryRunListener !== null) this.tiers.memory.drafts.find(key);
@@ -272,7 +311,7 @@ export class Keyspace extends RecordReader {
   defaultExpiry(key: Key): number {
     const { tables } = this.tiers;
     if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
-    const ttlMs = tables.declaredFor(key)?.rules?.ttlMs ?? Infinity;
+    const ttlMs = tables.rulingOver(key)?.rules?.ttlMs ?? Infinity;
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
 
@@ -418,12 +457,42 @@ export class Keyspace extends RecordReader {
     this.tracer?.deleted(source);
   }
 
-  /** Removes every key, as `FLUSHALL` does. */
-  flush(): void {
-    this.editCount++;
-    this.residency.clear();
-    this.tracer?.flushed?.();
-    this.tiers.journal.appendFlush(this.nextVersion());
+  /** Removes every key of one database, as `FLUSHDB` does, or by default of all, as `FLUSHALL` does. */
+  flush(database: number | null = null): void {
+    const { databases, journal } = this.tiers;
+    if (this.isPreviewing && !this.isInDryRun) return;
+    const flushed = database === null ? null : [database];
+    // Clearing the whole store frees everything at once, but it cannot be undone.
+    if (!this.isInDryRun && !this.undoLog.isOpen && (database === null || this.isAloneInStore(database))) {
+      this.editCount++;
+      this.residency.clear(flushed);
+      this.tracer?.flushed?.();
+      journal.appendFlush(this.nextVersion());
+      return;
+    }
+    const candidates = flushed ?? [...databases.mapping.keys()];
+    const holdsRecords = (namespace: Namespace): boolean => this.residency.holdsRecords(namespace);
+    const occupied = candidates.filter((number) => holdsRecords(databases.get(number)));
+    if (occupied.includes(0) && !this.tables.canMoveHome) throw tooManyFlushes();
+    this.remap(databases.emptying(occupied, holdsRecords), flushed);
+  }
+
+  /** Exchanges the keys of two databases, as `SWAPDB` does. */
+  swap(first: number, second: number): void {
+    this.remap(this.tiers.databases.swapping(first, second), [first, second]);
+  }
+
+  /** The range of a database's keys, from the hash `cursor` on. It is valid until the database is flushed or swapped. */
+  rangeOf(database: number, cursor = 0): HashRange {
+    return clientKeysOf(this.tiers.databases.mapping[database], cursor);
+  }
+
+  /** Whether a located key exists. It need not be resident, but an expired key that is only on disk then counts. */
+  mayExist(key: Key): boolean {
+    return (
+      this.hasValue(key) &&
+      (key.record === NO_RECORD || !hasExpired(this.records.expiresAt(key.record), this.now))
+    );
   }
 
   /** The shortest prefix of `range` in which one of the tiers has about `count` keys, or else the whole range. */
@@ -447,6 +516,27 @@ export class Keyspace extends RecordReader {
     );
   }
 
+  /** Whether clearing the store would take nothing from another database, not even the state of declared tables. */
+  private isAloneInStore(database: number): boolean {
+    const { databases, tables } = this.tiers;
+    return (
+      databases.get(database).keys === databases.total('keys') && (database === 0 || !tables.hasDeclarations)
+    );
+  }
+
+  /** Journals and adopts a new mapping of databases to namespaces. `changed` is for the observers. */
+  private remap(mapping: Mapping, changed: readonly number[] | null): void {
+    const { databases, journal } = this.tiers;
+    if (this.isInDryRun || this.isPreviewing) {
+      databases.mapping = mapping;
+      return;
+    }
+    if (this.undoLog.isOpen) this.undoLog.noteMapping(databases.mapping);
+    journal.appendMapping(mapping, this.nextVersion());
+    this.editCount++;
+    this.residency.remap(mapping, changed);
+  }
+
   /** Every version is allocated here. The caller must tell the journal, so that a restart does not reuse it. */
   private nextVersion(): number {
     return ++this.lastVersion;
@@ -460,7 +550,7 @@ export class Keyspace extends RecordReader {
   private dropOutdated(key: Key, isExpired: boolean): void {
     if (isExpired) this.discard(key, ChangeCause.Housekeeping);
     else this.drop(key);
-    if (this.dryRunListener !== null) return;
+    if (this.dryRunListener !== null || key.database === NO_DATABASE) return;
     if (isExpired) this.tiers.statistics.expiredKeys++;
     else this.tracer?.deleted(key);
     if (isExpired && !isInternal(key.hash)) this.events?.expired(key);

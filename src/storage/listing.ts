@@ -1,6 +1,6 @@
 import { Span } from '../base/index.js';
 import { ReadError } from './errors.js';
-import { type HashRange, type Key, NO_RECORD, type RecordId } from './key.js';
+import { type HashRange, type Key, NO_RECORD, positionOf, type RecordId } from './key.js';
 import { hasExpired, Kind, RecordHeader } from './record-header.js';
 import type { Tiers } from './tiers.js';
 
@@ -45,7 +45,7 @@ export interface ListingFilter {
 }
 
 /**
- * The keys of both tiers (memory and disk) in a range of hashes, exactly as they are at the moment of asking.
+ * The keys of both tiers (memory and disk) in a range within one namespace, exactly as they are at the moment of asking.
  *
  * Reading the disk takes time, and keys move between tiers meanwhile. The result is still exact, because every change
  * passes through memory. For a key in memory, memory's state is used. For a key that left memory after the listing
@@ -80,7 +80,8 @@ export class Listing {
   /** Call when a record leaves memory. At that moment the disk has the same state as the record. */
   noteDeparture(record: RecordId, hash: number): void {
     const { records } = this.tiers.memory;
-    if (hash >>> 0 < this.range.from || hash >>> 0 >= this.range.to) return;
+    const position = positionOf(records.namespace(record), hash);
+    if (position < this.range.from || position >= this.range.to) return;
     const key = records.key(record, this.key);
     if (this.matchesKey(key)) this.note(key.latin1(), records.readHeader(record, this.header));
   }

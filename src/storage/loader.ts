@@ -80,9 +80,11 @@ export class Loader {
    * disk.
    */
   start(key: Key, summary: Summary, needsValue: boolean): number {
-    const { memory } = this.tiers;
+    const { memory, tables } = this.tiers;
     if (key.record !== NO_RECORD) this.residency.uninstall(key.record);
     const pin = memory.pins.pin(memory.write(key, this.placeholder));
+    // Any table of the key's namespace will do, to tell which index has the placeholder.
+    memory.records.setTableId(key.record, tables.fallbackOf(key.namespace).id);
     pin.waiters = [];
     return this.enqueue(pin, key, summary, needsValue);
   }
@@ -154,6 +156,7 @@ export class Loader {
     const { key, stored } = this;
     this.tiers.memory.records.key(pin.record, key);
     key.hash = hash;
+    key.namespace = this.tiers.memory.records.namespace(pin.record);
     key.record = pin.record;
     key.ownerTableId = ownerTableId;
     try {

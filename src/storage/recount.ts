@@ -1,8 +1,7 @@
 /* Builds the inventory (see disk/inventory.ts) from the catalog, for a start that finds no saved one that it can use. */
 import type { Logger } from 'pino';
-import { ALL_HASHES } from './disk/walk.js';
 import type { Engine } from './engine.js';
-import { CLIENT_KEYS, isInternal } from './key.js';
+import { ALL_HASHES, CLIENT_KEYS, isInternal } from './key.js';
 
 const PROGRESS_INTERVAL_MS = 2000;
 
@@ -13,12 +12,13 @@ export async function listRecords({ tiers: { disk, tables, clock } }: Engine, lo
   let loggedAt = clock.monotonicMs();
   for await (const entries of disk.catalog(ALL_HASHES)) {
     for (const entry of entries) inventory.add(entry);
-    const hash = entries.at(-1)?.key.hash;
-    if (hash === undefined || clock.monotonicMs() - loggedAt < PROGRESS_INTERVAL_MS) continue;
+    const last = entries.at(-1)?.key;
+    if (last === undefined || clock.monotonicMs() - loggedAt < PROGRESS_INTERVAL_MS) continue;
     loggedAt = clock.monotonicMs();
-    // The catalog is in hash order, so a hash tells how far the reading has got. Internal keys follow clients' keys.
+    // Each namespace is in hash order, so a hash tells how far its reading has got. Internal keys follow clients' keys.
+    const { namespace, hash } = last;
     const percent = Math.floor(100 * (isInternal(hash) ? 1 : hash / CLIENT_KEYS.to));
-    const progress = { records: inventory.directory.hashes.size, percentOfKeys: percent };
+    const progress = { records: inventory.directory.hashes.size, namespace, percentOfKeys: percent };
     log.info(progress, 'Listing the records on disk');
   }
 }

@@ -1,9 +1,11 @@
 import type { Logger } from 'pino';
 import { causeOf } from '../base/index.js';
 import { type DataFolder, FORMAT_VERSION } from './data-folder.js';
-import { readJournalStart } from './disk/layout.js';
+import { FIRST_MAPPING } from './databases.js';
+import { readJournalStart, readMapping } from './disk/layout.js';
 import { isReplayed, WHOLE_VALUE } from './edit.js';
 import type { Engine, Need } from './engine.js';
+import { StoreOpenError } from './errors.js';
 import type { EditEntry } from './journal/entries.js';
 import { VERSION_GAP } from './journal/journal.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
@@ -30,24 +32,39 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   engine.residency.countKeysOnDisk();
   const versionOnDisk = disk.inventory.highestVersion;
   let version = versionOnDisk;
+  // Edits name their namespaces, so only the last mapping matters.
+  let mapping = await readMapping(disk.rocks);
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
     for (const entry of entries) {
       version = Math.max(version, entry.version);
       if (entry.type === 'edit') edits.push(entry);
+      if (entry.type === 'mapping') mapping = entry.mapping;
       // A `FLUSHALL` cancels all that came before it.
       if (entry.type === 'flush') {
         edits = [];
+        mapping = FIRST_MAPPING;
         engine.residency.clear();
       }
     }
     await replay(engine, edits, versionOnDisk);
   }
+  engine.residency.adoptMapping(mapping);
+  checkDatabaseCount(engine, folder);
   // The last run may have given out versions that never reached the disk, so leave a gap.
   engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
   await journal.open(engine.keyspace.version);
   // Record where the journal starts, so that later runs notice if its first segment is missing.
-  if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT));
+  if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT, mapping));
+}
+
+/** As Redis does, refuses to start with keys that no client could reach. */
+function checkDatabaseCount({ tiers: { databases, settings } }: Engine, folder: DataFolder): void {
+  const last = databases.inUse().at(-1)?.database ?? 0;
+  if (last < settings.databases) return;
+  throw new StoreOpenError(
+    `The data folder ${folder.path} has keys in database ${last}, so the setting databases must be at least ${last + 1}`,
+  );
 }
 
 /** Loads the saved inventory of RocksDB's records. If that cannot be used, builds it again from the records. */

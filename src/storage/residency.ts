@@ -1,9 +1,10 @@
 import { assert, EMPTY_SPAN } from '../base/index.js';
+import { type Mapping, type Namespace, NO_DATABASE } from './databases.js';
 import { isOverwritable, NOT_ON_DISK } from './disk/directory.js';
 import { Edit } from './edit.js';
 import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
-import { isInternal, Key, NO_RECORD, type RecordId } from './key.js';
+import { clientKeysOf, isInternal, Key, NO_RECORD, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
@@ -26,10 +27,6 @@ import type { WriteBack } from './write-back.js';
  * leaving record returns it to the policy.
  */
 export class Residency {
-  /** The number of clients' keys in either tier, including expired keys that have not been removed yet. */
-  keyCount = 0;
-  expiringKeyCount = 0;
-  keysInMemory = 0;
   readonly observers: KeyObserver[] = [];
   /** Null unless keyspace notifications are on. */
   events: KeyEventListener | null = null;
@@ -51,11 +48,49 @@ export class Residency {
 
   /** Call at startup, once the disk's inventory is loaded. */
   countKeysOnDisk(): void {
-    const { disk, tables } = this.tiers;
-    for (const [prefix, keys] of disk.inventory.prefixCounts.entries())
-      tables.of(Key.named(prefix)).keys += keys;
-    this.keyCount = disk.directory.clientKeys;
-    this.expiringKeyCount = disk.directory.expiringClientKeys;
+    const { disk, tables, databases } = this.tiers;
+    for (const [prefix, keys, namespace] of disk.inventory.prefixCounts.entries()) {
+      const key = Key.named(prefix);
+      key.namespace = namespace;
+      tables.of(key).keys += keys;
+    }
+    for (const namespace of databases.namespaces) {
+      namespace.keys = disk.directory.keysIn[namespace.id];
+      namespace.expiringKeys = disk.directory.expiringKeysIn[namespace.id];
+    }
+  }
+
+  /** Call at startup, once the journal is replayed, with the last mapping of the databases. */
+  adoptMapping(mapping: Mapping): void {
+    const { databases } = this.tiers;
+    this.remap(mapping, null);
+    for (const namespace of databases.namespaces)
+      if (namespace.database === NO_DATABASE && this.holdsRecords(namespace))
+        databases.flushed.add(namespace);
+  }
+
+  /** Gives databases other namespaces. The observers are told that the databases in `changed` have other keys. */
+  remap(mapping: Mapping, changed: readonly number[] | null): void {
+    const { databases, tables, memory, settings } = this.tiers;
+    databases.assign(mapping);
+    tables.moveHome(mapping[0]);
+    memory.evictor.follow(tables.evictionSettings(settings));
+    for (const observer of this.observers) observer.flushed(changed);
+  }
+
+  /** Whether either tier has any record of a client's key in the namespace, even a tombstone or a draft. */
+  holdsRecords({ id }: Namespace): boolean {
+    const { memory, disk } = this.tiers;
+    return disk.directory.keysIn[id] > 0 || memory.index.holdsAny(clientKeysOf(id));
+  }
+
+  /** Makes a flushed namespace vacant, unless some of its records remain. */
+  vacate(namespace: Namespace): void {
+    const { databases, tables, memory, disk } = this.tiers;
+    if (this.holdsRecords(namespace) || !databases.flushed.delete(namespace)) return;
+    tables.release(namespace.id);
+    memory.index.release(namespace.id);
+    disk.directory.hashes.release(namespace.id);
   }
 
   /** Changes a resident key, or replaces the whole record of one that `Claim.mayOverwrite` has accepted. */
@@ -119,10 +154,11 @@ export class Residency {
   }
 
   /** Undoes the overwrite of a record that was not read from disk. That record is unchanged, so the new one is removed. */
-  revertToDisk({ record, hash }: Key): void {
+  revertToDisk({ record, hash, namespace }: Key): void {
     const { records, evictor, pins } = this.tiers.memory;
     // The record on disk has no expiry time, or it would have been read.
-    if (!isInternal(hash) && records.expiresAt(record) !== NO_EXPIRY) this.expiringKeyCount--;
+    if (!isInternal(hash) && records.expiresAt(record) !== NO_EXPIRY)
+      this.tiers.databases.namespaces[namespace].expiringKeys--;
     // The new record is pinned only if it is oversized. Releasing the last pin would queue it for writing, unless the
     // eviction policy tracks it. So it is admitted for a moment.
     if (!evictor.tracks(record)) evictor.admit(record, hash);
@@ -213,26 +249,33 @@ export class Residency {
     }
   }
 
-  /** Removes every key from both tiers. */
-  clear(): void {
-    for (const observer of this.observers) observer.flushed();
-    const { memory, tables, settings } = this.tiers;
+  /** Removes every key from both tiers. The observers are told of the databases in `flushed`, or of all. */
+  clear(flushed: readonly number[] | null = null): void {
+    for (const observer of this.observers) observer.flushed(flushed);
+    const { memory, databases, tables, settings } = this.tiers;
     memory.clear();
+    databases.clear();
     tables.clear();
     memory.evictor.follow(tables.evictionSettings(settings));
     this.writeBack.deleteAll();
     for (const listing of this.listings) listing.forgetDisk();
-    this.keyCount = this.expiringKeyCount = this.keysInMemory = 0;
   }
 
   /** Tells the observers and the eviction policy that a key was written. */
   private announce(key: Key, cause: ChangeCause, isNew: boolean): void {
     if (!isInternal(key.hash)) {
-      for (const observer of this.observers) observer.changed(key, cause, false);
+      this.tellObservers(key, cause, false);
       if (this.events !== null && cause === ChangeCause.Client) this.events.written(key, isNew);
     }
     if (this.isOversized(key.record)) this.keepUntilCommandEnds(key);
     else this.use(key);
+  }
+
+  /** No client can see the keys of a flushed namespace, so their changes are not reported. */
+  private tellObservers(key: Key, cause: ChangeCause, isRemoved: boolean): void {
+    key.database = this.tiers.databases.namespaces[key.namespace].database;
+    if (key.database === NO_DATABASE) return;
+    for (const observer of this.observers) observer.changed(key, cause, isRemoved);
   }
 
   /** Deletes a resident key that has a value. */
@@ -246,7 +289,7 @@ export class Residency {
     this.countResident(key.record, table, -1);
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
-      for (const observer of this.observers) observer.changed(key, cause, true);
+      this.tellObservers(key, cause, true);
       if (cause === ChangeCause.Client) this.events?.removed(key);
     }
 
@@ -270,12 +313,10 @@ export class Residency {
   private drop(record: RecordId): void {
     const { memory, statistics, tables } = this.tiers;
     const { records } = memory;
-    const key = this.droppedKey;
     statistics.writeSkips++;
     tables.get(records.tableId(record)).activity.writeSkips++;
-    records.key(record, key);
-    key.hash = records.keyHash(record);
-    key.record = record;
+    const key = records.locatedKey(record, this.droppedKey);
+    key.database = this.tiers.databases.namespaces[key.namespace].database;
     if (!isInternal(key.hash)) this.events?.evicted(key);
     this.erase(key, records.version(record), ChangeCause.Housekeeping);
   }
@@ -333,13 +374,14 @@ export class Residency {
     this.tiers.tables.countMemory(table, change, change * arena.length(record));
     if (records.has(record, Flag.Internal)) return;
     table.keysInMemory += change;
-    this.keysInMemory += change;
+    this.tiers.databases.namespaces[table.namespace].keysInMemory += change;
   }
 
   private countKey(table: Table, expiresAt: number, change: 1 | -1): void {
+    const namespace = this.tiers.databases.namespaces[table.namespace];
     table.keys += change;
-    this.keyCount += change;
-    assert(this.keyCount >= 0, 'the count of keys is never negative');
-    if (expiresAt !== NO_EXPIRY) this.expiringKeyCount += change;
+    namespace.keys += change;
+    assert(namespace.keys >= 0, 'the count of keys is never negative');
+    if (expiresAt !== NO_EXPIRY) namespace.expiringKeys += change;
   }
 }

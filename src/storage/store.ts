@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { causeOf, type Config, type Platform } from '../base/index.js';
 import { DataFolder } from './data-folder.js';
+import { Databases } from './databases.js';
 import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
@@ -79,13 +80,13 @@ export class Store {
     const { engine, upkeep } = this;
     // "Overdrawn" means well past `maxdisk` while space is still being freed. `hasRoom` is false while eviction, the
     // journal or the copying of changed records to RocksDB (the "write-back") is too far behind.
-    const { isOverdrawn } = upkeep.quota;
-    if (!isOverdrawn && engine.hasRoom) return false;
+    const awaitsUpkeep = upkeep.quota.isOverdrawn || engine.tiers.databases.isBehind;
+    if (!awaitsUpkeep && engine.hasRoom) return false;
     if (engine.health.refusal !== null) {
       // The write-back cannot free memory while RocksDB is failing, so a delete waits only for the journal.
       if (!engine.tiers.journal.isBehind) return false;
       engine.tiers.journal.progress.once(retry);
-    } else if (isOverdrawn) {
+    } else if (awaitsUpkeep) {
       upkeep.ticked.once(retry);
     } else {
       engine.awaitRoom(retry);
@@ -145,12 +146,26 @@ async function createEngine(
     // Eviction ranks records by the time that a hit saves. `spillRule` needs `memory`, so it is created below.
     (record) => spillRule.worth(record),
     platform,
+    (tableId) => tables.get(tableId).namespace,
   );
   const segments = await Segments.inFolder(folder.journalPath, folder.seed, files);
   const journal = new Journal(segments, settings, health, closing, clock);
   const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
   const statistics = new Statistics();
-  const tiers = { settings, memory, disk, journal, spillRule, tables, statistics, clock, files, closing };
+  const databases = new Databases();
+  const tiers = {
+    settings,
+    memory,
+    disk,
+    journal,
+    databases,
+    spillRule,
+    tables,
+    statistics,
+    clock,
+    files,
+    closing,
+  };
   const engine = new Engine(tiers, health);
 
   // The allocator chose its unit of addressing from `maxmemory` at the start, which limits how far memory can grow.

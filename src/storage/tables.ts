@@ -4,15 +4,21 @@
  * colon.
  *
  * A "recomputable" record can be made again at a known cost, so eviction may drop it rather than write it to disk.
+ *
+ * Each namespace (see databases.ts) has tables of its own, so a record's table tells its namespace. Users see only the
+ * tables of the "home", which is the namespace of database 0, and only those have rules. Keys are grouped by the same
+ * prefixes in every namespace, so the counts stay exact when database 0 gets another namespace.
  */
 import { assert, PrefixMap, type Settings, type Span } from '../base/index.js';
 import type { VectorSpace } from './coding/vector-space.js';
-import { isInternal, type Key } from './key.js';
+import { isInternal, type Key, MAX_NAMESPACES } from './key.js';
 import type { EvictionSettings } from './policy/candidates.js';
 import type { Tenants } from './policy/tenancy.js';
 
 /** Table ids take 16 bits of each record. */
 export const MAX_TABLES = 0x10000;
+/** One id is set aside for the table `default` of each namespace. */
+const MAX_NAMED_TABLES = MAX_TABLES - MAX_NAMESPACES;
 export const MAX_TABLE_NAME_BYTES = 256;
 export const DEFAULT_TABLE = 'default';
 /** `givenCostMs` is an average over about this many writes. */
@@ -54,6 +60,7 @@ export interface TableRules {
 
 /** A group of keys that share a prefix, with its counters and, if it is declared, its rules. */
 export class Table {
+  namespace = 0;
   keys = 0;
   keysInMemory = 0;
   /** Unlike `keysInMemory`, this also counts the parts of large collections. */
@@ -86,6 +93,16 @@ export class Table {
   }
 }
 
+/** The fields of a `Table` that belong to its records, and so stay in their namespace when the table moves. */
+const OF_RECORDS = ['id', 'namespace', 'keys', 'keysInMemory', 'recordsInMemory', 'memoryBytes'] as const;
+
+/** The tables of one namespace. */
+interface Group {
+  readonly byName: Map<string, Table>;
+  /** The table `default`. It takes keys with no prefix, and keys with a new prefix once the ids have run out. */
+  fallback: Table;
+}
+
 /** All tables: the declared ones, and those created implicitly from key prefixes since the last `FLUSHALL`. */
 export class Tables {
   /** The tables that may be over their own `maxmemory`. */
@@ -102,23 +119,67 @@ export class Tables {
   memoryBytes = 0;
   recordsInMemory = 0;
   private readonly byId: Table[] = [];
-  private readonly byName = new Map<string, Table>();
+  /** The ids of released tables, and how many ids are taken by tables other than `default`. */
+  private readonly freeIds: number[] = [];
+  private namedCount = 0;
+  private readonly groups = new Array<Group | undefined>(MAX_NAMESPACES).fill(undefined);
+  private home = 0;
+  private declaredTables: readonly Table[] = [];
   private declared = new PrefixMap<Table>([]);
   private invalidations: ReadonlyMap<string, number> = new Map();
-  /** The table `default`. It takes keys with no prefix, and keys with a new prefix once the ids have run out. */
-  private fallback = this.add(new Table(0, DEFAULT_TABLE));
   /**
    * The last table found by name. Bulk loads arrive table by table, so this saves most look-ups from making a string.
    */
-  private recent = this.fallback;
+  private recent = this.fallbackOf(0);
 
   get(id: number): Table {
     return this.byId[id];
   }
 
-  /** Whether there are ids left for these tables. */
+  get hasDeclarations(): boolean {
+    return this.declaredTables.length > 0;
+  }
+
+  /** Whether there are ids left for these tables, and for the declared tables to move to another namespace. */
   canDeclare(names: readonly string[]): boolean {
-    return this.byId.length + names.filter((name) => !this.byName.has(name)).length <= MAX_TABLES;
+    const added = names.filter((name) => this.named(name) === undefined).length;
+    return this.namedCount + added + names.length <= MAX_NAMED_TABLES;
+  }
+
+  /** Whether there are ids left for `moveHome`. */
+  get canMoveHome(): boolean {
+    return this.namedCount + this.declaredTables.length <= MAX_NAMED_TABLES;
+  }
+
+  /** Call when database 0 may have another namespace. Each declared table changes places with its namesake there. */
+  moveHome(namespace: number): void {
+    if (namespace === this.home) return;
+    for (const table of this.declaredTables) {
+      const namesake = this.ensure(table.name, namespace);
+      for (const field of OF_RECORDS) [table[field], namesake[field]] = [namesake[field], table[field]];
+      namesake.isInternal = table.isInternal;
+      this.register(table);
+      this.register(namesake);
+    }
+    this.home = namespace;
+    if (this.hasDeclarations) this.findTenants();
+  }
+
+  /** Forgets the tables of a namespace that has no client's record left, so that their ids can be used again. */
+  release(namespace: number): void {
+    const { byName, fallback } = this.groupOf(namespace);
+    for (const table of byName.values()) {
+      if (table === fallback) continue;
+      byName.delete(table.name);
+      this.freeIds.push(table.id);
+      this.namedCount--;
+    }
+    fallback.activity = new Activity();
+    this.recent = fallback;
+  }
+
+  fallbackOf(namespace: number): Table {
+    return this.groupOf(namespace).fallback;
   }
 
   /** Replaces all declarations. */
@@ -131,6 +192,7 @@ export class Tables {
       return rules.prefix === null ? [] : [[rules.prefix, table]];
     });
     this.declared = new PrefixMap(entries);
+    this.declaredTables = this.byId.filter(({ rules }) => rules !== null);
     this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
     this.hasCodings = declarations.some(({ vector, compresses }) => vector !== null || compresses);
     this.findTenants();
@@ -140,13 +202,14 @@ export class Tables {
     return this.byId.flatMap(({ rules }) => rules?.prefix ?? []);
   }
 
-  /** Sets `invalidatedVersion` by table name. A table that does not exist yet gets its version when it is created. */
+  /**
+   * Sets `invalidatedVersion` by table name. A table that does not exist yet gets its version when it is created. This
+   * covers every namespace, or `SWAPDB` could bring an invalidated record back.
+   */
   invalidate(versions: ReadonlyMap<string, number>): void {
     this.invalidations = versions;
-    for (const [name, version] of versions) {
-      const table = this.byName.get(name);
-      if (table !== undefined) table.invalidatedVersion = version;
-    }
+    for (const table of this.byId)
+      table.invalidatedVersion = versions.get(table.name) ?? table.invalidatedVersion;
   }
 
   /** Gathers what the eviction policy needs from the settings and the declared tables. */
@@ -159,51 +222,53 @@ export class Tables {
   }
 
   /**
-   * The tables to show to users: all but the internal ones. `default` always exists, so it is shown only if it has keys
-   * now, or if its counters show records that eviction dropped.
+   * The tables to show to users: those of database 0 that are not internal. `default` always exists, so it is shown
+   * only if it has keys now, or if its counters show records that eviction dropped.
    */
   inUse(): Table[] {
-    return this.byId.filter((table) =>
-      table === this.fallback ? table.keys + table.activity.writeSkips > 0 : !table.isInternal,
+    const { byName, fallback } = this.groupOf(this.home);
+    return [...byName.values()].filter((table) =>
+      table === fallback ? table.keys + table.activity.writeSkips > 0 : !table.isInternal,
     );
   }
 
-  named(name: string): Table | undefined {
-    return this.byName.get(name);
+  named(name: string, namespace = this.home): Table | undefined {
+    return this.groupOf(namespace).byName.get(name);
   }
 
   /** The table of this name, which is created if need be. There must be an id left for it. */
-  ensure(name: string): Table {
-    return this.byName.get(name) ?? this.add(new Table(0, name));
+  ensure(name: string, namespace = this.home): Table {
+    return this.named(name, namespace) ?? this.addNamed(new Table(0, name), namespace);
   }
 
-  /** The declared table with the longest prefix of a client's key. */
+  /** The declared table with the longest prefix of a key of database 0. */
   declaredFor(key: Span): Table | undefined {
     return this.declared.size === 0 ? undefined : this.declared.find(key);
+  }
+
+  /** Like `declaredFor`, for a located client's key of any database. */
+  rulingOver(key: Key): Table | undefined {
+    return key.namespace === this.home ? this.declaredFor(key) : undefined;
   }
 
   /** The key's table, which is created if the key is the first with its prefix. */
   of(key: Key): Table {
     // One of the store's own keys, such as a part of a large collection, has no prefix and carries its table's id.
     if (isInternal(key.hash)) return this.byId[key.ownerTableId];
-    return this.existing(key) ?? this.add(new Table(0, undeclaredNameOf(key)));
+    return (
+      this.existing(key) ??
+      this.addNamed(new Table(0, this.declaredFor(key)?.name ?? undeclaredNameOf(key)), key.namespace)
+    );
   }
 
   /** A client key's table, or undefined if that table has not been created yet. */
-  existing(key: Span): Table | undefined {
-    const declared = this.declaredFor(key);
-    if (declared !== undefined) return declared;
-    const length = prefixLength(key);
-    if (length === -1) return this.fallback;
-    if (length === this.recent.name.length && key.startsWith(this.recent.name)) return this.recent;
-    const table = this.byName.get(undeclaredNameOf(key));
-    if (table !== undefined) return (this.recent = table);
-    return this.byId.length === MAX_TABLES ? this.fallback : undefined;
+  existing(key: Key): Table | undefined {
+    return this.existingIn(key.namespace, key);
   }
 
-  /** The name of the key's table, whether or not that exists yet. */
+  /** The name of the key's table in database 0, whether or not that exists yet. */
   nameFor(key: Span): string {
-    return this.existing(key)?.name ?? undeclaredNameOf(key);
+    return this.existingIn(this.home, key)?.name ?? undeclaredNameOf(key);
   }
 
   /** Counts a change in what a table has in memory. */
@@ -216,26 +281,76 @@ export class Tables {
     if (table.rules !== null && table.memoryBytes > table.rules.maxmemoryBytes) this.overfull.add(table);
   }
 
-  /** Forgets all undeclared tables. Each declared table stays, empty and with a new id. */
+  /** Forgets all undeclared tables. Each declared table stays, empty, with a new id, and in namespace 0. */
   clear(): void {
-    const declared = this.byId.filter(({ rules }) => rules !== null);
-    this.byId.length = this.memoryBytes = this.recordsInMemory = 0;
-    this.byName.clear();
-    this.recent = this.fallback = this.add(new Table(0, DEFAULT_TABLE));
-    for (const table of declared) {
+    this.byId.length = this.freeIds.length = this.namedCount = this.home = 0;
+    this.memoryBytes = this.recordsInMemory = 0;
+    this.groups.fill(undefined);
+    this.recent = this.fallbackOf(0);
+    for (const table of this.declaredTables) {
       table.keys = table.keysInMemory = table.recordsInMemory = table.memoryBytes = 0;
-      this.add(table);
+      this.addNamed(table, 0);
     }
     this.findTenants();
   }
 
-  /** Registers a table, and overwrites its `id` with the next free one. */
-  private add(table: Table): Table {
-    table.id = this.byId.length;
-    table.invalidatedVersion = this.invalidations.get(table.name) ?? 0;
-    this.byId.push(table);
-    this.byName.set(table.name, table);
+  private existingIn(namespace: number, key: Span): Table | undefined {
+    const declared = this.declaredFor(key);
+    if (declared !== undefined)
+      return namespace === this.home ? declared : this.namedOrLast(declared.name, namespace);
+    const length = prefixLength(key);
+    if (length === -1) return this.fallbackOf(namespace);
+    const { recent } = this;
+    if (recent.namespace === namespace && length === recent.name.length && key.startsWith(recent.name))
+      return recent;
+    const table = this.namedOrLast(undeclaredNameOf(key), namespace);
+    if (table !== undefined) this.recent = table;
     return table;
+  }
+
+  /** Like `named`, but gives the namespace's `default` if the table cannot be created, for lack of ids. */
+  private namedOrLast(name: string, namespace: number): Table | undefined {
+    const { byName, fallback } = this.groupOf(namespace);
+    const hasIdsLeft = this.namedCount + this.declaredTables.length < MAX_NAMED_TABLES;
+    return byName.get(name) ?? (hasIdsLeft ? undefined : fallback);
+  }
+
+  private groupOf(namespace: number): Group {
+    return this.groups[namespace] ?? this.addGroup(namespace);
+  }
+
+  private addGroup(namespace: number): Group {
+    const group = { byName: new Map<string, Table>(), fallback: new Table(0, DEFAULT_TABLE) };
+    this.groups[namespace] = group;
+    this.add(group.fallback, namespace);
+    return group;
+  }
+
+  private addNamed(table: Table, namespace: number): Table {
+    this.namedCount++;
+    return this.add(table, namespace);
+  }
+
+  /** Registers a table, and overwrites its `id` with a free one. */
+  private add(table: Table, namespace: number): Table {
+    // The namespace's `default` must get its id first.
+    this.groupOf(namespace);
+    table.id = this.freeIds.pop() ?? this.byId.length;
+    table.namespace = namespace;
+    table.invalidatedVersion = this.invalidations.get(table.name) ?? 0;
+    // Parts of collections may still be in memory under a released id, so their counts go with the id.
+    const released = this.byId.at(table.id);
+    table.recordsInMemory = released?.recordsInMemory ?? 0;
+    table.memoryBytes = released?.memoryBytes ?? 0;
+    this.register(table);
+    return table;
+  }
+
+  private register(table: Table): void {
+    const group = this.groupOf(table.namespace);
+    this.byId[table.id] = table;
+    group.byName.set(table.name, table);
+    if (table.name === DEFAULT_TABLE) group.fallback = table;
   }
 
   /** Rebuilds `tenants` and `overfull` from the tables' rules. */

@@ -1,4 +1,5 @@
 import type { Clock, Files, Settings } from '../base/index.js';
+import type { Databases } from './databases.js';
 import type { DiskTier } from './disk/disk-tier.js';
 import type { Journal } from './journal/journal.js';
 import type { MemoryTier } from './memory/memory-tier.js';
@@ -12,6 +13,7 @@ export interface Tiers {
   readonly memory: MemoryTier;
   readonly disk: DiskTier;
   readonly journal: Journal;
+  readonly databases: Databases;
   readonly tables: Tables;
   readonly spillRule: SpillRule;
   readonly statistics: Statistics;

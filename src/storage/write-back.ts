@@ -232,10 +232,8 @@ export class WriteBack {
     pin.queuedForWrite = false;
     // An earlier batch may already have written the record's present state.
     if (pin.isInvalid || !records.has(record, Flag.Dirty)) return;
-    const { key } = this;
+    const key = records.locatedKey(record, this.key);
     const header = records.readHeader(record, this.header);
-    records.key(record, key);
-    key.hash = records.keyHash(record);
     transfer.version = header.version;
 
     const isKept = header.kind !== Kind.Absent && spillRule.keeps(record);

@@ -13,7 +13,7 @@ import { ChangeCause, type Key, type KeyObserver } from '../storage/index.js';
 import type { Context } from './context.js';
 import type { Followers } from './derivation/followers.js';
 import type { TableHooks } from './hooks.js';
-import type { Leases } from './leases.js';
+import { leaseName, type Leases } from './leases.js';
 import type { ResultCache } from './result-cache/result-cache.js';
 import type { Indexes } from './semantic/indexes.js';
 
@@ -23,14 +23,14 @@ export class ChangeRelay implements KeyObserver {
     private readonly context: Context<'keyspace' | 'catalog' | 'isActive'>,
     private readonly resultCache: Pick<ResultCache, 'watch' | 'writes' | 'clear'>,
     private readonly indexes: Pick<Indexes, 'changed'>,
-    private readonly leases: Pick<Leases, 'isIdle' | 'end' | 'clear'>,
+    private readonly leases: Pick<Leases, 'isIdle' | 'end' | 'endAll'>,
     private readonly followers: Pick<Followers, 'computed' | 'changed' | 'changeFollowed'>,
     private readonly hooks: readonly TableHooks[],
   ) {}
 
   /** Returns whether a client can see the change. Storing or dropping a derived result changes nothing for a client. */
   changed(key: Key, cause: ChangeCause, isRemoved: boolean): boolean {
-    if (!this.context.isActive) return true;
+    if (!this.context.isActive || key.database !== 0) return true;
     const { keyspace, catalog } = this.context;
     this.indexes.changed(key, isRemoved);
     // Only a record that a table's function produced has a stamp (the list of what it was made from).
@@ -48,8 +48,8 @@ export class ChangeRelay implements KeyObserver {
   /** Call when a client has written or deleted the key, even if the key did not exist. */
   written(key: Key): void {
     const { context, leases } = this;
-    if (!leases.isIdle) leases.end(key.latin1());
-    if (!context.isActive) return;
+    if (!leases.isIdle) leases.end(leaseName(key.database, key.latin1()));
+    if (!context.isActive || key.database !== 0) return;
     this.resultCache.writes.note(key.hash);
     const table = context.catalog.of(key);
     // A raw table only holds what clients write. It has no work in progress for a write to outdate, so skip the hooks.
@@ -57,10 +57,12 @@ export class ChangeRelay implements KeyObserver {
     for (const hook of this.hooks) hook.written?.(key, table);
   }
 
-  flushed(): void {
+  flushed(databases: readonly number[] | null): void {
+    const isFlushed = (database: number): boolean => databases?.includes(database) ?? true;
+    this.leases.endAll((_, database) => isFlushed(database));
+    if (!isFlushed(0)) return;
     this.resultCache.clear();
     for (const hook of this.hooks) hook.flushed?.();
-    this.leases.clear();
     this.followers.changeFollowed();
   }
 }

@@ -59,9 +59,9 @@ export const IN_STORE: LocationFactory = (context, followers) => {
         // Notifies the clients that use `WATCH` or `CLIENT TRACKING` on the key.
         engine.changes.publish(key);
       },
-      flushed(): void {
-        relay.flushed();
-        engine.changes.publishAll();
+      flushed(databases): void {
+        relay.flushed(databases);
+        engine.changes.publishAll(databases);
       },
     }),
   };

@@ -14,7 +14,7 @@ export { DeclaredTable, rulesOf } from './declared-table.js';
 export { Features } from './features.js';
 export { FunctionRunner } from './function-runner.js';
 export { Invalidations } from './invalidations.js';
-export { MAX_LEASE_MS } from './leases.js';
+export { leaseName, MAX_LEASE_MS } from './leases.js';
 export { closeModule, ModuleReloader } from './module-reloader.js';
 export { detailOf } from './module/faults.js';
 export { loadTablesModule } from './module/load.js';

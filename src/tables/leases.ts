@@ -141,9 +141,10 @@ export class Leases {
   }
 
   /** Ends the leases of the chosen keys, and returns how many there were. */
-  endAll(isChosen: (key: string) => boolean): number {
+  endAll(isChosen: (key: string, database: number) => boolean): number {
     const { size } = this;
-    for (const key of [...this.queues.keys()].filter(isChosen)) this.end(key);
+    for (const key of [...this.queues.keys()].filter((name) => isChosen(name, databaseOf(name))))
+      this.end(key);
     return size - this.size;
   }
 
@@ -172,4 +173,16 @@ export class Leases {
     this.queues.delete(queue.key);
     for (const waiter of queue.waiters) waiter.wake(this.context.clock);
   }
+}
+
+/**
+ * What `Leases` knows a key by. Outside database 0, the key follows a character that stands for its database. That
+ * character is beyond Latin-1, so no key starts with it.
+ */
+export function leaseName(database: number, key: string): string {
+  return database === 0 ? key : String.fromCharCode(0xff + database) + key;
+}
+
+function databaseOf(name: string): number {
+  return name.charCodeAt(0) > 0xff ? name.charCodeAt(0) - 0xff : 0;
 }

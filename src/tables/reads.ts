@@ -64,7 +64,7 @@ export class Reads {
 
   /** When a resident key's result goes out of date. The record may expire later, so that it can be served stale. */
   validUntil(key: Key): number {
-    const table = this.context.catalog.of(key);
+    const table = key.database === 0 ? this.context.catalog.of(key) : undefined;
     if (!table?.isOrigin && !table?.graceMs) return Infinity;
     return this.resultCache.stampOf(key)?.validUntil ?? Infinity;
   }

@@ -29,7 +29,7 @@ for (const RESP of [2, 3] as const) {
     t.strictSame(await redis.withTypeMapping({ [RESP_TYPES.BLOB_STRING]: Buffer }).get(bytes), bytes);
     t.equal(await redis.hSet('user:1', { age: 30, city: 'Zürich' }), 2);
     t.strictSame({ ...(await redis.hGetAll('user:1')) }, { age: '30', city: 'Zürich' });
-    t.strictSame({ ...(await redis.configGet('databases')) }, { databases: '1' });
+    t.strictSame({ ...(await redis.configGet('databases')) }, { databases: '16' });
     await t.rejects(redis.incr('user:1'), { message: /^WRONGTYPE/ });
 
     await Promise.all(RECORDS.map(([key, value]) => redis.set(key, value)));

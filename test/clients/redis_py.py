@@ -41,7 +41,7 @@ class RedisPy(unittest.TestCase):
         self.assertIn("trainer", [each["name"] for each in client.client_list()])
         self.assertEqual(client.client_info()["id"], client.client_id())
         self.assertEqual(client.command()["get"]["arity"], 2)
-        self.assertEqual(client.config_get("databases"), {"databases": "1"})
+        self.assertEqual(client.config_get("databases"), {"databases": "16"})
         self.assertEqual(client.acl_getuser("default")["enabled"], True)
 
     def test_types(self):

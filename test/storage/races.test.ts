@@ -94,7 +94,7 @@ await t.test('a key expires, unread, while it is spilled', async (t) => {
   rig.evict('key');
   await rig.gates.beforeWrite.reached();
   rig.skip(2 * MINUTE_MS);
-  await until(() => rig.engine.residency.keyCount === 0);
+  await until(() => rig.engine.tiers.databases.total('keys') === 0);
   rig.gates.beforeWrite.open();
   await expectLasting(t, rig, null);
 });
@@ -218,7 +218,7 @@ await t.test(
     disk.expiryEntriesFrom = expiryEntriesFrom;
     claim.release();
 
-    await until(() => rig.engine.residency.keyCount === 0);
+    await until(() => rig.engine.tiers.databases.total('keys') === 0);
     await t.resolves(
       until(() => directory.hashes.size === 0, 5000),
       'the disk is empty',

@@ -3,7 +3,8 @@ import { DataFolder } from '../../src/storage/data-folder.js';
 import { Batch } from '../../src/storage/disk/batch.js';
 import { Inventory } from '../../src/storage/disk/inventory.js';
 import { decodeCatalogEntry, decodeSeparateValue } from '../../src/storage/disk/layout.js';
-import { ALL_HASHES, stretchesOf } from '../../src/storage/disk/walk.js';
+import { stretchesOf } from '../../src/storage/disk/walk.js';
+import { ALL_HASHES } from '../../src/storage/key.js';
 
 /** Every record in the RocksDB of a folder that no server has open. */
 export async function recordsIn(dir: string) {

@@ -42,8 +42,8 @@ export function lookUpByPattern(
  */
 export function claimNamedKey(call: Call, name: string, { isWritten } = { isWritten: true }): Key {
   if (name.length > MAX_KEY_BYTES) throw keyTooLarge();
-  const key = call.keyspace.locate(Key.named(name));
-  const table = call.features.catalog.of(key);
+  const key = call.locate(Key.named(name));
+  const table = key.database === 0 ? call.features.catalog.of(key) : undefined;
   if (table && (table.hasFunction || table.windows || (isWritten && table.spec.vector)))
     throw tableError(
       table.spec.name,

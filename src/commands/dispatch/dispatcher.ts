@@ -16,6 +16,7 @@ import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
 import type { CommandTable } from '../command-table.js';
 import type { Executor } from '../execution/executor.js';
+import { preview, redirect } from '../execution/preview.js';
 import type { Host } from '../host.js';
 import type { ErrorStage } from '../introspection/traffic-statistics.js';
 import type { Session } from '../session/session.js';
@@ -85,19 +86,28 @@ export class Dispatcher {
     const claim = session.claim.lookingAhead();
     // True from the first write on. No value is then computed early, since the write may change its inputs.
     let followsWrite = false;
+    // The database that the session will have by then.
+    let { database } = session;
     return (request) => {
       const command = this.host.commands.resolve(request);
-      if (command === null || command.firstKey === 0 || !command.accepts(request.count)) return;
+      if (command === null || !command.accepts(request.count)) return;
+      if (command.firstKey === 0 && !command.row.redirectsKeys) return;
+      const { database: present } = session;
       try {
+        session.database = database;
         checkKeySizes(command, request);
         const { user } = session;
         if (user.isRestricted && denialOf(user, { command, request }, this.call.keyspace.tables) !== null)
           return;
         followsWrite ||= command.isWrite;
-        this.executor.prefetch(this.call.begin(session, command, request, claim), followsWrite);
+        const call = this.call.begin(session, command, request, claim);
+        if (command.row.redirectsKeys) database = databaseAfter(call);
+        else this.executor.prefetch(call, followsWrite);
       } catch (error) {
         // The request will meet the same error when its turn comes, and its client will be told then.
         this.call.errors.logIfBug(error, command.fullName);
+      } finally {
+        session.database = present;
       }
     };
   }
@@ -198,4 +208,12 @@ export class Dispatcher {
 function pausesWithWrites(command: Runnable, { transaction }: Session): boolean {
   const commands = command.runsTransaction ? (transaction?.commands ?? []) : [command];
   return commands.some(({ row }) => row.pausesWithWrites);
+}
+
+/** The database that the session would have after a command such as `SELECT`. */
+function databaseAfter(call: Call): number {
+  return preview(call, () => {
+    redirect(call);
+    return call.session.database;
+  });
 }

@@ -37,7 +37,7 @@ export class KeyMemo {
     this.serial++;
   }
 
-  /** Locates `key`, which is the argument at `index`. More keys are likely to follow, each `step` further. */
+  /** Locates `key`, which is the argument at `index` and has its database. More keys are likely to follow, each `step` further. */
   locate(key: Key, request: Request, index: number, step: number): void {
     const { keyspace, tiers } = this.engine;
     // The pipeline's lookahead has already hashed the first argument.
@@ -48,10 +48,10 @@ export class KeyMemo {
     }
     // A dry run (a trial on temporary draft records) bypasses the cache, because a key may then resolve to a draft.
     if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isInDryRun) {
-      keyspace.locate(key);
+      keyspace.locateIn(key.database, key);
       return;
     }
-    if (this.hashedFor[index] !== this.serial) this.hashFrom(request, index, step);
+    if (this.hashedFor[index] !== this.serial) this.hashFrom(request, index, step, key.namespace);
     key.hash = this.hashes[index];
     const { changes } = tiers.memory.index;
     if (this.foundAt[index] !== changes) this.records[index] = tiers.memory.find(key);
@@ -60,7 +60,7 @@ export class KeyMemo {
   }
 
   /** Hashes several keys at once, so that their CPU cache misses overlap. */
-  private hashFrom(request: Request, first: number, step: number): void {
+  private hashFrom(request: Request, first: number, step: number, namespace: number): void {
     const { cpuPrefetcher } = this.engine;
     const end = Math.min(first + PREFETCHED_KEYS * step, request.count, END_INDEX);
     for (let index = first; index < end; index += step) {
@@ -69,6 +69,6 @@ export class KeyMemo {
       this.hashedFor[index] = this.serial;
       this.foundAt[index] = UNSET;
     }
-    cpuPrefetcher.prefetch();
+    cpuPrefetcher.prefetch(namespace);
   }
 }

@@ -38,7 +38,8 @@ export function requireParts(
   pendingPops: PendingPops,
   each: (dryRun: DryRunCommand) => void,
 ): boolean {
-  const { command: outer, request: outerRequest, position: outerPosition, views, reply } = call;
+  const { command: outer, request: outerRequest, position: outerPosition, views, reply, session } = call;
+  const { database } = session;
   const replyStart = reply.length;
   let isResident = true as boolean;
   const dryRun: DryRunCommand = (command, request, position) => {
@@ -63,6 +64,7 @@ export function requireParts(
     });
   } finally {
     reply.length = replyStart;
+    session.database = database;
     call.pendingPops = null;
     call.turnTo(outer, outerRequest, outerPosition).views = views;
   }
@@ -79,10 +81,10 @@ export function unforeseenPart(): ReplyError {
 }
 
 /**
- * Whether a dry run must include this command: it uses parts, or its write may change which parts later commands use.
+ * Whether a dry run must include this command: it uses parts, or it may change which parts later commands use.
  * Writes of a window table's tiles (per-period aggregates) are left out. They change state outside the keyspace, which
  * a dry run cannot undo, and a transaction fetches all of their parts anyway.
  */
 function belongsInDryRun({ usesParts, isWrite, firstKey, row }: Command): boolean {
-  return usesParts || (isWrite && firstKey > 0 && !row.writesTiles);
+  return usesParts || row.redirectsKeys === true || (isWrite && firstKey > 0 && !row.writesTiles);
 }

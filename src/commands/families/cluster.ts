@@ -1,6 +1,5 @@
 import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
 import { SLOT_COUNT, slotOf } from '../../proxy/index.js';
-import { CLIENT_KEYS } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import {
   checkEmulation,
@@ -68,7 +67,8 @@ function slotArguments(call: Call): { slot: number; limit: number } {
 
 const planSlot: ListingPlan = (call) => {
   const { slot } = slotArguments(call);
-  return { range: CLIENT_KEYS, filter: { key: readable(call, (key) => slotOf(key) === slot) } };
+  const range = call.keyspace.rangeOf(call.session.database);
+  return { range, filter: { key: readable(call, (key) => slotOf(key) === slot) } };
 };
 
 /** Keys are not indexed by slot, so these commands read the name of every key, as `KEYS` does. */

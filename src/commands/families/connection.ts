@@ -2,7 +2,7 @@ import { parseInt64, ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { echoedArgument, syntaxError, wrongArity } from '../errors.js';
-import { checkDatabaseArgument, labelArgument, userNameArgument } from '../helpers/arguments.js';
+import { databaseArgument, labelArgument, userNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 import { modeOf, REDIS_VERSION } from '../introspection/redis-version.js';
 
@@ -86,6 +86,7 @@ function reset(call: Call, host: UsersHost & Pick<Host, 'broker'>): void {
   host.broker.unsubscribeAll(session);
   call.monitors.remove(session);
   session.seesTiles = false;
+  session.database = 0;
   session.name = '';
   session.mutedReplies = 0;
   session.user = host.users.default;
@@ -138,10 +139,12 @@ export const connection: CommandFamily = {
       name: 'select',
       arity: 2,
       flags: ['fast'],
+      redirectsKeys: true,
+      mirroring: { selectsAt: 1 },
       syntax: 'index',
-      summary: 'Accepts database 0, the only one.',
+      summary: "Chooses the database for the connection's later commands.",
       run: (call): void => {
-        checkDatabaseArgument(call, 1);
+        call.session.database = databaseArgument(call, 1);
         call.reply.ok();
       },
     },

@@ -7,7 +7,7 @@
  */
 import { ReplyError } from '../../base/index.js';
 import { Kind } from '../../storage/index.js';
-import { MAX_LEASE_MS } from '../../tables/index.js';
+import { leaseName, MAX_LEASE_MS } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError, wrongType } from '../errors.js';
@@ -75,7 +75,7 @@ function getNeeds(call: Call): boolean {
   // A transaction cannot wait, and a prefetch for a later request of the pipeline must not join the queue.
   if (call.isInTransaction || call.claim.isLookingAhead) return true;
   if (keyspace.peek(call.key(1)) === Kind.Absent)
-    return leases.requireTurn(call.claim, session.progress, request.text(1));
+    return leases.requireTurn(call.claim, session.progress, leaseName(session.database, request.text(1)));
   // The key has a value, so this client needs no lease, and the next waiter may go on.
   leases.passTurn(call.claim);
   return true;
@@ -92,11 +92,12 @@ function getOrLease(call: Call, leaseMs: number): void {
   const { reply, features } = call;
   const key = call.key(1);
   const value = stringOf(call, key, call.keyspace.read(key));
+  const name = leaseName(key.database, key.latin1());
   reply.array(2);
   reply.text(value === null ? 'lease' : 'hit');
   if (value !== null) reply.bulk(value);
-  else if (features.catalog.of(key)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
-  else if (!features.leases.isLeased(key.latin1())) reply.text(features.leases.grant(key.latin1(), leaseMs));
+  else if (call.table(1)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  else if (!features.leases.isLeased(name)) reply.text(features.leases.grant(name, leaseMs));
   else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }
 

@@ -28,9 +28,7 @@ function meta(call: Call): void {
   const { features } = call;
   const { version, costMs: ownCostMs } = keyspace.header(key);
   // The cost is the time to make the value again. For a value that a table's function made, the table knows it.
-  const costMs = features.resultCache.holdsResult(key)
-    ? (features.catalog.of(key)?.cost.fullMs ?? 0)
-    : ownCostMs;
+  const costMs = features.resultCache.holdsResult(key) ? (call.table(1)?.cost.fullMs ?? 0) : ownCostMs;
   const kind = keyspace.peek(key);
   const bytes = isSplit(kind) ? memberBytesOf(kind, keyspace.value(key)) : keyspace.storedBytes(key);
   const projectionId = keyspace.coder.projectionId(key);

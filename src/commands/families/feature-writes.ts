@@ -9,7 +9,7 @@
 import { ReplyError, type Span } from '../../base/index.js';
 import { checkKeepsEmbeddings, type Words } from '../../proxy/index.js';
 import { Kind, NO_EVENT_TIME, NO_EXPIRY, RAW, RecordHeader, vectorError } from '../../storage/index.js';
-import { embeddingOf, faultOf, isSemantic } from '../../tables/index.js';
+import { embeddingOf, faultOf, isSemantic, leaseName } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -84,11 +84,14 @@ function embeddingOption(call: Call): Span | null {
 }
 
 /** Whether the write either has no `LEASE` option, or gives the token of the key's current lease. */
-function mayWrite({ request, features }: Call): boolean {
+function mayWrite({ request, features, session }: Call): boolean {
   for (let index = 3; index < request.count; index += 2) {
     const isSkipped =
       request.is(index, 'lease') &&
-      !features.leases.isHeld(request.text(1), request.text(index + 1, MAX_TOKEN_LENGTH));
+      !features.leases.isHeld(
+        leaseName(session.database, request.text(1)),
+        request.text(index + 1, MAX_TOKEN_LENGTH),
+      );
     if (isSkipped) return false;
   }
   return true;

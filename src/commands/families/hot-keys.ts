@@ -32,7 +32,11 @@ function list(call: Call, host: Pick<Host, 'hotSet' | 'readRates' | 'role'>): vo
   const { user } = call.session;
   const { cursor, count } = optionsOf(call);
   if (cursor !== null) {
-    const page = host.hotSet.page(cursor, Math.min(count ?? DEFAULT_COUNT, MAX_PAGE_KEYS));
+    const page = host.hotSet.page(
+      call.session.database,
+      cursor,
+      Math.min(count ?? DEFAULT_COUNT, MAX_PAGE_KEYS),
+    );
     reply.value([String(page.cursor), page.keys.filter(([key]) => user.mayRead(key))]);
     return;
   }
@@ -55,7 +59,7 @@ export const hotKeys: CommandFamily = {
       flags: ['readonly'],
       syntax: '[SCAN cursor] [COUNT count]',
       summary:
-        'Returns the most read keys, each with its reads a second and the backends that hold copies of it. With `SCAN`, returns a page of all the keys in memory, each with its heat.',
+        "Returns the most read keys, each with its reads a second and the backends that hold copies of it. With `SCAN`, returns a page of all the selected database's keys in memory, each with its heat.",
       run: list,
     },
   ],

@@ -13,6 +13,7 @@ import { commandDocs } from './command-docs.js';
 import { conditionalDeletes } from './conditional-deletes.js';
 import { config } from './config.js';
 import { connection } from './connection.js';
+import { databases } from './databases.js';
 import { expiry } from './expiry.js';
 import { featureReads } from './feature-reads.js';
 import { featureRecords } from './feature-records.js';
@@ -104,6 +105,7 @@ const FAMILIES = [
   client,
   cluster,
   server,
+  databases,
   backup,
   config,
   acl,

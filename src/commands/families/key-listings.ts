@@ -7,16 +7,16 @@ import { cursorArgument, globArgument, scanOptions } from '../helpers/scan-optio
 import { keysInPool, scanInPool } from '../routing/listings.js';
 
 const planKeys: ListingPlan = (call) => ({
-  range: CLIENT_KEYS,
+  range: call.keyspace.rangeOf(call.session.database),
   filter: { key: readable(call, globArgument(call, 1)) },
 });
 
 /** The cursor is a position in the order of key hashes, so neither writes nor moves between tiers disturb it. */
 const planScan: ListingPlan = (call) => {
-  const from = Math.min(cursorArgument(call, 1), CLIENT_KEYS.to);
+  const cursor = Math.min(cursorArgument(call, 1), CLIENT_KEYS.to);
   const { count, matches, type } = scanOptions(call, 2, { takesType: true });
   return {
-    range: call.keyspace.narrow({ from, to: CLIENT_KEYS.to }, count),
+    range: call.keyspace.narrow(call.keyspace.rangeOf(call.session.database, cursor), count),
     filter: {
       key: readable(call, matches),
       header: ({ kind }) => type === null || typeName(plainKind(kind)) === type,

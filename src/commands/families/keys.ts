@@ -1,5 +1,6 @@
 import { ReplyError, type Span } from '../../base/index.js';
 import { copyCollection, isSplit, type Key, Kind, typeName } from '../../storage/index.js';
+import { tableError } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import {
   ALL_KEYS,
@@ -11,7 +12,7 @@ import {
   TWO_KEYS,
 } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { checkDatabaseArgument } from '../helpers/arguments.js';
+import { databaseArgument } from '../helpers/arguments.js';
 import { sumOfCounts, type Translation } from '../routing/route.js';
 
 /** Replies with how many of the request's keys pass the test. */
@@ -56,29 +57,30 @@ function announceCopy({ events }: Call): void {
   }
 }
 
-function copyReplaces(call: Call): boolean {
+function copyOptions(call: Call): { replaces: boolean; database: number } {
   const { request } = call;
+  let { database } = call.session;
   let replaces = false;
   for (let index = 3; index < request.count; index++) {
     if (request.is(index, 'replace')) replaces = true;
-    else if (request.is(index, 'db') && index + 1 < request.count) checkDatabaseArgument(call, ++index);
+    else if (request.is(index, 'db') && index + 1 < request.count) database = databaseArgument(call, ++index);
     else throw syntaxError();
   }
-  return replaces;
+  return { replaces, database };
 }
 
 /** Checks and drops the `DB` option. A backend may have other databases, where the pool would not find the copy. */
 function translateCopy(call: Call, words: readonly Span[]): Translation {
-  const options = copyReplaces(call) ? ['REPLACE'] : [];
+  const options = copyOptions(call).replaces ? ['REPLACE'] : [];
   return { words: () => [...words.slice(0, 3), ...options] };
 }
 
 function copy(call: Call): void {
   const { keyspace } = call;
-  const replaces = copyReplaces(call);
+  const { replaces } = call.parsed(copyOptions);
   const source = call.key(1);
   const target = call.otherKey(2);
-  if (source.equals(target)) throw new ReplyError('ERR source and destination objects are the same');
+  if (source.database === target.database && source.equals(target)) throw sameObjects();
   const kind = keyspace.peek(source);
   const copies = kind !== Kind.Absent && (keyspace.peek(target) === Kind.Absent || replaces);
   if (copies) keyspace.coder.checkCopy(source, target);
@@ -87,6 +89,45 @@ function copy(call: Call): void {
   else if (copies)
     keyspace.put(target, keyspace.header(source), keyspace.value(source), keyspace.embedding(source));
   call.reply.flag(copies);
+}
+
+function sameObjects(): ReplyError {
+  return new ReplyError('ERR source and destination objects are the same');
+}
+
+/** The key that `MOVE` writes, located. Throws if the command may not write it. */
+function moveTarget(call: Call): Key {
+  const database = databaseArgument(call, 2);
+  if (database === call.session.database) throw sameObjects();
+  const target = call.keyspace.locateIn(database, call.key(1).copy());
+  const table = database === 0 ? call.features.catalog.of(target) : undefined;
+  // Such a table must prepare each write, which it can do only for the keys that a command declares.
+  if (table !== undefined && (table.hasFunction || table.windows !== null))
+    throw tableError(table.spec.name, target.latin1(), "'move'", 'cannot write a key of this table');
+  return target;
+}
+
+function move(call: Call): void {
+  const { keyspace } = call;
+  const target = moveTarget(call);
+  const moves = keyspace.peek(call.key(1)) !== Kind.Absent && keyspace.peek(target) === Kind.Absent;
+  if (moves) keyspace.move(call.key(1), target);
+  call.reply.flag(moves);
+}
+
+function announceMove(call: Call): void {
+  const { events } = call;
+  const [target, source] = events.changes.map(({ key }) => key);
+  if (events.changes.length === 0) return;
+  events.emit(target, 'new', 'new');
+  events.emit(source, 'move_from');
+  events.emit(target, 'move_to');
+}
+
+/** A proxy has only one database, so the command can only fail. */
+function refuseMove(call: Call): never {
+  databaseArgument(call, 2);
+  throw sameObjects();
 }
 
 const DEL: CommandRow = {
@@ -189,9 +230,23 @@ export const keys: CommandFamily = {
       syntax: 'source destination [DB index] [REPLACE]',
       summary: 'Copies a key with its lifetime.',
       target: 2,
+      targetDatabase: (call) => call.parsed(copyOptions).database,
       usesParts: true,
       run: copy,
       route: { translate: translateCopy },
+    },
+    {
+      name: 'move',
+      arity: 3,
+      flags: ['write', 'fast'],
+      keys: ONE_KEY,
+      keyUse: 'RW access update',
+      announce: announceMove,
+      syntax: 'key db',
+      summary: 'Moves a key to another database, unless that has a key of the same name.',
+      needs: (call) => call.claim.require(moveTarget(call), /* needsValue */ false),
+      run: move,
+      route: { translate: refuseMove },
     },
   ],
 };

@@ -32,7 +32,7 @@ function eventTime({ keyspace }: Call, key: Key): string | null {
 }
 
 function vector({ keyspace, features }: Call, key: Key): string | null {
-  const semantic = features.catalog.of(key)?.spec.semantic;
+  const semantic = key.database === 0 && features.catalog.of(key)?.spec.semantic;
   return semantic ? (storedFloats(keyspace, key, semantic)?.latin1() ?? null) : null;
 }
 

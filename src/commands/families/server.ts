@@ -1,14 +1,12 @@
 import { causeOf, ReplyError } from '../../base/index.js';
 import { keyspaceTotals, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
-import { type CommandFamily, type CommandRow, replying } from '../command.js';
+import { type CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
 import { replyAfter } from '../execution/execution.js';
 import { hasWord } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 import { type InfoHost, infoText } from '../introspection/info.js';
-import { sizeOfPool } from '../routing/listings.js';
-import { type Answer, OK } from '../routing/route.js';
 
 const EVERY_SECTION = ['all', 'everything'];
 /** As in Redis, these long sections are shown only on request. */
@@ -36,24 +34,6 @@ function time({ reply }: Call, host: Pick<Host, 'microseconds'>): void {
   reply.value([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 
-/** `SYNC` and `ASYNC` behave alike: the keys are gone at once, and their disk space is reclaimed in the background. */
-function checkFlushMode({ request }: Call): void {
-  if (request.count > 2 || (request.count === 2 && !request.is(1, 'sync') && !request.is(1, 'async')))
-    throw syntaxError();
-}
-
-function flush(call: Call): void {
-  checkFlushMode(call);
-  call.keyspace.flush();
-  call.reply.ok();
-}
-
-async function flushPool(call: Call, pool: Pool): Promise<Answer> {
-  checkFlushMode(call);
-  await pool.flush();
-  return OK;
-}
-
 function save(call: Call, host: Pick<Host, 'store'>): void {
   replyAfter(call, host.store.save(), (error) => `ERR the checkpoint failed: ${causeOf(error)}`);
 }
@@ -72,32 +52,9 @@ function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
   call.session.isClosing = true;
 }
 
-const FLUSHDB: CommandRow = {
-  name: 'flushdb',
-  arity: -1,
-  flags: ['write'],
-  categories: ['keyspace', 'dangerous'],
-  syntax: '[ASYNC | SYNC]',
-  summary: 'Deletes all keys.',
-  run: flush,
-  route: { run: flushPool },
-};
-
 export const server: CommandFamily = {
   group: 'server',
   rows: [
-    {
-      name: 'dbsize',
-      arity: 1,
-      flags: ['readonly', 'fast'],
-      categories: ['keyspace'],
-      syntax: '',
-      summary: 'Returns the exact number of keys in both tiers.',
-      run: replying(({ keyspace }) => keyspace.keyCount),
-      route: { run: sizeOfPool },
-    },
-    FLUSHDB,
-    { ...FLUSHDB, name: 'flushall', summary: 'The same as `FLUSHDB`.' },
     {
       name: 'info',
       arity: -1,

@@ -63,7 +63,9 @@ function invalidate(call: Call): void {
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
   // A lease is one client's right to fill a missing key. A table may have a lease but no key yet.
-  const leases = call.features.leases.endAll((key) => tables.nameFor(Key.named(key)) === name);
+  const leases = call.features.leases.endAll(
+    (key, database) => database === 0 && tables.nameFor(Key.named(key)) === name,
+  );
   if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.features.invalidator.invalidate(name);
   call.session.progress.noteWrite();

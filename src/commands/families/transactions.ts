@@ -3,16 +3,17 @@
  * first makes them all resident (in memory), including the parts into which large collections are split. A derived key
  * is one that a table's function computes from other keys, its inputs.
  */
-import { ReplyError } from '../../base/index.js';
+import { ReplyError, type Request } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
 import { Kind, ReadError } from '../../storage/index.js';
 import { PLAIN_READ } from '../../tables/index.js';
-import type { Call } from '../call.js';
+import type { Call, Runnable } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
 import { execute, prepare } from '../execution/execution.js';
 import { refreshInTransaction } from '../execution/feature-needs.js';
 import { mayNeedParts, requireParts } from '../execution/part-needs.js';
 import { PendingPops } from '../execution/pending-pops.js';
+import { preview, redirect } from '../execution/preview.js';
 import type { Host } from '../host.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
@@ -35,7 +36,10 @@ function multi({ session, reply }: Call): void {
 function noticeExpiries({ session, claim, features }: Call): boolean {
   if (!features.isActive) return true;
   try {
-    return session.watches.map(({ name }) => features.followers.noticeExpiries(claim, name)).every(Boolean);
+    return session.watches
+      .filter(({ database }) => database === 0)
+      .map(({ name }) => features.followers.noticeExpiries(claim, name))
+      .every(Boolean);
   } catch (error) {
     if (error instanceof ReadError || !(error instanceof ReplyError)) throw error;
     // The key's inputs can no longer be determined, so assume that they have changed.
@@ -55,9 +59,11 @@ function execNeeds(call: Call): boolean {
   let hasParts = false as boolean;
   // A queued write may change an input, so a derived key's inputs must be in memory in order to compute it again.
   const options = { ...PLAIN_READ, needsInputs: transaction.isWrite };
-  transaction.forEach((queued, queuedRequest, queuedPosition) => {
+  const prepareQueued = (queued: Runnable, queuedRequest: Request, queuedPosition: number): void => {
     try {
-      if (!prepare(call.turnTo(queued, queuedRequest, queuedPosition), options)) isResident = false;
+      call.turnTo(queued, queuedRequest, queuedPosition);
+      if (queued.row.redirectsKeys) redirect(call);
+      else if (!prepare(call, options)) isResident = false;
       else hasParts ||= mayNeedParts(call);
     } catch (error) {
       // A bad argument fails only its own command, when that runs. A failing disk aborts them all.
@@ -65,6 +71,9 @@ function execNeeds(call: Call): boolean {
     } finally {
       call.features.resultCache.removeTemporaryValues();
     }
+  };
+  preview(call, () => {
+    transaction.forEach(prepareQueued);
   });
   call.turnTo(command, request, position);
   if (!isResident || !hasParts) return isResident;

@@ -5,7 +5,7 @@ import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 
 const MAX_LABEL_BYTES = 1024;
-const INT32_LIMIT = 2 ** 31;
+export const INT32_LIMIT = 2 ** 31;
 
 export function choiceArgument<Word extends string>(call: Call, index: number, words: readonly Word[]): Word {
   const word = words.find((choice) => call.request.is(index, choice));
@@ -31,7 +31,8 @@ export function hasAnyWord(request: Request, first: number, words: readonly stri
 }
 
 /** The first argument, as a table name. An overlong name is truncated to a length that no table's name can have. */
-export function tableNameArgument({ request }: Call): string {
+export function tableNameArgument({ request, session }: Call): string {
+  if (session.database !== 0) throw new ReplyError('ERR tables belong to database 0; SELECT 0 first');
   return request.text(1, MAX_TABLE_NAME_BYTES + 1);
 }
 
@@ -50,13 +51,20 @@ export function labelArgument({ request }: Call, index: number, what: string): s
   return label;
 }
 
-/** Refuses any database but 0, the only one, as a Redis with `databases 1` does. */
-export function checkDatabaseArgument(call: Call, index: number): void {
+/** An argument as the number of a database. */
+export function databaseArgument(call: Call, index: number): number {
   const database = call.integer(index);
   if (database < -INT32_LIMIT || database >= INT32_LIMIT) {
     throw new ReplyError(
       `ERR value is out of range, value must between ${-INT32_LIMIT} and ${INT32_LIMIT - 1}`,
     );
   }
-  if (database !== 0) throw new ReplyError('ERR DB index is out of range');
+  return checkedDatabase(call, database);
+}
+
+/** Throws unless the database exists. A proxy has only database 0, as does a Redis with `databases 1`. */
+export function checkedDatabase({ ownsKeys, settings }: Call, database: number): number {
+  if (database < 0 || database >= (ownsKeys ? settings.databases : 1))
+    throw new ReplyError('ERR DB index is out of range');
+  return database;
 }

@@ -4,17 +4,21 @@
  * replies with the keys. The session's claim holds the listing in between, under the command's position in its
  * transaction.
  */
-import type { HashRange, Listing, ListingFilter } from '../../storage/index.js';
+import { type HashRange, type Listing, type ListingFilter, namespaceAt } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import type { Matcher } from './scan-options.js';
 
 export type ListingPlan = (call: Call) => { range: HashRange; filter: ListingFilter };
 
-/** The command's listing of keys. The first call opens it, and later calls return the same one. */
+/**
+ * The command's listing of keys in the session's database. The first call opens it, and later calls return the same
+ * one, unless the database has been flushed or swapped since.
+ */
 export function listingOf(call: Call, plan: ListingPlan): Listing {
-  const { claim } = call;
+  const { claim, keyspace, session } = call;
   const open = claim.listing(call.position);
-  if (open !== undefined) return open;
+  const { id } = keyspace.databases.get(session.database);
+  if (open !== undefined && namespaceAt(open.range.from) === id) return open;
   const { range, filter } = plan(call);
   return claim.list(call.position, range, filter);
 }

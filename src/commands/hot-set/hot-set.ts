@@ -40,7 +40,7 @@ export class HotSet {
     private readonly rates: ReadRates,
   ) {}
 
-  /** Visits the records whose key hashes lie in the range, except temporary ones. The visitor must change nothing. */
+  /** Visits the records whose positions lie in the range, except temporary ones. The visitor must change nothing. */
   forEach({ from, to }: HashRange, visit: (record: RecordId, heat: number) => void): void {
     const { index, records, evictor } = this.engine.tiers.memory;
     index.forEach(from, to, (hash, _, value) => {
@@ -51,7 +51,7 @@ export class HotSet {
     });
   }
 
-  /** Yields the keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
+  /** Yields the keys of database 0 that are read often but are not in memory now: dropped, expired or not yet admitted. */
   *hotKeysNotInMemory(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {
@@ -62,14 +62,15 @@ export class HotSet {
   }
 
   /**
-   * One page of clients' keys, not sorted by heat. As with `SCAN`, a key that stays in memory for the whole scan
+   * One page of a database's keys, not sorted by heat. As with `SCAN`, a key that stays in memory for the whole scan
    * appears in some page.
    */
-  page(cursor: number, count: number): HotSetPage {
+  page(database: number, cursor: number, count: number): HotSetPage {
     const { index, records } = this.engine.tiers.memory;
-    const to = index.advance(cursor, CLIENT_KEYS.to, count);
+    const { from, to: end } = this.engine.keyspace.rangeOf(database, cursor);
+    const to = index.advance(from, end, count);
     const keys: HotSetPage['keys'] = [];
-    this.forEach({ from: cursor, to }, (record, heat) => {
+    this.forEach({ from, to }, (record, heat) => {
       keys.push([records.key(record, this.key).latin1(), heat]);
     });
     return { cursor: to % CLIENT_KEYS.to, keys };

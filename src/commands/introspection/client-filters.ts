@@ -138,7 +138,7 @@ function userFilter(call: Call, index: number, { users }: UsersHost): SessionTes
 function databaseFilter(call: Call, index: number): SessionTest {
   const name = call.request.text(index - 1).toUpperCase();
   const database = parseInt64(call.argument(index));
-  const count = Number(call.settings.databases);
+  const count = call.settings.databases;
   if (database === null) throw new ReplyError(`ERR ${name} is not an integer or out of range`);
   if (database < 0 || database >= count)
     throw new ReplyError(`ERR ${name} number should be between 0 and ${count - 1}`);

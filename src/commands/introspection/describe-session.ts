@@ -36,7 +36,7 @@ export function describeSession(session: Session, now: number): string {
     idle: Math.floor((now - session.lastActiveAt) / 1000),
     flags: flagsOf(session),
     capa: capabilitiesOf(session),
-    db: 0,
+    db: session.database,
     sub: session.subscriptions?.channel.size ?? 0,
     psub: session.subscriptions?.pattern.size ?? 0,
     ssub: session.subscriptions?.shard.size ?? 0,

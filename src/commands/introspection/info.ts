@@ -118,8 +118,9 @@ function cpu(): Fields {
 function tiers({ store: { engine, upkeep }, config, features }: InfoHost): Fields {
   const { statistics, disk, spillRule, tables } = engine.tiers;
   return {
-    keys_in_memory: engine.residency.keysInMemory,
+    keys_in_memory: engine.tiers.databases.total('keysInMemory'),
     keys_on_disk: disk.directory.clientKeys,
+    flushed_keys_pending: engine.tiers.databases.flushedKeys,
     memory_capacity_bytes: Math.floor(engine.tiers.memory.evictor.capacityBytes),
     memory_hits: statistics.memoryHits,
     disk_hits: statistics.diskHits,
@@ -168,13 +169,13 @@ function warmth({ isReady, warmStart }: InfoHost): Fields {
   };
 }
 
-function shadow({ shadow: { link, statistics } }: InfoHost): Fields {
+function shadow({ shadow: { link, statistics, queuedBytes } }: InfoHost): Fields {
   return {
     shadow_status: link === null ? 'off' : link.isUp ? 'up' : 'down',
     shadow_answered: statistics.answered,
     shadow_errors: statistics.errors,
     shadow_dropped: statistics.dropped,
-    shadow_queued_bytes: link?.queuedBytes ?? 0,
+    shadow_queued_bytes: queuedBytes,
   };
 }
 
@@ -217,9 +218,12 @@ function errorstats({ traffic }: InfoHost): Fields {
 }
 
 function keyspace({ role }: InfoHost): Fields {
-  const { keys, expires } = role.keyTotals();
   // Redis clients expect `avg_ttl`. Redis also reports 0 while it has no estimate.
-  return keys === 0 ? {} : { db0: `keys=${keys},expires=${expires},avg_ttl=0` };
+  return Object.fromEntries(
+    role
+      .keyTotals()
+      .map(({ database, keys, expires }) => [`db${database}`, `keys=${keys},expires=${expires},avg_ttl=0`]),
+  );
 }
 
 const SECTIONS: Record<string, (host: InfoHost) => Fields> = {

@@ -11,7 +11,7 @@
  * only drafts, of which the store reports nothing. What the store does by itself, such as expiry, needs no row.
  */
 import type { Config, EventClass, Request } from '../../base/index.js';
-import { Key, type KeyEventListener, type Keyspace, Kind } from '../../storage/index.js';
+import { Key, type KeyEventListener, type Keyspace, Kind, NO_DATABASE } from '../../storage/index.js';
 import { keyUsesOf } from '../access/key-use.js';
 import type { Command } from '../command-table.js';
 import { NameMap } from '../helpers/name-map.js';
@@ -187,7 +187,7 @@ export class KeyspaceEvents implements KeyEventListener {
   }
 
   private noteStoreEvent(key: Key, name: string, eventClass: EventClass): void {
-    if (this.broker.subscriberCount === 0) return;
+    if (this.broker.subscriberCount === 0 || key.database === NO_DATABASE) return;
     const event = { eventClass, name, key: nameOf(key) };
     if (this.notes === null) this.publish(event);
     else this.notes.storeEvents.push(event);

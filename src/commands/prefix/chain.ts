@@ -31,8 +31,8 @@ export function chainIndexes(call: Call): readonly number[] {
 }
 
 /** Throws unless the key's table stores plain bytes, with no function, windows or vectors. */
-export function checkTable({ features }: Call, key: Span): void {
-  const table = features.catalog.of(key);
+export function checkTable({ features, session }: Call, key: Span): void {
+  const table = session.database === 0 ? features.catalog.of(key) : undefined;
   if (table !== undefined && (table.hasFunction || table.windows !== null || table.spec.vector !== null)) {
     const what = 'a table with a function, windows or vectors';
     throw tableError(table.spec.name, key.latin1(), what, 'cannot hold blocks');

@@ -23,7 +23,7 @@ const MAX_KEYWORD_LENGTH = 24;
 /** Sample arguments for ioredis's table, enough to show whether a command can have keys at all. */
 const SAMPLE = ['1', '1', '1', 'STREAMS', 'key', 'id'];
 /** These would put keys where the pool cannot find them. */
-const LEAVE_THE_POOL = ['migrate', 'move', 'restore-asking'];
+const LEAVE_THE_POOL = ['migrate', 'restore-asking'];
 /** These have keys only under a subcommand. */
 const CONTAINERS = ['xgroup', 'xinfo'];
 

@@ -15,6 +15,7 @@ import type { Transaction } from './transaction.js';
 
 /** A key that a client watches. */
 export interface Watch {
+  readonly database: number;
   readonly hash: number;
   readonly name: string;
   /** When the key or one of its fields was due to expire, as of the `WATCH`. Null if the key did not exist. */

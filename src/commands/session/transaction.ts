@@ -18,7 +18,6 @@ export class Transaction<Queued extends Command = Command> {
   readonly commands: Queued[] = [];
   /** For each queued command that the dispatcher rewrote, by position: the command that the client actually sent. */
   readonly sentCommands = new Map<number, Command>();
-  private readonly firstPositions = new Map<Command, number>();
   private region = Region.allocate(FIRST_BYTES);
 
   /** What queueing this request would add to `bytes`. */
@@ -47,16 +46,11 @@ export class Transaction<Queued extends Command = Command> {
       copyBytes(request.region, request.start(index), request.end(index), this.region, this.bytes);
       this.bytes += request.length(index);
     }
-    if (!this.firstPositions.has(command)) this.firstPositions.set(command, this.commands.length);
     if (sent !== command) this.sentCommands.set(this.commands.length, sent);
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= command.isWrite;
     this.mayAddData ||= command.mayAddData;
-  }
-
-  firstPositionOf(command: Command): number | undefined {
-    return this.firstPositions.get(command);
   }
 
   /** Visits the queued commands in order. The `Request` object is reused, so a visitor must not keep it. */

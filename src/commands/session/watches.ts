@@ -1,4 +1,4 @@
-import type { ChangeListener, Key } from '../../storage/index.js';
+import { type ChangeListener, Key, type Keyspace } from '../../storage/index.js';
 import type { Session, Watch } from './session.js';
 
 /**
@@ -8,18 +8,20 @@ import type { Session, Watch } from './session.js';
 export class Watches implements ChangeListener {
   private readonly byHash = new Map<number, Map<Session, Watch[]>>();
 
+  constructor(private readonly keyspace: Keyspace) {}
+
   get wantsChanges(): boolean {
     return this.byHash.size > 0;
   }
 
   /** `dueAt` is when the key or one of its fields expires, in epoch milliseconds. It is null if the key is absent. */
   add(session: Session, key: Key, dueAt: number | null): void {
-    const { hash } = key;
+    const { database, hash } = key;
     const name = key.latin1();
     const bySession = this.byHash.get(hash) ?? new Map<Session, Watch[]>();
     const watches = bySession.get(session) ?? [];
-    if (watches.some((watch) => watch.name === name)) return;
-    const watch = { hash, name, dueAt };
+    if (watches.some((watch) => watch.name === name && watch.database === database)) return;
+    const watch = { database, hash, name, dueAt };
     this.byHash.set(hash, bySession.set(session, [...watches, watch]));
     session.watches.push(watch);
   }
@@ -51,14 +53,19 @@ export class Watches implements ChangeListener {
     if (bySession === undefined) return;
     const name = key.latin1();
     for (const [session, watches] of bySession)
-      session.isWatchBroken ||= watches.some((watch) => watch.name === name);
+      session.isWatchBroken ||= watches.some(
+        (watch) => watch.name === name && watch.database === key.database,
+      );
   }
 
-  /** Called on a flush, which changes only the watched keys that existed. */
-  changedAll(): void {
+  /** A flush or a swap changes only the watched keys that existed before it, or that exist after it. */
+  changedAll(databases: readonly number[] | null): void {
+    const { keyspace } = this;
+    const isChanged = ({ database, name, dueAt }: Watch): boolean =>
+      (databases?.includes(database) ?? true) &&
+      (dueAt !== null || keyspace.mayExist(keyspace.locateIn(database, Key.named(name))));
     for (const bySession of this.byHash.values()) {
-      for (const [session, watches] of bySession)
-        session.isWatchBroken ||= watches.some((watch) => watch.dueAt !== null);
+      for (const [session, watches] of bySession) session.isWatchBroken ||= watches.some(isChanged);
     }
   }
 }

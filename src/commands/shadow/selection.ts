@@ -1,5 +1,5 @@
 /* Chooses the commands to mirror to the shadow (a second server that is being warmed), and the arguments to send. */
-import { ReplyError, type Request, type Settings, sipHash, Span } from '../../base/index.js';
+import { parseInt64, ReplyError, type Request, type Settings, sipHash, Span } from '../../base/index.js';
 import type { Words } from '../../proxy/index.js';
 import type { Features } from '../../tables/index.js';
 import type { Command } from '../command-table.js';
@@ -31,19 +31,32 @@ export class Selection {
     return [words[0], ...indexes.flatMap((index) => words.slice(index, index + command.keyStep))];
   }
 
-  /** Mirrors all of a transaction's data commands if any of them is sampled, and otherwise none. */
-  ofTransaction(transaction: Transaction): Words[] {
+  /**
+   * Mirrors all of a transaction's data commands if any of them is sampled, and otherwise none. Returns a transaction
+   * for each database that they use. `database` is the one in which the transaction starts.
+   */
+  ofTransaction(transaction: Transaction, database: number): [database: number, commands: Words[]][] {
     let isSampled = false as boolean;
     transaction.forEach((command, request) => {
       isSampled ||= this.isMirrored(command) && this.sampledKeys(command, request).length > 0;
     });
     if (!isSampled) return [];
-    const commands: Words[] = [['MULTI']];
+    const byDatabase = new Map<number, Words[]>();
     transaction.forEach((command, request) => {
-      if (this.isMirrored(command)) commands.push(wordsOf(command, request));
+      database = this.selectedBy(command, request) ?? database;
+      if (!this.isMirrored(command)) return;
+      const commands = byDatabase.get(database) ?? [];
+      byDatabase.set(database, commands);
+      commands.push(wordsOf(command, request));
     });
-    commands.push(['EXEC']);
-    return commands;
+    return [...byDatabase].map(([number, commands]) => [number, [['MULTI'], ...commands, ['EXEC']]]);
+  }
+
+  /** The database that the command selects, or null if it selects none or will fail. */
+  private selectedBy({ row }: Command, request: Request): number | null {
+    const at = row.mirroring?.selectsAt;
+    const database = at === undefined ? -1 : Number(parseInt64(request.argument(at, this.key)) ?? -1);
+    return database >= 0 && database < this.settings.databases ? database : null;
   }
 
   private isMirrored({ hasKeys, group, row, isReadOnly }: Command): boolean {

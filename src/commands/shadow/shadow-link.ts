@@ -28,6 +28,8 @@ export class ShadowStatistics {
 }
 
 export interface ShadowLinkOptions {
+  /** The database that the link selects. */
+  readonly database: number;
   readonly settings: Readonly<Settings>;
   readonly tls: TlsClient | null;
   readonly statistics: ShadowStatistics;
@@ -52,7 +54,7 @@ export class ShadowLink {
   private isClosed = false;
 
   constructor(
-    private readonly address: Address,
+    readonly address: Address,
     private readonly options: ShadowLinkOptions,
   ) {
     this.connect();
@@ -99,7 +101,7 @@ export class ShadowLink {
   }
 
   private connect(): void {
-    const { settings, tls, clientName, log } = this.options;
+    const { settings, tls, clientName, database, log } = this.options;
     const { 'shadow-user': user, 'shadow-password': password } = settings;
     const link = (this.link = new Link(
       this.address,
@@ -110,15 +112,16 @@ export class ShadowLink {
       this.options.platform,
     ));
     const signIn = signInCommands(user, password);
-    link.exchangeInHandshake([...signIn, ['CLIENT', 'SETNAME', clientName]]).then(
+    const selecting = database === 0 ? [] : [['SELECT', database]];
+    link.exchangeInHandshake([...signIn, ['CLIENT', 'SETNAME', clientName], ...selecting]).then(
       (replies) => {
         // The reply to `AUTH` is never shown, since an error may repeat its arguments.
-        const fault = this.faultOf(replies[signIn.length]);
+        const fault = this.faultOf(replies[signIn.length], replies.at(signIn.length + 1));
         if (fault !== null) link.close(fault);
         if (link.failure !== null) return;
         link.ready();
         [this.delayMs, this.lastFault] = [FIRST_DELAY_MS, ''];
-        log.info({ shadow: formatAddress(this.address) }, 'Mirroring to the shadow');
+        log.info({ shadow: formatAddress(this.address), database }, 'Mirroring to the shadow');
       },
       (error: unknown) => {
         // A link that fails has already reported why, through `reconnectLater`.
@@ -127,10 +130,11 @@ export class ShadowLink {
     );
   }
 
-  /** Why the new connection must not be used, or null. `naming` is the reply to `CLIENT SETNAME`. */
-  private faultOf(naming: Reply): string | null {
+  /** Why the new connection must not be used, or null. `naming` and `selecting` are the replies to `CLIENT SETNAME` and `SELECT`. */
+  private faultOf(naming: Reply, selecting: Reply | undefined): string | null {
     if (this.options.isConnectedToSelf()) return 'it is this very server';
-    if (!naming.isError) return null;
+    if (!naming.isError)
+      return selecting?.isError ? `it refuses SELECT: ${selecting.text().slice(0, MAX_REASON_LENGTH)}` : null;
     if (!naming.text().startsWith('NOAUTH'))
       return `it refuses CLIENT SETNAME, by which loops are prevented: ${naming.text().slice(0, MAX_REASON_LENGTH)}`;
     return this.options.settings['shadow-password'] === ''
@@ -143,7 +147,7 @@ export class ShadowLink {
     if (this.isClosed) return;
     if (cause !== this.lastFault)
       this.options.log.warn(
-        { shadow: formatAddress(this.address), cause },
+        { shadow: formatAddress(this.address), database: this.options.database, cause },
         'Nothing is mirrored to the shadow',
       );
     this.lastFault = cause;

@@ -1,5 +1,12 @@
 import type { Logger } from 'pino';
-import { type Config, formatAddress, type Platform, type Request, type TlsClient } from '../../base/index.js';
+import {
+  type Address,
+  type Config,
+  formatAddress,
+  type Platform,
+  type Request,
+  type TlsClient,
+} from '../../base/index.js';
 import type { Features } from '../../tables/index.js';
 import type { Command } from '../command-table.js';
 import type { CommandObserver } from '../dispatch/command-observer.js';
@@ -26,9 +33,14 @@ interface ShadowHost {
  * replies are only counted.
  */
 export class Shadow implements CommandObserver {
-  /** Null while there is no shadow. */
+  /** The link for database 0. Null while there is no shadow. */
   link: ShadowLink | null = null;
   readonly statistics = new ShadowStatistics();
+  /**
+   * Each database gets a link of its own at its first use. On a shared link, a shadow that refused a `SELECT` would run
+   * the commands after it in the wrong database.
+   */
+  private readonly links = new Map<number, ShadowLink>();
   private readonly selection: Selection;
   /** The address and credentials in use, as one string, so that a change to any of them reconnects. */
   private target = '';
@@ -39,6 +51,14 @@ export class Shadow implements CommandObserver {
     private readonly log: Logger,
   ) {
     this.selection = new Selection(host.config.values, host.features);
+  }
+
+  get queuedBytes(): number {
+    return [...this.links.values()].reduce((sum, { queuedBytes }) => sum + queuedBytes, 0);
+  }
+
+  tick(elapsedMs: number): void {
+    for (const link of this.links.values()) link.tick(elapsedMs);
   }
 
   start(): void {
@@ -60,12 +80,17 @@ export class Shadow implements CommandObserver {
     }
     const words = this.selection.ofCommand(command, request);
     // No command blocks inside a transaction, so this one cannot hold up the one connection to the shadow.
-    if (words !== null) this.link.send(command.mayBlock ? [['MULTI'], words, ['EXEC']] : [words]);
+    if (words !== null)
+      this.linkTo(this.link.address, session.database).send(
+        command.mayBlock ? [['MULTI'], words, ['EXEC']] : [words],
+      );
   }
 
   /** Call once it is certain that the transaction runs. */
   mirrorTransaction(session: Session, transaction: Transaction): void {
-    if (this.link !== null && isOriginal(session)) this.link.send(this.selection.ofTransaction(transaction));
+    if (this.link === null || !isOriginal(session)) return;
+    for (const [database, commands] of this.selection.ofTransaction(transaction, session.database))
+      this.linkTo(this.link.address, database).send(commands);
   }
 
   resetStatistics(): void {
@@ -73,13 +98,13 @@ export class Shadow implements CommandObserver {
   }
 
   close(): void {
-    this.link?.close();
+    for (const link of this.links.values()) link.close();
+    this.links.clear();
     this.link = null;
   }
 
   private followSettings(): void {
-    const { config, runId, sessions, platform } = this.host;
-    const settings = config.values;
+    const settings = this.host.config.values;
     const address = settings['shadow-share'] > 0 ? settings.shadow : null;
     const target =
       address === null
@@ -88,12 +113,21 @@ export class Shadow implements CommandObserver {
     if (target === this.target) return;
     this.target = target;
     this.close();
-    if (address === null) return;
+    if (address !== null) this.link = this.linkTo(address, 0);
+  }
+
+  private linkTo(address: Address, database: number): ShadowLink {
+    const open = this.links.get(database);
+    if (open !== undefined) return open;
+    const { config, runId, sessions, platform } = this.host;
+    const settings = config.values;
     const { tls, statistics, log } = this;
     const clientName = CLIENT_NAME_PREFIX + runId;
     const isConnectedToSelf = (): boolean => [...sessions].some(({ name }) => name === clientName);
-    const options = { settings, tls, statistics, log, clientName, isConnectedToSelf, platform };
-    this.link = new ShadowLink(address, options);
+    const options = { database, settings, tls, statistics, log, clientName, isConnectedToSelf, platform };
+    const link = new ShadowLink(address, options);
+    this.links.set(database, link);
+    return link;
   }
 }
 

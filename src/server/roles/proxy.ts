@@ -38,7 +38,7 @@ export function proxyRole(pool: Pool): ServerRole {
       pool.relay.deliverTo(broker);
     },
     writeRefusal: () => null,
-    keyTotals: () => pool.totals,
+    keyTotals: () => (pool.totals.keys === 0 ? [] : [{ database: 0, ...pool.totals }]),
     poolInfo: () => poolInfo(pool),
     spreadKeys: () =>
       hotKeys.report().map(({ key, readsPerSecond, copies }) => ({

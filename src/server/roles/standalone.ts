@@ -20,7 +20,10 @@ export function standaloneRole(store: Store): ServerRole {
     createExecutor: ({ blockedClients }) => new StoreExecutor(store, blockedClients),
     connectBroker: () => undefined,
     writeRefusal: () => store.refusal(/* mayAddData */ true),
-    keyTotals: () => ({ keys: engine.residency.keyCount, expires: engine.residency.expiringKeyCount }),
+    keyTotals: () =>
+      engine.tiers.databases
+        .inUse()
+        .map(({ database, keys, expiringKeys }) => ({ database, keys, expires: expiringKeys })),
     poolInfo: (): InfoFields => ({ pool_mode: 'none' }),
     spreadKeys: () => [],
     poolMetrics: () => [],

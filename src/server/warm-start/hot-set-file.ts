@@ -4,11 +4,11 @@
  *
  *     file    ["WFH1"] [entry count: u32] [block]...
  *     block   [length of its entries: u32] [their CRC-32: u32] [entry]...
- *     entry   offset 0  u8   top bit: is a part; other bits: the eviction policy's state for the record
+ *     entry   offset 0  u8   top bit: is a part; next bit: is not of database 0; other bits: the eviction policy's state
  *             offset 1  u32  the record's bytes in memory
  *             offset 5  u16  key length
  *             offset 7  u16  table name length
- *             offset 9       the key, then the table name
+ *             offset 9       the key, then the table name, then the database as a u8 unless it is 0
  *
  * A part is one of the internal records into which a large collection is split. Only a part stores a table name,
  * because a client's key determines its own table. Each block has a checksum, so the blocks before any damage are
@@ -25,10 +25,13 @@ const HEADER_BYTES = 8;
 const ENTRY_HEADER_BYTES = 9;
 const BLOCK_BYTES = 32 * 1024;
 const IS_PART = 0x80;
+const HAS_DATABASE = 0x40;
 
 export interface HotEntry {
   /** Not yet hashed or looked up. */
   readonly key: Key;
+  /** For a part, the database of its collection. */
+  readonly database: number;
   readonly policyState: number;
   readonly bytes: number;
   /** For a part of a large collection, the name of its table. Null for a client's key. */
@@ -50,7 +53,14 @@ export class HotSetWriter {
 
   constructor(private readonly maxBytes = MAX_SMALL_FILE_BYTES) {}
 
-  add(heat: number, key: Span, policyState: number, bytes: number, partTable: string | null): void {
+  add(
+    heat: number,
+    key: Span,
+    policyState: number,
+    bytes: number,
+    partTable: string | null,
+    database = 0,
+  ): void {
     const level = (this.levels[heat] ??= {
       open: new ByteBuilder(2 * BLOCK_BYTES),
       openEntries: 0,
@@ -59,12 +69,13 @@ export class HotSetWriter {
     const { open } = level;
     const at = open.extend(ENTRY_HEADER_BYTES);
     const { view } = open.region;
-    view.setUint8(at, partTable === null ? policyState : policyState | IS_PART);
+    view.setUint8(at, policyState | (partTable === null ? 0 : IS_PART) | (database === 0 ? 0 : HAS_DATABASE));
     view.setUint32(at + 1, bytes, true);
     view.setUint16(at + 5, key.length, true);
     view.setUint16(at + 7, partTable?.length ?? 0, true);
     open.append(key);
     if (partTable !== null) open.appendLatin1(partTable);
+    if (database !== 0) open.appendLatin1(String.fromCharCode(database));
     level.openEntries++;
     if (open.length >= BLOCK_BYTES) this.seal(level);
   }
@@ -146,22 +157,31 @@ export class HotSetFile {
       for (let at = start; at < end;) {
         const state = view.getUint8(at);
         const keyEnd = at + ENTRY_HEADER_BYTES + view.getUint16(at + 5, true);
-        const entryEnd = keyEnd + view.getUint16(at + 7, true);
+        const nameEnd = keyEnd + view.getUint16(at + 7, true);
         yield {
           key: new Key().point(this.region, at + ENTRY_HEADER_BYTES, keyEnd),
-          policyState: state & ~IS_PART,
+          database: state & HAS_DATABASE ? view.getUint8(nameEnd) : 0,
+          policyState: state & ~(IS_PART | HAS_DATABASE),
           bytes: view.getUint32(at + 1, true),
-          partTable: state & IS_PART ? bytes.toString('latin1', keyEnd, entryEnd) : null,
+          partTable: state & IS_PART ? bytes.toString('latin1', keyEnd, nameEnd) : null,
         };
-        at = entryEnd;
+        at = nameEnd + databaseBytesOf(state);
       }
     }
   }
 }
 
+function databaseBytesOf(firstByte: number): number {
+  return firstByte & HAS_DATABASE ? 1 : 0;
+}
+
 function hasWholeEntries(bytes: Buffer, start: number, end: number): boolean {
   let at = start;
   while (at + ENTRY_HEADER_BYTES <= end)
-    at += ENTRY_HEADER_BYTES + bytes.readUInt16LE(at + 5) + bytes.readUInt16LE(at + 7);
+    at +=
+      ENTRY_HEADER_BYTES +
+      bytes.readUInt16LE(at + 5) +
+      bytes.readUInt16LE(at + 7) +
+      databaseBytesOf(bytes[at]);
   return at === end;
 }

@@ -131,18 +131,18 @@ export class Restorer {
   /**
    * Hashes the entry's key and looks it up. Null for a part (an internal record of a collection) whose table is gone.
    */
-  private locate({ key, partTable }: HotEntry): Key | null {
+  private locate({ key, database, partTable }: HotEntry): Key | null {
     const { keyspace } = this.engine;
-    if (partTable === null) return keyspace.locate(key);
-    const table = keyspace.tables.named(partTable);
+    if (partTable === null) return keyspace.locateIn(database, key);
+    const table = keyspace.tables.named(partTable, keyspace.databases.get(database).id);
     if (table === undefined) return null;
     key.ownerTableId = table.id;
     const isInternal = true;
     return keyspace.locate(key, isInternal);
   }
 
-  private isResult({ key, partTable }: HotEntry): boolean {
-    return partTable === null && this.features.catalog.of(key)?.hasFunction === true;
+  private isResult({ key, database, partTable }: HotEntry): boolean {
+    return partTable === null && database === 0 && this.features.catalog.of(key)?.hasFunction === true;
   }
 
   private async *inBatches(file: HotSetFile): AsyncGenerator<HotEntry[]> {

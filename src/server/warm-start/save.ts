@@ -7,12 +7,13 @@ import {
   freeBytesAt,
   MAIN_QUEUE,
   MAX_USES,
+  NO_DATABASE,
   RECORD_HEADER_BYTES,
   sizeHintOf,
   writeFileDurably,
 } from '../../storage/index.js';
 import { HotSetWriter } from './hot-set-file.js';
-import { scatteredSlices } from './slices.js';
+import { slicesToSave } from './slices.js';
 
 /** About a millisecond's work. */
 const RECORDS_PER_TURN = 2048;
@@ -38,14 +39,22 @@ export async function saveHotSet(
     writer.add(heat, absent, MAIN_QUEUE | MAX_USES, bytes, null);
   }
   let visited = 0;
-  for (const slice of scatteredSlices(index.size)) {
+  for (const slice of slicesToSave(index, tiers.databases.mapping)) {
     hotSet.forEach(slice, (record, heat) => {
-      // An internal record is a part of a large collection. Its key does not show its table, so the name is saved.
-      const table = records.has(record, Flag.Internal)
-        ? tiers.tables.get(records.tableId(record)).name
-        : null;
-      writer.add(heat, records.key(record, key), records.policyState(record), records.bytes(record), table);
+      const { name, namespace } = tiers.tables.get(records.tableId(record));
+      const { database } = tiers.databases.namespaces[namespace];
       visited++;
+      if (database === NO_DATABASE) return;
+      // An internal record is a part of a large collection. Its key does not show its table, so the name is saved.
+      const table = records.has(record, Flag.Internal) ? name : null;
+      writer.add(
+        heat,
+        records.key(record, key),
+        records.policyState(record),
+        records.bytes(record),
+        table,
+        database,
+      );
     });
     if (visited < RECORDS_PER_TURN) continue;
     visited = 0;

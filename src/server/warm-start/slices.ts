@@ -1,4 +1,11 @@
-import { type HashRange, ORPHAN_KEYS } from '../../storage/index.js';
+import {
+  CLIENT_KEYS,
+  clientKeysOf,
+  type HashRange,
+  type NamespacedTable,
+  ORPHAN_KEYS,
+  type Mapping,
+} from '../../storage/index.js';
 
 const RECORDS_PER_SLICE = 64;
 /**
@@ -8,16 +15,29 @@ const RECORDS_PER_SLICE = 64;
 const GOLDEN_SECTION = 0.618;
 
 /**
- * Splits the range of key hashes into slices of a few records, and yields them in scattered order. The range stops
- * before `ORPHAN_KEYS`, the remains of deleted collections, which are not worth saving for a warm start.
+ * Yields slices that cover the keys of all databases, and the parts of their collections. The rest of the index has the
+ * remains of deleted collections and of flushed databases, which are not worth saving for a warm start.
+ */
+export function* slicesToSave(index: NamespacedTable, mapping: Mapping): Generator<HashRange> {
+  for (const namespace of new Set([0, ...mapping])) {
+    const { size } = index.of(namespace);
+    // Namespace 0 has the parts too, in the range after its clients' keys.
+    const range =
+      namespace === 0 ? { from: CLIENT_KEYS.from, to: ORPHAN_KEYS.from } : clientKeysOf(namespace);
+    if (size > 0) yield* scatteredSlices(size, range);
+  }
+}
+
+/**
+ * Splits a range into slices of a few records, and yields them in scattered order.
  *
  * If keys were restored in hash order, they would cluster at the start of each index shard, and every insert would have
  * to probe through the cluster.
  */
-export function* scatteredSlices(records: number): Generator<HashRange> {
+export function* scatteredSlices(records: number, { from, to }: HashRange): Generator<HashRange> {
   const count = 2 ** Math.ceil(Math.log2(Math.max(records / RECORDS_PER_SLICE, 1)));
   const step = Math.floor(GOLDEN_SECTION * count) | 1;
-  const width = ORPHAN_KEYS.from / count;
+  const width = (to - from) / count;
   for (let done = 0, slice = 0; done < count; done++, slice = (slice + step) % count)
-    yield { from: slice * width, to: (slice + 1) * width };
+    yield { from: from + slice * width, to: from + (slice + 1) * width };
 }

@@ -146,7 +146,7 @@ export class Coder {
   private rulesOf(key: Key): TableRules | null {
     const { tables } = this;
     if (!tables.hasCodings) return null;
-    return (isInternal(key.hash) ? tables.get(key.ownerTableId) : tables.declaredFor(key))?.rules ?? null;
+    return (isInternal(key.hash) ? tables.get(key.ownerTableId) : tables.rulingOver(key))?.rules ?? null;
   }
 }
 

@@ -7,8 +7,10 @@ import {
   EXPIRY_KEY_START,
   isStoredSeparately,
   KEY_START,
+  NAMESPACE_BYTES,
   SEPARATE_VALUE,
   SIZE_BYTES,
+  writeSortedKey,
   writeStoredKey,
 } from './layout.js';
 import type { WriteOperation } from './native-batches.js';
@@ -18,7 +20,7 @@ const NOTHING = Buffer.alloc(0);
 
 /**
  * An atomic batch of RocksDB writes, in the layout that layout.ts draws. It copies its inputs, because records may move
- * before it is written. Each `Key` must have its `hash`.
+ * before it is written. Each `Key` must have its `hash` and `namespace`.
  */
 export class Batch {
   readonly operations: WriteOperation[] = [];
@@ -54,12 +56,11 @@ export class Batch {
   }
 
   addExpiryEntry(dueAt: number, key: Key): void {
-    const start = this.reserve(EXPIRY_KEY_START + key.length);
+    const start = this.reserve(EXPIRY_KEY_START + NAMESPACE_BYTES + key.length);
     const { view } = this.chunk;
     view.setUint8(start, EXPIRY_ENTRY);
     view.setFloat64(start + 1, dueAt);
-    view.setInt32(start + 9, key.hash);
-    const storedKey = this.take(start, key.copyTo(this.chunk, start + EXPIRY_KEY_START));
+    const storedKey = this.take(start, writeSortedKey(key, this.chunk, start + 9));
     this.operations.push({ key: storedKey, value: NOTHING });
     this.earliestExpiryEntry = Math.min(this.earliestExpiryEntry, dueAt);
   }
@@ -90,7 +91,7 @@ export class Batch {
   }
 
   private storedKey(prefix: number, key: Key): Uint8Array {
-    const start = this.reserve(KEY_START + key.length);
+    const start = this.reserve(KEY_START + NAMESPACE_BYTES + key.length);
     return this.take(start, writeStoredKey(prefix, key, this.chunk, start));
   }
 

@@ -8,9 +8,10 @@
  * chance of an undetected hardware error, so the store treats equal bits as the same key, as a content-addressed store
  * does.
  */
-import { type HashSeed, Region, sipHash, type Span } from '../../base/index.js';
-import { HashTable, NO_SLOT } from '../hash-table.js';
-import { type HashRange, isInternal, type Key } from '../key.js';
+import { type HashSeed, Region, sipHash } from '../../base/index.js';
+import { NO_SLOT } from '../hash-table.js';
+import { type HashRange, isInternal, type Key, MAX_NAMESPACES } from '../key.js';
+import { NamespacedTable } from '../namespaced-table.js';
 import { isSplit, NO_EXPIRY, type RecordHeader } from '../record-header.js';
 
 /** What the directory knows of a record on disk: `| Fact:3 | size class:5 |`. It is part of the storage format. */
@@ -50,8 +51,9 @@ export function isOverwritable(summary: Summary): boolean {
   return (summary & (Fact.IsSplit | Fact.Expires)) === 0;
 }
 
-/** The 95 bits that stand for a key. */
+/** The 95 bits that stand for a key, and the key's namespace. */
 export class KeyId {
+  namespace = 0;
   hash = 0;
   /** The two halves of the fingerprint. */
   low = 0;
@@ -60,10 +62,12 @@ export class KeyId {
 
 export class Directory {
   /** Each entry's tag is its summary, and its two values are its fingerprint. */
-  readonly hashes = new HashTable(3);
+  readonly hashes = new NamespacedTable(3);
   /** How many of the keys are clients' keys, as opposed to the store's own, such as the parts of a large collection. */
   clientKeys = 0;
-  expiringClientKeys = 0;
+  /** By namespace: the clients' keys, and how many of them expire. */
+  readonly keysIn = new Float64Array(MAX_NAMESPACES);
+  readonly expiringKeysIn = new Float64Array(MAX_NAMESPACES);
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
   sink = 0;
   private readonly lowSeed: HashSeed;
@@ -75,12 +79,13 @@ export class Directory {
     this.highSeed = deriveSeed(seed, 1);
   }
 
-  /** The key must have its `hash`. */
+  /** The key must have its `hash` and `namespace`. */
   find(key: Key): Summary {
+    const table = this.hashes.of(key.namespace);
     // Most absent keys differ in the hash alone, which saves computing their fingerprints.
-    if (this.hashes.find(key.hash) === NO_SLOT) return NOT_ON_DISK;
-    const slot = this.slotOf(this.identify(key.hash, key));
-    return slot === NO_SLOT ? NOT_ON_DISK : this.hashes.tag(key.hash, slot);
+    if (table.find(key.hash) === NO_SLOT) return NOT_ON_DISK;
+    const slot = this.slotOf(this.identify(key));
+    return slot === NO_SLOT ? NOT_ON_DISK : table.tag(key.hash, slot);
   }
 
   holds(key: Key): boolean {
@@ -88,22 +93,18 @@ export class Directory {
   }
 
   /** Brings the entries for up to `MAX_PREFETCHED_HASHES` hashes into the CPU cache. */
-  prefetch(hashes: Int32Array, count: number): void {
-    this.sink ^= this.hashes.prefetch(hashes, count);
+  prefetch(namespace: number, hashes: Int32Array, count: number): void {
+    this.sink ^= this.hashes.of(namespace).prefetch(hashes, count);
   }
 
-  holdsAny({ from, to }: HashRange): boolean {
-    let isFound = false;
-    this.hashes.forEach(from, to, () => {
-      isFound = true;
-      return false;
-    });
-    return isFound;
+  holdsAny(range: HashRange): boolean {
+    return this.hashes.holdsAny(range);
   }
 
   /** The result is reused by the next call, and by `find`. */
-  identify(hash: number, { region, start, end }: Span): KeyId {
+  identify({ namespace, hash, region, start, end }: Key): KeyId {
     const { id } = this;
+    id.namespace = namespace;
     id.hash = hash;
     id.low = sipHash(this.lowSeed, region, start, end);
     id.high = sipHash(this.highSeed, region, start, end);
@@ -113,16 +114,16 @@ export class Directory {
   /** Adds or changes an entry, or removes it if `summary` is `NOT_ON_DISK`. Returns the summary that it had. */
   set(id: KeyId, summary: Summary): Summary {
     const { hashes } = this;
-    const { hash } = id;
+    const { namespace, hash } = id;
     const slot = this.slotOf(id);
-    const old = slot === NO_SLOT ? NOT_ON_DISK : hashes.tag(hash, slot);
+    const old = slot === NO_SLOT ? NOT_ON_DISK : hashes.of(namespace).tag(hash, slot);
     if (summary === old) return old;
-    if (old === NOT_ON_DISK) hashes.insert(hash, summary, id.low, id.high);
-    else if (summary === NOT_ON_DISK) hashes.remove(hash, slot);
-    else hashes.setTag(hash, slot, summary);
+    if (old === NOT_ON_DISK) hashes.insert(namespace, hash, summary, id.low, id.high);
+    else if (summary === NOT_ON_DISK) hashes.remove(namespace, hash, slot);
+    else hashes.of(namespace).setTag(hash, slot, summary);
     if (!isInternal(hash)) {
-      this.count(old, -1);
-      this.count(summary, 1);
+      this.count(namespace, old, -1);
+      this.count(namespace, summary, 1);
     }
     return old;
   }
@@ -130,7 +131,8 @@ export class Directory {
   /** The visitor's `id` is valid only during the call. */
   forEach({ from, to }: HashRange, visit: (id: KeyId, summary: Summary) => void): void {
     const id = new KeyId();
-    this.hashes.forEach(from, to, (hash, summary, low, high) => {
+    this.hashes.forEach(from, to, (hash, summary, low, high, namespace) => {
+      id.namespace = namespace;
       id.hash = hash;
       id.low = low;
       id.high = high;
@@ -141,20 +143,24 @@ export class Directory {
 
   clear(): void {
     this.hashes.clear();
-    this.clientKeys = this.expiringClientKeys = 0;
+    this.clientKeys = 0;
+    this.keysIn.fill(0);
+    this.expiringKeysIn.fill(0);
   }
 
-  private slotOf({ hash, low, high }: KeyId): number {
-    const { hashes } = this;
+  private slotOf({ namespace, hash, low, high }: KeyId): number {
+    const hashes = this.hashes.of(namespace);
     let slot = hashes.find(hash);
     while (slot !== NO_SLOT && (hashes.value(hash, slot) !== low || hashes.secondValue(hash, slot) !== high))
       slot = hashes.findNext(hash, slot);
     return slot;
   }
 
-  private count(summary: Summary, change: 1 | -1): void {
-    if (summary !== NOT_ON_DISK) this.clientKeys += change;
-    if (summary & Fact.Expires) this.expiringClientKeys += change;
+  private count(namespace: number, summary: Summary, change: 1 | -1): void {
+    if (summary === NOT_ON_DISK) return;
+    this.clientKeys += change;
+    this.keysIn[namespace] += change;
+    if (summary & Fact.Expires) this.expiringKeysIn[namespace] += change;
   }
 }
 

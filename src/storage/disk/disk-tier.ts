@@ -1,5 +1,6 @@
 import { type EventLoopUtilization, performance } from 'node:perf_hooks';
 import type { HashSeed, Platform } from '../../base/index.js';
+import { encodeMapping, type Mapping } from '../databases.js';
 import { folderBytes, freeBytesAt } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
 import type { HashRange } from '../key.js';
@@ -18,6 +19,7 @@ import {
   JOURNAL_START_KEY,
   KEYSPACE_END,
   KEYSPACE_START,
+  MAPPING_KEY,
 } from './layout.js';
 import type { ReadResult } from './native-batches.js';
 import type { Rocks } from './rocks.js';
@@ -113,10 +115,17 @@ export class DiskTier {
     await this.rocks.compact();
   }
 
-  /** Makes all writes so far durable, and records that recovery needs the journal only from file `journalStart` on. */
-  async checkpoint(journalStart: number): Promise<void> {
+  /**
+   * Makes all writes so far durable, and records that recovery needs the journal only from file `journalStart` on.
+   * `mapping` must be no older than the start of that file.
+   */
+  async checkpoint(journalStart: number, mapping: Mapping): Promise<void> {
+    const encoded = encodeMapping(mapping);
     await this.retryUntilClosed('RocksDB flush', async () => {
-      await this.rocks.write([{ key: JOURNAL_START_KEY, value: encodeJournalStart(journalStart) }]);
+      await this.rocks.write([
+        { key: MAPPING_KEY, value: encoded.length === 0 ? null : encoded },
+        { key: JOURNAL_START_KEY, value: encodeJournalStart(journalStart) },
+      ]);
       await this.rocks.flush();
     });
   }

@@ -45,11 +45,12 @@ export class Inventory {
     const totals = new Region((await rocks.readOne(TOTALS_KEY)) ?? Buffer.alloc(TOTALS_BYTES));
     const { hashes } = this.directory;
     this.highestVersion = readUint48(totals, HIGHEST_VERSION);
-    hashes.reserve(CLIENT_KEYS, readUint48(totals, CLIENT_KEY_COUNT));
-    hashes.reserve(PART_KEYS, readUint48(totals, INTERNAL_KEY_COUNT));
+    await this.prefixCounts.load(rocks);
+    for (const [namespace, keys] of this.prefixCounts.byNamespace())
+      hashes.reserve(namespace, CLIENT_KEYS, Math.min(keys, readUint48(totals, CLIENT_KEY_COUNT)));
+    hashes.reserve(0, PART_KEYS, readUint48(totals, INTERNAL_KEY_COUNT));
     await this.log.load(rocks);
     hashes.endReserve();
-    await this.prefixCounts.load(rocks);
     return true;
   }
 
@@ -61,8 +62,8 @@ export class Inventory {
 
   /** Notes a record that is already in RocksDB. Call `beginResave` after the last one. */
   add({ key, header, valueBytes, value }: CatalogEntry): void {
-    this.directory.set(this.directory.identify(key.hash, key), summaryOf(header, valueBytes, value === null));
-    if (!isInternal(key.hash)) this.prefixCounts.add(key, 1);
+    this.directory.set(this.directory.identify(key), summaryOf(header, valueBytes, value === null));
+    if (!isInternal(key.hash)) this.prefixCounts.add(key, 1, key.namespace);
     this.highestVersion = Math.max(this.highestVersion, header.version);
   }
 
@@ -82,7 +83,7 @@ export class Inventory {
     return batch;
   }
 
-  /** The key must have its `hash`. */
+  /** The key must have its `hash` and `namespace`. */
   put(batch: Batch, key: Key, header: RecordHeader, value: Span): void {
     const isSeparate = isStoredSeparately(value.length);
     const old = this.change(batch, key, summaryOf(header, value.length, isSeparate));
@@ -117,12 +118,12 @@ export class Inventory {
 
   /** Returns the key's old summary. */
   private change(batch: Batch, key: Key, summary: Summary): Summary {
-    const id = this.directory.identify(key.hash, key);
+    const id = this.directory.identify(key);
     const old = this.directory.set(id, summary);
     if (summary === old) return old;
     this.log.append(batch, id, summary);
     if (!isInternal(key.hash) && (old === NOT_ON_DISK || summary === NOT_ON_DISK))
-      this.prefixCounts.add(key, old === NOT_ON_DISK ? 1 : -1);
+      this.prefixCounts.add(key, old === NOT_ON_DISK ? 1 : -1, key.namespace);
     return old;
   }
 }

@@ -3,7 +3,6 @@
  *
  * Each record has a "catalog entry". A large value is stored separately, in another range that has the same order.
  */
-import { HASH_SPACE } from '../hash-table.js';
 import type { HashRange } from '../key.js';
 import { headerBytesOf } from '../record-header.js';
 import { CATALOG, catalogBound, SEPARATE_VALUE, SIZE_BYTES } from './layout.js';
@@ -13,8 +12,6 @@ const PAGE_ENTRIES = 1024;
 const STRETCH_BYTES = 1024 * 1024;
 /** The page size for values that have no catalog entry. It is small because their sizes are unknown. */
 const UNLISTED_PAGE_ENTRIES = 16;
-
-export const ALL_HASHES: HashRange = { from: 0, to: HASH_SPACE };
 
 /** The entries for one range of keys. In an undamaged store, each separate value has its catalog entry. */
 export interface Stretch {

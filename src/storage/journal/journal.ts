@@ -1,9 +1,10 @@
 import { assert, type Clock, type Settings, Signal } from '../../base/index.js';
+import type { Mapping } from '../databases.js';
 import type { Edit } from '../edit.js';
 import { folderBytes } from '../files.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
-import { encodeEdit, encodeMarker, maxEditBytes } from './entries.js';
+import { encodeEdit, encodeMappingEntry, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';
 import { isSegmentName } from './segment-files.js';
@@ -135,6 +136,12 @@ export class Journal {
   /** Records a `FLUSHALL`. */
   appendFlush(version: number): void {
     encodeMarker(this.frames, 'flush', version);
+    this.noteAppended(version);
+  }
+
+  /** Records which namespace each database has from now on. */
+  appendMapping(mapping: Mapping, version: number): void {
+    encodeMappingEntry(this.frames, mapping, version);
     this.noteAppended(version);
   }
 

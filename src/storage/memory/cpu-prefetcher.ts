@@ -1,6 +1,6 @@
 import { type HashSeed, Span } from '../../base/index.js';
 import type { Directory } from '../disk/directory.js';
-import { NO_SLOT } from '../hash-table.js';
+import { type HashTable, NO_SLOT } from '../hash-table.js';
 import { hashKey, type Key, type RecordId } from '../key.js';
 import { isStamped } from '../record-header.js';
 import { blockLength } from './arena.js';
@@ -61,25 +61,26 @@ export class CpuPrefetcher {
   prefetchHashed(keys: readonly Key[], start: number): void {
     const end = Math.min(start + PREFETCHED_KEYS, keys.length);
     for (let at = start; at < end; at++) this.hashes[this.count++] = keys[at].hash;
-    this.prefetch();
+    this.prefetch(keys[start].namespace);
   }
 
-  /** Prefetches the keys that were added, and forgets them. */
-  prefetch(): void {
+  /** Prefetches the keys that were added, and forgets them. It does no harm if some are of another namespace. */
+  prefetch(namespace: number): void {
     const { hashes, count } = this;
+    const index = this.memory.index.of(namespace);
     this.count = 0;
-    this.sink = this.memory.index.prefetch(hashes, count);
-    const found = this.findRecords(count);
+    this.sink = index.prefetch(hashes, count);
+    const found = this.findRecords(index, count);
     // A key that is not in memory is looked up next in the directory of the keys on disk.
-    if (found < count) this.directory.prefetch(hashes, count - found);
+    if (found < count) this.directory.prefetch(namespace, hashes, count - found);
     if (found > 0)
       this.sink ^= this.prefetchStarts(found) ^ this.prefetchEnds(found) ^ this.prefetchStamps(found);
   }
 
   /** Notes the first record that has each hash, and returns how many there are. Leaves the other hashes in `hashes`. */
-  private findRecords(count: number): number {
+  private findRecords(index: HashTable, count: number): number {
     const { hashes, found, pageNumbers, offsets } = this;
-    const { index, arena } = this.memory;
+    const { arena } = this.memory;
     let foundCount = 0;
     for (let key = 0; key < count; key++) {
       const slot = index.find(hashes[key]);

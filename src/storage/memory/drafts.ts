@@ -1,6 +1,6 @@
 import { Span } from '../../base/index.js';
 import { Edit, WHOLE_VALUE } from '../edit.js';
-import { Key, NO_RECORD, type RecordId } from '../key.js';
+import { Key, namespaceAt, NO_RECORD, positionOf, type RecordId } from '../key.js';
 import type { Records } from './records.js';
 
 /** What drafts need of `MemoryTier`. */
@@ -8,7 +8,7 @@ interface DraftMemory {
   readonly records: Records;
   find(key: Key): RecordId;
   write(key: Key, edit: Edit): RecordId;
-  remove(record: RecordId, hash: number): void;
+  remove(record: RecordId, hash: number, namespace: number): void;
 }
 
 /**
@@ -19,7 +19,8 @@ interface DraftMemory {
  * drafts, so all drafts must be discarded before the next `Engine.finishCommand`.
  */
 export class Drafts {
-  private readonly hashes = new Map<RecordId, number>();
+  /** Where each draft is in the index. */
+  private readonly positions = new Map<RecordId, number>();
   private readonly draft = new Key();
   private readonly copy = new Edit();
   private readonly original = new Span();
@@ -27,7 +28,7 @@ export class Drafts {
   constructor(private readonly memory: DraftMemory) {}
 
   isDraft(record: RecordId): boolean {
-    return this.hashes.has(record);
+    return this.positions.has(record);
   }
 
   /** Points `key.record` at the key's draft, if it has one. `key.hash` must be set. */
@@ -38,7 +39,7 @@ export class Drafts {
   write(key: Key, edit: Edit, tableId: number): void {
     const { memory, copy } = this;
     const draft = this.draftOf(key);
-    draft.record = this.hashes.has(key.record) ? key.record : NO_RECORD;
+    draft.record = this.positions.has(key.record) ? key.record : NO_RECORD;
     // An edit of only some bytes needs the rest of the value, so the first draft starts as a copy of the real record.
     if (draft.record === NO_RECORD && edit.removed !== WHOLE_VALUE) {
       memory.records.readHeader(key.record, copy.header);
@@ -50,19 +51,21 @@ export class Drafts {
   }
 
   discard(): void {
-    for (const [record, hash] of this.hashes) this.memory.remove(record, hash);
-    this.hashes.clear();
+    for (const [record, position] of this.positions)
+      this.memory.remove(record, position | 0, namespaceAt(position));
+    this.positions.clear();
   }
 
   private writeDraft(edit: Edit): void {
-    const { draft, hashes } = this;
+    const { draft, positions } = this;
     const old = draft.record;
     this.memory.write(draft, edit);
-    hashes.delete(old);
-    hashes.set(draft.record, draft.hash);
+    positions.delete(old);
+    positions.set(draft.record, positionOf(draft.namespace, draft.hash));
   }
 
-  private draftOf({ region, start, end, hash }: Key): Key {
+  private draftOf({ region, start, end, hash, namespace }: Key): Key {
+    this.draft.namespace = namespace;
     this.draft.hash = hash ^ 1;
     return this.draft.point(region, start, end);
   }

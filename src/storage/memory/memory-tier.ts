@@ -1,7 +1,8 @@
 import { assert, copyBytes, type HashSeed, type Platform, Span } from '../../base/index.js';
 import { type Edit, PATCHED, WHOLE_VALUE } from '../edit.js';
-import { HashTable, NO_SLOT } from '../hash-table.js';
+import { NO_SLOT } from '../hash-table.js';
 import { isInternal, type Key, NO_RECORD, type RecordId } from '../key.js';
+import { NamespacedTable } from '../namespaced-table.js';
 import { type EvictionSettings, TunedEvictor } from '../policy/tuned-evictor.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { Arena, TAG_BYTES } from './arena.js';
@@ -24,7 +25,7 @@ const UNUSED_TAG = 1;
 export class MemoryTier {
   readonly arena: Arena;
   readonly records: Records;
-  readonly index = new HashTable(2);
+  readonly index = new NamespacedTable(2);
   readonly evictor: TunedEvictor;
   readonly pins: Pins;
   readonly drafts: Drafts = new Drafts(this);
@@ -38,9 +39,10 @@ export class MemoryTier {
     eviction: EvictionSettings,
     worth: (record: RecordId) => number,
     { clock, random }: Pick<Platform, 'clock' | 'random'>,
+    namespaceOfTable: (tableId: number) => number = (): number => 0,
   ) {
     this.arena = new Arena(budgetBytes);
-    this.records = new Records(this.arena, seed, worth);
+    this.records = new Records(this.arena, seed, worth, namespaceOfTable);
     this.evictor = new TunedEvictor(this.records, eviction, {
       now: (): number => clock.epochMs(),
       random: (): number => random.float(),
@@ -58,9 +60,9 @@ export class MemoryTier {
     return this.arena.pages.bytes + this.index.bytes + this.evictor.bytes;
   }
 
-  /** Sets `key.record` from `key.hash`. */
+  /** Sets `key.record` from `key.namespace` and `key.hash`. */
   find(key: Key): RecordId {
-    const { index } = this;
+    const index = this.index.of(key.namespace);
     const { hash } = key;
     for (let slot = index.find(hash); slot !== NO_SLOT; slot = index.findNext(hash, slot)) {
       const record = index.value(hash, slot) as RecordId;
@@ -85,7 +87,7 @@ export class MemoryTier {
     if (key.record === NO_RECORD) {
       key.record = arena.allocate(length) as RecordId;
       records.initialize(key.record, key, isInternal(key.hash));
-      this.index.insert(key.hash, UNUSED_TAG, key.record);
+      this.index.insert(key.namespace, key.hash, UNUSED_TAG, key.record);
     } else {
       this.resize(key, length, edit, tailBytes);
     }
@@ -122,9 +124,9 @@ export class MemoryTier {
     if (!arena.canResize(key.record, length)) arena.free(arena.allocate(length));
   }
 
-  remove(record: RecordId, hash: number): void {
+  remove(record: RecordId, hash: number, namespace = this.records.namespace(record)): void {
     assert(!this.records.has(record, Flag.Pinned), 'a pinned record stays in memory');
-    this.index.remove(hash, this.slotOf(record, hash));
+    this.index.remove(namespace, hash, this.slotOf(record, namespace, hash));
     this.arena.free(record);
   }
 
@@ -132,7 +134,7 @@ export class MemoryTier {
   evacuate(page: number): void {
     this.arena.evacuate(page, (from, to) => {
       const record = to as RecordId;
-      this.follow(from as RecordId, record, this.records.keyHash(record));
+      this.follow(from as RecordId, record, this.records.namespace(record), this.records.keyHash(record));
       this.noteExpiry(record, this.records.dueAt(record));
     });
   }
@@ -171,22 +173,23 @@ export class MemoryTier {
     const start = arena.pages.offset(record);
     copyBytes(from, oldStart + TAG_BYTES, oldStart + gapOffset, to, start + TAG_BYTES);
     copyBytes(from, tailStart, tailStart + tailBytes, to, start + gapOffset + inserted.length);
-    this.follow(old, record, key.hash);
+    this.follow(old, record, key.namespace, key.hash);
     arena.free(old);
     key.record = record;
   }
 
   /** Points the index, the eviction policy and any pin at a record's new address. */
-  private follow(from: RecordId, to: RecordId, hash: number): void {
-    this.index.setValue(hash, this.slotOf(from, hash), to);
+  private follow(from: RecordId, to: RecordId, namespace: number, hash: number): void {
+    this.index.setValue(namespace, hash, this.slotOf(from, namespace, hash), to);
     if (this.evictor.tracks(to)) this.evictor.moved(to);
     if (this.records.has(to, Flag.Pinned)) this.pins.moved(from, to);
   }
 
-  private slotOf(record: RecordId, hash: number): number {
-    for (let slot = this.index.find(hash); ; slot = this.index.findNext(hash, slot)) {
+  private slotOf(record: RecordId, namespace: number, hash: number): number {
+    const index = this.index.of(namespace);
+    for (let slot = index.find(hash); ; slot = index.findNext(hash, slot)) {
       assert(slot !== NO_SLOT, 'every record in memory is in the index');
-      if (this.index.value(hash, slot) === record) return slot;
+      if (index.value(hash, slot) === record) return slot;
     }
   }
 

@@ -11,7 +11,7 @@
  *     | kind:3 | attribute mask:3 | Flag:5 | policy state:5 |
  *
  * The attributes are up to three f64s (expiry time, cost to recompute, event or field time), and the mask says which
- * are present. "Traits" are bits for unusual storage, such as compression.
+ * are present. "Traits" are bits for unusual storage, such as compression. The table also tells the record's namespace.
  *
  * If a record has traits, or a kind that does not fit in three bits, its kind bits are `IN_FORM` and it has a form
  * byte:
@@ -20,7 +20,7 @@
  */
 import { equalBytes, type HashSeed, Span } from '../../base/index.js';
 import { type Edit, PATCHED } from '../edit.js';
-import { hashKey, type RecordId } from '../key.js';
+import { hashKey, type Key, type RecordId } from '../key.js';
 import { applyPatch } from '../patch.js';
 import { type Entries, POLICY_STATE_BITS } from '../policy/entries.js';
 import {
@@ -112,6 +112,7 @@ export class Records implements Entries {
     private readonly seed: HashSeed,
     /** The time that a hit on the record saves, in units of one disk read. The eviction policy asks for it. */
     readonly worth: (record: RecordId) => number,
+    private readonly namespaceOfTable: (tableId: number) => number,
   ) {
     this.pages = arena.pages;
   }
@@ -250,6 +251,20 @@ export class Records implements Entries {
 
   keyHash(record: RecordId): number {
     return hashKey(this.seed, this.key(record, this.hashed), this.has(record, Flag.Internal));
+  }
+
+  /** Each table belongs to one namespace, so a record needs no field for its own. */
+  namespace(record: RecordId): number {
+    return this.has(record, Flag.Internal) ? 0 : this.namespaceOfTable(this.tableId(record));
+  }
+
+  /** Makes `key` the record's key, located. Its bytes lie in the record. */
+  locatedKey(record: RecordId, key: Key): Key {
+    this.key(record, key);
+    key.hash = this.keyHash(record);
+    key.namespace = this.namespace(record);
+    key.record = record;
+    return key;
   }
 
   bytes(record: RecordId): number {

@@ -1,7 +1,6 @@
 import type { Settings } from '../../base/index.js';
 import type { Engine } from '../engine.js';
-import { HASH_SPACE } from '../hash-table.js';
-import type { RecordId } from '../key.js';
+import { ALL_HASHES, positionOf, type RecordId } from '../key.js';
 import { Flag } from '../memory/records.js';
 
 const RECORDS_PER_STEP = 4096;
@@ -22,34 +21,39 @@ export function checkpointBytes(settings: Readonly<Settings>): number {
  * queue that writes such records.
  */
 export async function checkpoint(engine: Engine): Promise<void> {
-  const { journal, disk, clock } = engine.tiers;
+  const { journal, disk, databases, clock } = engine.tiers;
   const { writeBack } = engine;
   const segment = await journal.rotate();
+  const { mapping } = databases;
+  const mappedBy = journal.appendedVersion;
 
   // Records move and are evicted between steps, but none is missed. An evicted record is written as it leaves, and a
   // record that moves keeps its place in hash order.
-  for (let position = 0; position < HASH_SPACE;) {
+  for (let position = 0; position < ALL_HASHES.to;) {
     position = enqueueDirty(engine, position);
     await clock.nextTurn();
     // The wait ends before the queue is empty, so that RocksDB has work while the next records are queued.
     while (writeBack.backlogBytes * 2 >= writeBack.headroomBytes) await writeBack.nextProgress();
   }
   await writeBack.drain();
-  await disk.checkpoint(segment);
+  // Like a record, the mapping of the databases must not reach RocksDB before it is safe in the journal.
+  await journal.sync(mappedBy);
+  await disk.checkpoint(segment, mapping);
   await journal.removeSegmentsBefore(segment);
 }
 
 /**
- * Queues the next dirty records in hash order, and returns the hash to continue from. Stops once the queue
+ * Queues the next dirty records in hash order, and returns the position to continue from. Stops once the queue
  * (`backlogBytes`) fills half of the memory set aside for it (`headroomBytes`), so that clients' writes need not wait.
  */
 function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
   const { index, records } = tiers.memory;
-  let end = HASH_SPACE;
+  let end = ALL_HASHES.to;
   let seen = 0;
-  index.forEach(from, HASH_SPACE, (hash, _tag, value) => {
+  index.forEach(from, ALL_HASHES.to, (hash, _tag, value, _unused, namespace) => {
+    const position = positionOf(namespace, hash);
     // Records that share a hash go in one step, since the position cannot tell them apart.
-    if (hash >>> 0 >= end) return false;
+    if (position >= end) return false;
     const record = value as RecordId;
     // `keeps` is false for a record that is cheaper to recompute than to write. It is queued only to delete its older
     // state on disk.
@@ -57,7 +61,7 @@ function enqueueDirty({ tiers, writeBack }: Engine, from: number): number {
       records.has(record, Flag.Dirty) && (records.has(record, Flag.OnDisk) || tiers.spillRule.keeps(record));
     if (needsWrite) writeBack.enqueue(record);
     if (++seen >= RECORDS_PER_STEP || writeBack.backlogBytes * 2 >= writeBack.headroomBytes)
-      end = (hash >>> 0) + 1;
+      end = position + 1;
     return true;
   });
   return end;

@@ -1,6 +1,6 @@
 import type { Engine } from '../engine.js';
 import { folderBytes } from '../files.js';
-import { CLIENT_KEYS } from '../key.js';
+import { clientKeysOf, type Key } from '../key.js';
 import { Flag } from '../memory/records.js';
 import { Kind, RAW, type RecordHeader } from '../record-header.js';
 
@@ -104,16 +104,19 @@ export class DiskQuota {
     const { records } = tiers.memory;
     let bytes = this.usedBytes - tiers.settings.maxdisk * TARGET_SHARE;
     const isRecomputable = (header: RecordHeader): boolean => header.costMs !== RAW;
-    for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to && bytes > 0 && !this.stopping.aborted;) {
-      const range = keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
-      await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', (key) => {
-        const takesRoom = keyspace.peek(key) !== Kind.Absent && records.has(key.record, Flag.OnDisk);
-        if (bytes <= 0 || !takesRoom || records.costMs(key.record) === RAW) return;
-        bytes -= keyspace.footprintBytes(key);
-        keyspace.drop(key);
-      });
-      from = range.to;
-      await tiers.clock.nextTurn();
+    const drop = (key: Key): void => {
+      const takesRoom = keyspace.peek(key) !== Kind.Absent && records.has(key.record, Flag.OnDisk);
+      if (bytes <= 0 || !takesRoom || records.costMs(key.record) === RAW) return;
+      bytes -= keyspace.footprintBytes(key);
+      keyspace.drop(key);
+    };
+    for (const { from: start, to } of tiers.databases.inUse().map(({ id }) => clientKeysOf(id))) {
+      for (let from = start; from < to && bytes > 0 && !this.stopping.aborted;) {
+        const range = keyspace.narrow({ from, to }, KEYS_PER_STEP);
+        await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', drop);
+        from = range.to;
+        await tiers.clock.nextTurn();
+      }
     }
     return bytes <= 0;
   }

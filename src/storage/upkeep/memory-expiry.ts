@@ -59,21 +59,21 @@ export class MemoryExpiry {
         }
         const dueAt = records.dueAt(record);
         earliest = Math.min(earliest, dueAt);
-        if (dueAt < now) hashes.push(keyspace.locate(Key.named(records.key(record, this.key).latin1())));
+        if (dueAt < now) hashes.push(records.locatedKey(record, this.key).copy());
       });
     }
     earliestExpiry[this.page] = earliest;
 
     keyspace.now = now;
     // `peek` removes a key that has expired.
-    for (const record of expired) keyspace.peek(keyspace.locate(this.copyKey(record)));
+    for (const record of expired) keyspace.peek(keyspace.find(this.copyKey(record)));
     this.engine.finishCommand();
     return { share: (expired.length + hashes.length) / Math.max(count, 1), hashes };
   }
 
   /** The key must be copied, because the record's bytes are freed before its removal is journalled. */
   private copyKey(record: RecordId): Key {
-    const key = this.engine.tiers.memory.records.key(record, this.key);
+    const key = this.engine.tiers.memory.records.locatedKey(record, this.key);
     return this.key.point(this.keyBytes, 0, key.copyTo(this.keyBytes, 0));
   }
 }

@@ -4,6 +4,7 @@ import type { Engine } from '../engine.js';
 import { checkpoint, checkpointBytes } from './checkpoint.js';
 import { expireOnDisk } from './disk-expiry.js';
 import { DiskQuota } from './disk-quota.js';
+import { FlushedNamespaces } from './flushed-namespaces.js';
 import { Job } from './job.js';
 import { MemoryExpiry } from './memory-expiry.js';
 import { removeOrphans } from './orphans.js';
@@ -36,11 +37,12 @@ export class Upkeep {
     private readonly log: Logger,
   ) {
     const { health, writeBack } = engine;
-    const { journal, disk, settings, clock } = engine.tiers;
+    const { journal, disk, databases, settings, clock } = engine.tiers;
     const { signal } = this.stopping;
     this.checkpointedEditCount = engine.keyspace.editCount;
     this.lastCheckpointAt = clock.epochMs();
     const memoryExpiry = new MemoryExpiry(engine, signal);
+    const flushed = new FlushedNamespaces(engine, signal);
     const quota = (this.quota = new DiskQuota(engine, () => this.checkpoint.runAfresh(), signal));
     const isHealthy = (): boolean => health.refusal === null;
     // After a failed sync the journal's file cannot be trusted, and only a checkpoint makes that file unnecessary.
@@ -52,6 +54,8 @@ export class Upkeep {
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
     // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
+    const hasFlushed = (): boolean => isHealthy() && databases.flushed.size > 0;
+    const hasEmptied = (): boolean => isHealthy() && flushed.isCompactionDue(quota.usedBytes);
     const isFlushDue = (): boolean => isHealthy() && disk.hasGoneQuiet;
     const isMeasurementDue = (): boolean => quota.needsMeasuring;
     const isOverQuota = (): boolean => isHealthy() && quota.needsFreeing;
@@ -63,6 +67,8 @@ export class Upkeep {
     this.add('expiry on disk', isHealthy, () => expireOnDisk(engine, signal));
     this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
     this.add('compaction', isCompactionDue, () => disk.compact());
+    this.add('removal of flushed keys', hasFlushed, () => flushed.empty());
+    this.add('compaction after flushed keys', hasEmptied, () => flushed.compact());
     this.add('flush after writes', isFlushDue, () => disk.flushIfLarge());
     this.add('disk measurement', isMeasurementDue, () => quota.measure());
     this.add('disk quota', isOverQuota, () => quota.freeSpace());

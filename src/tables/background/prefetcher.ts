@@ -120,7 +120,7 @@ class Prefetcher {
     const { engine, catalog } = this.context;
     const listed = listedTableOf(table);
     for (let step = 0; step < STEPS_PER_ROUND && this.room > 0; step++) {
-      const range = engine.keyspace.narrow({ from: this.position, to: CLIENT_KEYS.to }, KEYS_PER_STEP);
+      const range = engine.keyspace.narrow(engine.keyspace.rangeOf(0, this.position), KEYS_PER_STEP);
       const keys = await engine.list(range, { key: (key) => catalog.of(key) === listed });
       const names = keys.map((key) => table.spec.prefix + key.latin1().slice(listed.spec.prefix.length));
       while (names.length > 0 && this.room > 0)

@@ -162,7 +162,7 @@ export class Saves {
     const changes = new Map<string, Change>();
     const fieldsDueAt = new Map<string, number>();
     const note = (key: Key, edit: Edit): void => {
-      const table = isInternal(key.hash) ? undefined : this.context.catalog.of(key);
+      const table = isInternal(key.hash) || key.database !== 0 ? undefined : this.context.catalog.of(key);
       const { kind } = edit.header;
       const isSameValue = edit.removed === 0 && edit.inserted.length === 0;
       if (!table?.spec.save) return;

@@ -6,7 +6,7 @@ const KEYS_PER_LISTING = 4096;
 const KEYS_PER_STEP = 256;
 
 /**
- * Yields, in small batches, the keys in either tier that have an embedding and pass `isWanted`. The values of other
+ * Yields, in small batches, the keys of database 0, in either tier, that have an embedding and pass `isWanted`. The values of other
  * keys are not read.
  */
 export async function* embeddedKeys(
@@ -17,13 +17,14 @@ export async function* embeddedKeys(
     key: isWanted,
     header: ({ traits }: RecordHeader): boolean => (traits & Trait.Embedded) !== 0,
   };
-  for (let from = CLIENT_KEYS.from; from < CLIENT_KEYS.to;) {
-    const range = engine.keyspace.narrow({ from, to: CLIENT_KEYS.to }, KEYS_PER_LISTING);
+  let cursor = 0;
+  do {
+    const range = engine.keyspace.narrow(engine.keyspace.rangeOf(0, cursor), KEYS_PER_LISTING);
     const keys = await engine.list(range, filter);
     do {
       yield keys.splice(0, KEYS_PER_STEP);
       await clock.nextTurn();
     } while (keys.length > 0);
-    from = range.to;
-  }
+    cursor = range.to % CLIENT_KEYS.to;
+  } while (cursor !== 0);
 }

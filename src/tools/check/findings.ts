@@ -1,5 +1,5 @@
 import { causeOf, shown } from '../../base/index.js';
-import { isInternal, type Key } from '../../storage/index.js';
+import { FIRST_MAPPING, isInternal, type Key } from '../../storage/index.js';
 
 /** Faults past this limit are counted but not listed. */
 const MAX_NAMED_FAULTS = 1000;
@@ -16,6 +16,8 @@ export class Findings {
   records = 0;
   collections = 0;
   journalEntries = 0;
+  /** The namespace of each database, as far as the journal has been read. */
+  mapping = FIRST_MAPPING;
 
   get faultCount(): number {
     return this.faults.size + this.unnamedFaults;
@@ -28,7 +30,9 @@ export class Findings {
 
   /** Adds a fault of one key. An internal key is one that clients never see, such as a piece of a large collection. */
   faultOf(key: Key, text: string): void {
-    const name = isInternal(key.hash) ? `Internal key ${hexOf(key)}` : `Key ${shown(key.latin1())}`;
+    const name = isInternal(key.hash)
+      ? `Internal key ${hexOf(key)}`
+      : `Key ${shown(key.latin1())}${this.databaseOf(key)}`;
     this.fault(`${name}: ${text}`);
   }
 
@@ -40,6 +44,11 @@ export class Findings {
       this.faultOf(key, wordingOf(error));
       return null;
     }
+  }
+
+  private databaseOf({ namespace }: Key): string {
+    const database = this.mapping.indexOf(namespace);
+    return database === 0 ? '' : database === -1 ? ' of a flushed database' : ` of database ${database}`;
   }
 }
 

@@ -1,7 +1,7 @@
 /*
  * The journal is the write-ahead log. It is a series of numbered files, called segments, that hold checksummed frames
  * of entries. Each entry has a version, from a counter that only rises. An entry is an edit of one key, a flush of all
- * keys, or a mark that carries only a version.
+ * keys, a new mapping of databases to namespaces, or a mark that carries only a version.
  */
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -9,6 +9,7 @@ import { causeOf, type HashSeed } from '../../base/index.js';
 import {
   type EditEntry,
   type Entry,
+  FIRST_MAPPING,
   gapsIn,
   readEntries,
   segmentName,
@@ -85,6 +86,8 @@ export class JournalCheck {
       this.lastVersion = entry.version;
       if (entry.type !== 'mark') this.findings.journalEntries++;
       if (entry.type === 'edit') edits.push(entry);
+      if (entry.type === 'mapping') this.findings.mapping = entry.mapping;
+      if (entry.type === 'flush') this.findings.mapping = FIRST_MAPPING;
       // A flush deletes every key, so the edits before it need not be replayed.
       if (entry.type === 'flush' && this.isSound) {
         edits = [];

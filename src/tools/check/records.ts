@@ -1,17 +1,17 @@
 /*
  * RocksDB holds a catalog entry for each key, sorted by the key's hash. It has the record's header, the size of its
  * value, and the value too if that is small. A large value is stored separately, with a copy of the header. The other
- * entries are the index of expiry times, the saved inventory of the records, and the place where replay of the journal
- * starts.
+ * entries are the index of expiry times, the saved inventory of the records, the namespace of each
+ * database, and the place where replay of the journal starts.
  */
 import { causeOf, type HashSeed } from '../../base/index.js';
 import {
+  ALL_HASHES,
   decodeCatalogEntry,
   decodeExpiryEntry,
   decodeSeparateValue,
   EXPIRY_ENTRY,
   EXPIRY_KEY_START,
-  HASH_SPACE,
   hashKey,
   isInternal,
   isOfInventory,
@@ -19,7 +19,9 @@ import {
   type Key,
   KEY_START,
   keyOfStored,
+  MAPPING_KEY,
   otherPagesOf,
+  positionOf,
   type Rocks,
   type StoredEntry,
   type StoredRecord,
@@ -54,11 +56,12 @@ export class RecordCheck {
       this.reportUnreadable(error);
     });
     // After a read error, resume a little past the last good hash, so that one bad block does not hide the rest.
-    for (let from = 0, skip = FIRST_SKIP; from < HASH_SPACE; from += skip, skip *= 2) {
+    for (let from = 0, skip = FIRST_SKIP; from < ALL_HASHES.to; from += skip, skip *= 2) {
       try {
-        for await (const stretch of stretchesOf(rocks, { from, to: HASH_SPACE })) {
+        for await (const stretch of stretchesOf(rocks, { from, to: ALL_HASHES.to })) {
           const records = this.verifyStretch(stretch);
-          if (records.length > 0) [from, skip] = [records[records.length - 1].key.hash >>> 0, FIRST_SKIP];
+          const last = records.at(-1)?.key;
+          if (last !== undefined) [from, skip] = [positionOf(last.namespace, last.hash), FIRST_SKIP];
           yield records;
         }
         break;
@@ -121,7 +124,13 @@ export class RecordCheck {
   /** Checks an entry that is neither a catalog entry nor a separate value. */
   private verifyOther(entry: StoredEntry): void {
     const { key } = entry;
-    if (key.equals(JOURNAL_START_KEY) || isOfInventory(key) || this.isExpiryEntry(entry)) return;
+    if (
+      key.equals(JOURNAL_START_KEY) ||
+      key.equals(MAPPING_KEY) ||
+      isOfInventory(key) ||
+      this.isExpiryEntry(entry)
+    )
+      return;
     this.findings.fault(
       `RocksDB has a key that is none of the store's: ${key.toString('hex', 0, MAX_SHOWN_BYTES)}`,
     );

@@ -165,7 +165,7 @@ export class ReplayedStore {
 }
 
 function idOf(key: Key): string {
-  return `${key.hash} ${key.latin1()}`;
+  return `${key.namespace} ${key.hash} ${key.latin1()}`;
 }
 
 function copyOfKey(key: Key): Key {

@@ -6,8 +6,10 @@ import {
   listSegments,
   RAW,
   readJournalStart,
+  readMapping,
   Rocks,
   ROCKS_FOLDER,
+  type StoredRecord,
 } from '../../storage/index.js';
 import { CollectionCheck, isOfCollection } from './collections.js';
 import type { Findings } from './findings.js';
@@ -44,12 +46,16 @@ export async function checkStore(
   const firstPresent = segments.at(0) ?? null;
   if (rocks === null) return new JournalCheck(journalPath, seed, null, findings).run(segments, firstPresent);
   try {
+    findings.mapping = await readMapping(rocks).catch(unreadable(findings.mapping));
     const store = new ReplayedStore(rocks, scratch, findings);
     const journal = new JournalCheck(journalPath, seed, store, findings);
     await journal.run(segments, await readJournalStart(rocks).catch(unreadable(firstPresent)));
     if (!journal.isSound)
       findings.notes.push('Without a sound journal, large collections are not checked against their parts.');
 
+    // Tables are declared only for database 0.
+    const isFirstOfTable = ({ key }: StoredRecord): boolean =>
+      key.namespace === findings.mapping[0] && census.isFirst(key);
     // A large collection is stored as many records: its parts, and a head that names them. This checks that they agree.
     const collections = new CollectionCheck(store, scratch, seed, findings);
     for await (const stored of records.read(rocks)) {
@@ -61,13 +67,12 @@ export async function checkStore(
         findings.fault('The journal is damaged: its end is lost, for RocksDB has later writes');
       // Records that the journal changes are left to the loop below, which sees their final state.
       await collections.add(await store.unchanged(stored.filter(isOfCollection)));
-      for (const { key } of await store.unchanged(stored.filter(({ key }) => census.isFirst(key))))
-        census.add(key);
+      for (const { key } of await store.unchanged(stored.filter(isFirstOfTable))) census.add(key);
     }
     if (!journal.isSound) return;
     for await (const changed of store.changed()) {
       for (const record of changed) records.verify(record);
-      for (const { key } of changed) census.add(key);
+      for (const { key } of changed.filter(isFirstOfTable)) census.add(key);
       await collections.add(changed.filter(isOfCollection));
     }
     // A stray is a part that no head names. That can be judged only if every record was read.

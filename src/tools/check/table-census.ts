@@ -15,7 +15,7 @@ export class TableCensus {
 
   /** Whether the key belongs to a declared table in which no key has been seen yet. */
   isFirst(key: Key): boolean {
-    const table = isInternal(key.hash) ? undefined : this.tables.existing(key);
+    const table = isInternal(key.hash) ? undefined : this.tables.named(this.tables.nameFor(key));
     // Only a declared table has `rules`.
     return Boolean(table?.rules) && !this.occupied.has(table?.name ?? '');
   }

@@ -121,7 +121,7 @@ t.test('a bad line is named with its cause, and its value is never shown', async
     ['dir ~/data', '~ is not expanded'],
     ['dir "caf\\xe9"', 'must be UTF-8'],
     ['save 900 1', 'take the place of snapshots'],
-    ['databases 16', 'there is one keyspace'],
+    ['databases 257', '256'],
     ['include absent.conf', 'absent.conf: no such file or directory'],
   ];
   const folder = t.testdir(

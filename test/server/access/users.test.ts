@@ -18,7 +18,7 @@ writeFileSync(aclfile, '# a comment\r\nuser early on >"quoted" ~a:* +get -debug 
 const adminPort = await freePort();
 const [subject, reference] = await Promise.all([
   startWarmfront({ aclfile, 'admin-port': adminPort }),
-  startRedis({ databases: 1 }),
+  startRedis(),
 ]);
 t.teardown(() => Promise.all([subject.dispose(), reference.dispose()]));
 const connect = (protocol = 2) => Twin.connect({ subject, reference }, protocol);

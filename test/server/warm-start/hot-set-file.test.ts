@@ -43,7 +43,9 @@ await t.test('past its limit, the coldest are left out', async (t) => {
 
 await t.test('the slices of the hashes meet, with none twice', async (t) => {
   for (const records of [0, 100, 70_000]) {
-    const slices = [...scatteredSlices(records)].sort((a, b) => a.from - b.from);
+    const slices = [...scatteredSlices(records, { from: 0, to: 3 * 2 ** 30 })].sort(
+      (a, b) => a.from - b.from,
+    );
     t.strictSame([...slices.map(({ from }) => from), 3 * 2 ** 30], [0, ...slices.map(({ to }) => to)]);
   }
 });

@@ -21,7 +21,7 @@ await t.test('the audit catches each kind of damage', async (t) => {
   await rig.spill('item:cold');
   await rig.audit();
 
-  const { tiers, residency, writeBack } = rig.engine;
+  const { tiers, writeBack } = rig.engine;
   const { arena, index, records, pins, evictor, earliestExpiry } = tiers.memory;
   const { directory, rocks } = tiers.disk;
   const [hot, cold] = [rig.locate('user:hot'), rig.locate('item:cold')];
@@ -40,8 +40,8 @@ await t.test('the audit catches each kind of damage', async (t) => {
   const damages = {
     'the arena counts its bytes': () => add(arena, 'usedBytes', 4),
     'the index names every block': () => {
-      index.remove(hot.hash, index.find(hot.hash));
-      return () => index.insert(hot.hash, 1, hot.record);
+      index.remove(0, hot.hash, index.of(0).find(hot.hash));
+      return () => index.insert(0, hot.hash, 1, hot.record);
     },
     'a value is tracked or pinned': () => {
       evictor.remove(hot.record);
@@ -64,13 +64,13 @@ await t.test('the audit catches each kind of damage', async (t) => {
     'the write-back counts its backlog': () => add(writeBack, 'backlogBytes', 1),
     'user:hot is as clean as it says': () => flip(Flag.Dirty),
     'user:hot knows whether it is on disk': () => flip(Flag.OnDisk),
-    'the store counts its keys': () => add(residency, 'keyCount', 1),
-    'the store counts its expiring keys': () => add(residency, 'expiringKeyCount', -1),
+    'the store counts its keys': () => add(tiers.databases.get(0), 'keys', 1),
+    'the store counts its expiring keys': () => add(tiers.databases.get(0), 'expiringKeys', -1),
     'table user counts its memoryBytes': () => add(user, 'memoryBytes', 1),
     'table item counts its keys': () => add(item, 'keys', 1),
     'the directory lists the catalog': () => {
-      const summary = directory.set(directory.identify(cold.hash, cold), 0);
-      return () => directory.set(directory.identify(cold.hash, cold), summary);
+      const summary = directory.set(directory.identify(cold), 0);
+      return () => directory.set(directory.identify(cold), summary);
     },
     'the inventory is saved': () => deleteFromRocks('i', 'j'),
     'the saved inventory counts the keys by prefix': () => deleteFromRocks('n', 'o'),

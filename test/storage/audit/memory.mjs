@@ -1,6 +1,6 @@
 // Audits of the memory tier. They read private fields, and are valid at any moment between two commands.
 import assert from 'node:assert/strict';
-import { HASH_SPACE } from '../../../dist/storage/hash-table.js';
+import { ALL_HASHES } from '../../../dist/storage/key.js';
 import { pageOf } from '../../../dist/storage/memory/pages.js';
 import { Flag } from '../../../dist/storage/memory/records.js';
 import { Kind } from '../../../dist/storage/record-header.js';
@@ -64,7 +64,8 @@ function listedHoles({ holes: { heads, occupied }, pages }) {
 /** Checks that the index names exactly the arena's blocks. Returns the records. */
 export function auditMemory({ arena, index, records }) {
   const indexed = [];
-  index.forEach(0, HASH_SPACE, (hash, _tag, record) => {
+  index.forEach(0, ALL_HASHES.to, (hash, _tag, record, _unused, namespace) => {
+    assert.equal(records.namespace(record), namespace, 'a record is indexed in the namespace of its table');
     assert.equal(records.keyHash(record), hash, 'a record is indexed by its hash');
     return indexed.push(record) > 0;
   });

@@ -8,13 +8,13 @@ import assert from 'node:assert/strict';
 import { summaryOf } from '../../../dist/storage/disk/directory.js';
 import { Inventory } from '../../../dist/storage/disk/inventory.js';
 import { decodeExpiryEntry, EXPIRY_ENTRY, SEPARATE_VALUE } from '../../../dist/storage/disk/layout.js';
-import { ALL_HASHES, pagesWith } from '../../../dist/storage/disk/walk.js';
-import { isInternal, Key } from '../../../dist/storage/key.js';
+import { pagesWith } from '../../../dist/storage/disk/walk.js';
+import { ALL_HASHES, isInternal, Key } from '../../../dist/storage/key.js';
 import { Flag } from '../../../dist/storage/memory/records.js';
 import { NO_DEADLINE, NO_EXPIRY, RAW } from '../../../dist/storage/record-header.js';
 import { auditMemory, auditOwners, hasValue } from './memory.mjs';
 
-const idOf = (hash, key) => `${hash} ${key.latin1()}`;
+const idOf = (key) => `${key.namespace} ${key.hash} ${key.latin1()}`;
 const sum = (items, valueOf) => items.reduce((total, item) => total + valueOf(item), 0);
 
 /** Audits both tiers of a store that has nothing in flight. */
@@ -47,7 +47,7 @@ export async function auditIdleStore(engine) {
 export function auditBusyStore(engine) {
   const { memory } = engine.tiers;
   const { records } = memory;
-  assert.equal(memory.drafts.hashes.size, 0, 'no draft outlives its dry run');
+  assert.equal(memory.drafts.positions.size, 0, 'no draft outlives its dry run');
   const all = auditMemory(memory);
   auditOwners(memory, all);
   const values = all.filter((record) => hasValue(records, record));
@@ -55,14 +55,12 @@ export function auditBusyStore(engine) {
   auditDirtyRecords(engine, all);
 
   const key = new Key();
-  const resident = new Map(
-    all.map((record) => [idOf(records.keyHash(record), records.key(record, key)), record]),
-  );
+  const resident = new Map(all.map((record) => [idOf(records.locatedKey(record, key)), record]));
   assert.equal(resident.size, all.length, 'a key has one record');
   return resident;
 }
 
-function auditMemoryCounts({ tiers: { memory, tables }, residency }, values) {
+function auditMemoryCounts({ tiers: { memory, tables, databases } }, values) {
   const counts = tables.byId.map(() => ({ recordsInMemory: 0, keysInMemory: 0, memoryBytes: 0 }));
   for (const record of values) {
     const count = counts[memory.records.tableId(record)];
@@ -71,12 +69,12 @@ function auditMemoryCounts({ tiers: { memory, tables }, residency }, values) {
     count.memoryBytes += memory.arena.length(record);
     if (!memory.records.has(record, Flag.Internal)) count.keysInMemory++;
   }
-  const totals = { recordsInMemory: tables, keysInMemory: residency, memoryBytes: tables };
-  for (const [field, owner] of Object.entries(totals)) {
+  const totals = { recordsInMemory: [tables], keysInMemory: databases.namespaces, memoryBytes: [tables] };
+  for (const [field, owners] of Object.entries(totals)) {
     for (const table of tables.byId)
       assert.equal(table[field], counts[table.id][field], `table ${table.name} counts its ${field}`);
     assert.equal(
-      owner[field],
+      sum(owners, (owner) => owner[field]),
       sum(counts, (count) => count[field]),
       `the store counts its ${field}`,
     );
@@ -124,10 +122,10 @@ function auditIdleness({ tiers: { memory }, writeBack, loader, residency }) {
 async function readStored(disk) {
   const stored = new Map();
   for await (const entries of disk.catalog(ALL_HASHES))
-    for (const entry of entries) stored.set(idOf(entry.key.hash, entry.key), entry);
+    for (const entry of entries) stored.set(idOf(entry.key), entry);
   for await (const page of pagesWith(disk.rocks, EXPIRY_ENTRY)) {
     for (const { key, dueAt } of page.map(decodeExpiryEntry)) {
-      const entry = stored.get(idOf(key.hash, key));
+      const entry = stored.get(idOf(key));
       if (entry !== undefined) entry.indexedAt ??= dueAt;
     }
   }
@@ -173,7 +171,7 @@ function auditCopies(records, resident, stored) {
   }
 }
 
-function auditKeyCounts({ tiers: { memory, tables }, residency }, resident, stored) {
+function auditKeyCounts({ tiers: { memory, tables, databases } }, resident, stored) {
   const { records } = memory;
   const keys = new Map();
   for (const [id, { key, header }] of stored)
@@ -185,13 +183,20 @@ function auditKeyCounts({ tiers: { memory, tables }, residency }, resident, stor
   }
 
   const keysByTable = tables.byId.map(() => 0);
-  let expiringKeys = 0;
-  for (const { tableId, expiresAt } of keys.values()) {
+  const counts = databases.namespaces.map(() => ({ keys: 0, expiringKeys: 0 }));
+  for (const [id, { tableId, expiresAt }] of keys) {
+    const count = counts[parseInt(id)];
     keysByTable[tableId]++;
-    if (expiresAt !== NO_EXPIRY) expiringKeys++;
+    count.keys++;
+    if (expiresAt !== NO_EXPIRY) count.expiringKeys++;
   }
-  assert.equal(residency.keyCount, keys.size, 'the store counts its keys');
-  assert.equal(residency.expiringKeyCount, expiringKeys, 'the store counts its expiring keys');
+  for (const namespace of databases.namespaces) {
+    const { id, database, keys, expiringKeys } = namespace;
+    assert.equal(keys, counts[id].keys, 'the store counts its keys');
+    assert.equal(expiringKeys, counts[id].expiringKeys, 'the store counts its expiring keys');
+    assert.equal(database, databases.mapping.indexOf(id), 'a namespace knows its database');
+    assert.ok(keys === 0 || database >= 0 || databases.flushed.has(namespace), 'a vacant namespace is empty');
+  }
   for (const table of tables.byId)
     assert.equal(table.keys, keysByTable[table.id], `table ${table.name} counts its keys`);
 }

@@ -2,11 +2,6 @@ import type { Topic } from '../declaration.js';
 import { only } from '../text-types.js';
 
 export const FIXED = {
-  databases: {
-    type: only('1', 'there is one keyspace, database 0'),
-    default: '1',
-    doc: 'Fixed, for Redis tools: there is one keyspace.',
-  },
   save: {
     type: only('', 'the journal and its checkpoints take the place of snapshots'),
     changeable: true,

@@ -1,12 +1,20 @@
 import type { Topic } from '../declaration.js';
-import { bytes, GB, KB, MB, seconds, zeroOrBytes } from '../number-types.js';
+import { bytes, GB, integer, KB, MB, seconds, zeroOrBytes } from '../number-types.js';
 import { oneOf, path, yesNo } from '../text-types.js';
+
+/** A database's number is stored in one byte. */
+export const MAX_DATABASES = 256;
 
 export const STORAGE = {
   dir: {
     type: path,
     default: './data',
     doc: 'The folder that holds RocksDB and the journal, which is the write-ahead log.',
+  },
+  databases: {
+    type: integer(1, MAX_DATABASES),
+    default: '16',
+    doc: 'How many [databases](../guides/databases.md) `SELECT` can choose from. A proxy serves only database 0.',
   },
   maxmemory: {
     type: bytes(MB, 256 * GB),

@@ -59,7 +59,8 @@ export class Dashboard {
 
   private describe(): State {
     const { host } = this;
-    const { residency, tiers } = host.store.engine;
+    const { tiers } = host.store.engine;
+    const { databases } = tiers;
     return {
       runId: host.runId,
       version: host.version,
@@ -68,8 +69,8 @@ export class Dashboard {
       clients: host.sessions.size,
       eviction: tiers.memory.evictor.running.policy,
       refusal: host.role.writeRefusal(),
-      keys: residency.keyCount,
-      keysInMemory: residency.keysInMemory,
+      keys: databases.total('keys'),
+      keysInMemory: databases.total('keysInMemory'),
       maxmemoryBytes: tiers.settings.maxmemory,
       diskBytes: host.store.upkeep.quota.usedBytes,
       diskCostMs: tiers.spillRule.diskCostMs,

@@ -4,14 +4,20 @@ import { by, counter, type Family, gauge } from './family.js';
 
 /** Metrics about records, across all tables. A flush resets none of the counters. */
 export function recordMetrics({ store: { engine }, features: { totals } }: AdminHost): Family[] {
-  const { statistics, disk } = engine.tiers;
-  const { keyCount, keysInMemory } = engine.residency;
+  const { statistics, disk, databases } = engine.tiers;
+  const keysByDatabase = Object.fromEntries(databases.inUse().map(({ database, keys }) => [database, keys]));
   return [
-    gauge('keys', 'Keys in either tier.', keyCount),
+    gauge('keys', 'Keys in either tier.', databases.total('keys')),
+    gauge('database_keys', 'Keys in each database that has any.', by('db', keysByDatabase)),
+    gauge(
+      'flushed_keys_pending',
+      'Keys of flushed databases that have yet to be deleted.',
+      databases.flushedKeys,
+    ),
     gauge(
       'tier_keys',
       'Keys in each tier; one may be in both.',
-      by('tier', { memory: keysInMemory, disk: disk.directory.clientKeys }),
+      by('tier', { memory: databases.total('keysInMemory'), disk: disk.directory.clientKeys }),
     ),
     counter(
       'hits',

@@ -4,7 +4,7 @@ import { expiry } from './expiry.js';
 import { geo } from './geo.js';
 import { hashes } from './hashes.js';
 import { hyperLogLog } from './hyperloglog.js';
-import { keys, keyspace } from './keyspace.js';
+import { acrossDatabases, keys, keyspace } from './keyspace.js';
 import { lexicons } from './lexicons.js';
 import { lists } from './lists.js';
 import { sets } from './sets.js';
@@ -25,4 +25,4 @@ export const RECIPES: readonly Recipe[] = [
 ];
 
 /** Left out of the runs through a proxy, whose backends may be servers that give other digits and bytes than Redis 7.0. */
-export const REDIS_7_0_RECIPES: readonly Recipe[] = [...geo, ...hyperLogLog];
+export const REDIS_7_0_RECIPES: readonly Recipe[] = [...acrossDatabases, ...geo, ...hyperLogLog];

@@ -54,3 +54,8 @@ export const keyspace: Recipe[] = [
     ],
   ],
 ];
+
+/** Commands that need a second database, which a proxy lacks. storage/databases has a run that reads them all. */
+export const acrossDatabases: Recipe[] = [
+  [1, (input) => ['MOVE', input.key(), input.random.pick([1, 2, 3, 0, 16, 'x'])]],
+];

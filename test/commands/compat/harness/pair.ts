@@ -9,7 +9,7 @@ export const NEEDS_REDIS_7_0 = {
   skip: version?.startsWith('7.0.') ? false : `needs Redis 7.0, not ${version}`,
 };
 
-/** Starts both servers for the length of a test. Like Warmfront, this Redis has one database. */
+/** Starts both servers for the length of a test. */
 export async function startPair(
   t: Test,
   own: Settings = {},
@@ -17,7 +17,7 @@ export async function startPair(
 ): Promise<{ subject: Server; reference: Server }> {
   const subject = await startWarmfront({ ...shared, ...own });
   t.teardown(() => subject.dispose());
-  const reference = await startRedis({ ...shared, databases: 1 });
+  const reference = await startRedis(shared);
   t.teardown(() => reference.dispose());
   return { subject, reference };
 }

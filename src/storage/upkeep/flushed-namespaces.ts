@@ -1,0 +1,82 @@
+import { partBytesOf } from '../collections/whole.js';
+import { type Namespace, NO_DATABASE } from '../databases.js';
+import type { Engine } from '../engine.js';
+import { CLIENT_KEYS, clientKeysOf, type Key, ORPHAN_KEYS } from '../key.js';
+import { isSplit, Kind } from '../record-header.js';
+
+const KEYS_PER_STEP = 512;
+/** A compaction rewrites the whole folder, so it is worthwhile only if it frees this share of it, and this much. */
+const WORTHWHILE_SHARE = 1 / 4;
+const WORTHWHILE_BYTES = 1024 * 1024;
+
+/**
+ * Deletes the keys that `FLUSHDB` has left behind in flushed namespaces (see databases.ts). They are deleted as any key
+ * is: through the journal, and with an orphan for a large collection's parts. So the counts stay exact, and the work
+ * resumes after a crash.
+ */
+export class FlushedNamespaces {
+  /** For each namespace that is being emptied, the hash to continue from. */
+  private readonly cursors = new Map<Namespace, number>();
+  /** The size of what has been deleted since the last compaction. */
+  private removedBytes = 0;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly stopping: AbortSignal,
+  ) {}
+
+  /** The namespaces take turns, so that a huge one does not keep the small ones from being used again. */
+  async empty(): Promise<void> {
+    const { databases, clock } = this.engine.tiers;
+    for (let hasMore = true; hasMore && !this.stopping.aborted; await clock.nextTurn()) {
+      hasMore = false;
+      for (const namespace of [...databases.flushed]) {
+        if (namespace.keys > 0 && (await this.step(namespace))) hasMore = true;
+        if (namespace.keys === 0) this.engine.residency.vacate(namespace);
+      }
+    }
+  }
+
+  /** Whether the deletions are complete, and large enough for a compaction of a folder of this size. */
+  isCompactionDue(folderBytes: number): boolean {
+    const { databases, memory, disk } = this.engine.tiers;
+    if (this.removedBytes < Math.max(folderBytes * WORTHWHILE_SHARE, WORTHWHILE_BYTES)) return false;
+    return (
+      databases.flushed.size === 0 &&
+      !memory.index.holdsAny(ORPHAN_KEYS) &&
+      !disk.directory.holdsAny(ORPHAN_KEYS)
+    );
+  }
+
+  /** RocksDB frees the space of deleted records only when it compacts. */
+  async compact(): Promise<void> {
+    await this.engine.writeBack.drain();
+    await this.engine.tiers.disk.compact();
+    this.removedBytes = 0;
+  }
+
+  /**
+   * Deletes the next few keys. Returns false at the end of the namespace. Expired keys are not listed, and may then
+   * remain until the jobs for expiry reach them.
+   */
+  private async step(namespace: Namespace): Promise<boolean> {
+    const { engine, cursors } = this;
+    const range = engine.keyspace.narrow(clientKeysOf(namespace.id, cursors.get(namespace)), KEYS_PER_STEP);
+    await engine.visit(await engine.list(range, {}), 'headers', (key) => {
+      // `FLUSHALL` may have given the namespace back to a database meanwhile.
+      if (namespace.database === NO_DATABASE) this.remove(key);
+    });
+    const cursor = namespace.keys === 0 ? 0 : range.to % CLIENT_KEYS.to;
+    cursors.set(namespace, cursor);
+    return cursor !== 0;
+  }
+
+  private remove(key: Key): void {
+    const { keyspace } = this.engine;
+    const kind = keyspace.peek(key);
+    if (kind === Kind.Absent) return;
+    this.removedBytes +=
+      keyspace.footprintBytes(key) + (isSplit(kind) ? partBytesOf(kind, keyspace.value(key)) : 0);
+    keyspace.drop(key);
+  }
+}
