@@ -5,6 +5,8 @@ import { Signal } from '../base/index.js';
  * change of the ring or a flush holds it through `exclusively`, so that no write or move overlaps them.
  */
 export class Gate {
+  /** Fires when the gate closes. A shared holder that could wait for ever must then leave. */
+  readonly closing = new Signal();
   /** Fires when the gate opens again. */
   readonly opened = new Signal();
   /** True while `exclusively` holds the gate or waits for it. No operation may enter then. */
@@ -36,6 +38,7 @@ export class Gate {
     while (this.isClosed) await this.opened.next();
     this.isClosed = true;
     try {
+      this.closing.fire();
       while (this.sharedHolders > 0) await this.emptied.next();
       return await work();
     } finally {

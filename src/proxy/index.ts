@@ -43,6 +43,7 @@ export {
   scanPool,
 } from './pool-keys.js';
 export { hasPool, NEAR_CACHE_FOLDER, Pool, storeDirOf } from './pool.js';
+export { RemoteWait } from './remote-wait.js';
 export { RemoteWatch, WatchLost } from './remote-watch.js';
 export { RingManager, type Step } from './ring/ring-manager.js';
 export { firstRingState, layoutOf, loadRingState, RING_FILE } from './ring/ring-state.js';

@@ -19,6 +19,7 @@ import { HotKeys } from './hot/hot-keys.js';
 import { MessageRelay } from './messaging/message-relay.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
+import { RemoteWaits } from './remote-wait.js';
 import { RingManager } from './ring/ring-manager.js';
 import { formatNodes } from './ring/ring-state.js';
 import { everyTick } from './ticks.js';
@@ -46,6 +47,8 @@ export class Pool {
   readonly broadcast: ChangeBroadcast;
   /** Carries pub/sub between the backends and the proxy's clients. */
   readonly relay: MessageRelay;
+  /** The clients' blocking commands. */
+  readonly waits: RemoteWaits;
   /** Rises whenever a key's owner may have changed. */
   layoutVersion = 0;
   /** What the backends held when `INFO` last asked. */
@@ -68,6 +71,7 @@ export class Pool {
     this.hotKeys = new HotKeys(context, topology, this.writes);
     this.broadcast = new ChangeBroadcast(settings, topology, engine, clock);
     this.relay = new MessageRelay(topology);
+    this.waits = new RemoteWaits(gate, topology);
     this.ticker = everyTick(clock, (now) => {
       this.nearCache.tick(now);
       this.hotKeys.tick(now);

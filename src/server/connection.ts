@@ -220,9 +220,9 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** Closes the connection if it is finished. Otherwise pauses or resumes reading, as the buffer limits require. */
   update(): void {
+    if (this.hasClientEnded && this.isBlocked) this.dropBlockedCommand();
     // A shutdown does not wait for data that may never come.
-    if (this.hasClientEnded ? this.isBlocked : this.isInputOver && this.session.blocked !== null)
-      this.dropBlockedCommand();
+    else if (this.isInputOver) this.session.blocked?.unblock('shutdown');
     const { wait } = this.pipeline;
     if (wait === 'socket') this.checkOutputLimits();
     if (wait === null && (this.isInputOver || this.session.isClosing)) this.close();

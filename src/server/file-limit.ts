@@ -41,7 +41,7 @@ export class FileLimit {
   /** How many clients fit. `backendCount` is 0 unless the server is a proxy. */
   clientsWithinFileLimit(backendCount: number): number {
     const sockets = Math.max(this.sockets - backendCount * LINKS_PER_BACKEND, this.sockets / 2);
-    // A client that watches keys through a proxy takes a connection to a backend too.
+    // A client that watches keys or blocks through a proxy takes a connection to a backend too.
     return Math.floor(Math.max(sockets - backendCount * MAX_DEDICATED_LINKS, sockets / 2));
   }
 }

@@ -98,7 +98,6 @@ export class Server implements Host {
     this.startedAt = clock.epochMs();
     this.microseconds = new MicrosecondClock(clock);
     this.pause = new ClientPause(clock);
-    this.blockedClients = new BlockedClients(this, store.engine, clock);
     this.store = store;
     this.role = role;
     this.features = features;
@@ -114,6 +113,12 @@ export class Server implements Host {
     this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
     const errors = new ErrorReporter(this.traffic, log);
+    const { pushes, traffic } = this;
+    this.blockedClients = new BlockedClients(
+      { errors, pushes, traffic, settings: config.values },
+      store.engine,
+      clock,
+    );
     const observers = [this.shadow, this.readRates];
     const dispatcher = new Dispatcher(this, new Call(this, errors), role.createExecutor(this), observers);
     this.clients = new Clients(this, dispatcher, errors, certificates, log);

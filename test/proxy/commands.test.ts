@@ -156,7 +156,6 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
     [`EVAL return(1) ${'9'.repeat(40)} ${a}`, /^ERR/],
     [`ZUNIONSTORE ${a}u 9007199254740991 ${a}z`, /^ERR/],
     [`LMPOP 1e9 ${b}l LEFT`, /^ERR/],
-    [`BLPOP ${b}l 0`, /may block/],
     [`XREADGROUP GROUP group streams BLOCK 0 STREAMS ${b}s >`, /may block/],
     [`XREAD BLOCK 0 STREAMS ${b}s $`, /may block/],
     [`XADD ${ON_WARMFRONT} 1-1 f v`, /^ERR/],

@@ -1,4 +1,4 @@
-import { type Config, MAX_FILE_MB, MB, type Platform } from '../../base/index.js';
+import { type Config, MAX_FILE_MB, MB, type Platform, Signal } from '../../base/index.js';
 import { writeFileDurably } from '../../storage/index.js';
 import type { CommandTable } from '../command-table.js';
 import { aclFileLines, checkNewUser, DEFAULT_USER, definedUsers, profilesOf } from './definitions.js';
@@ -11,6 +11,8 @@ export class Users {
   /** Every connection starts as this user. */
   readonly default = new User(DEFAULT_USER, NEW_PROFILE);
   readonly denials: DenialLog;
+  /** Fires when a user's rules have been replaced, which may be in the middle of a command. */
+  readonly changed = new Signal();
   private readonly byName = new Map([[DEFAULT_USER, this.default]]);
   /** The latest write of the `aclfile`. Each save waits for the one before, so that writes never overlap. */
   private saved: Promise<unknown> = Promise.resolve();
@@ -94,5 +96,6 @@ export class Users {
     const user = this.byName.get(name);
     if (user === undefined) this.byName.set(name, new User(name, profile));
     else user.profile = profile;
+    this.changed.fire();
   }
 }

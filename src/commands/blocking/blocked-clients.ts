@@ -13,7 +13,7 @@
  * meanwhile, a command is held if it may use a key that any waiter names. Commands on other keys go on. They cannot
  * tell that serving is unfinished, because only waiters' keys will change.
  */
-import { type Clock, ReplyError } from '../../base/index.js';
+import { type Clock, ReplyError, type Request } from '../../base/index.js';
 import {
   type ChangeListener,
   type Claim,
@@ -22,13 +22,14 @@ import {
   Kind,
   ReadError,
 } from '../../storage/index.js';
-import type { Call } from '../call.js';
+import type { Command } from '../command-table.js';
 import { Outcome } from '../dispatch/outcome.js';
 import type { UnblockReason } from '../session/blocked-command.js';
+import type { Session } from '../session/session.js';
 import { Transaction } from '../session/transaction.js';
 import { Deadline } from './deadline.js';
 import type { KeyWait } from './key-wait.js';
-import { replyUnblocked, type UnblockHost } from './unblocking.js';
+import { type UnblockHost, unblockWithoutData } from './unblocking.js';
 import type { WaitQueue } from './wait-queue.js';
 import { WaitQueues } from './wait-queues.js';
 import { Waiter, type WaiterOwner } from './waiter.js';
@@ -38,6 +39,15 @@ const PLACE_BYTES = 512;
 const MAX_WAIT_BYTES = 64 * 1024 * 1024;
 
 type Queue = WaitQueue<Waiter>;
+
+/** The fields of a `Call` that are needed here. */
+interface Attempt {
+  readonly session: Session;
+  readonly command: Command;
+  readonly request: Request;
+  wait: KeyWait | null;
+  key(index: number): Key;
+}
 
 export class BlockedClients implements ChangeListener, WaiterOwner {
   /** Whether any queue is ready or being served. */
@@ -92,8 +102,9 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   }
 
   /** Makes one attempt at a blocking command, by calling `run`. Blocks the client if the handler asks to wait. */
-  attempt(call: Call, run: () => Outcome): Outcome {
-    const { session, reply, command } = call;
+  attempt(call: Attempt, run: () => Outcome): Outcome {
+    const { session, command } = call;
+    const { reply } = session;
     const replyStart = reply.length;
     const readyCount = this.ready.length;
     call.wait = null;
@@ -102,7 +113,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     if (wait === null || outcome >= Outcome.Fetching) return outcome;
     reply.length = replyStart;
     // A blocked command is counted once, when it ends.
-    call.traffic.commands--;
+    this.host.traffic.commands--;
     // A write that finds nothing may still change its keys, as `XREADGROUP` does by noting its consumer. That brings no
     // data, and two such waiters would wake each other for ever.
     if (command.isWrite) for (const queue of this.ready.splice(readyCount)) queue.isReady = false;
@@ -111,7 +122,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   }
 
   /** Call while `hasReadyKeys`. Returns whether the command must wait for the waiters, and if so calls `retry` later. */
-  holds(call: Call, retry: () => void): boolean {
+  holds(call: Attempt, retry: () => void): boolean {
     if (call.session.blocked !== null || !this.mayUseWaitersKeys(call)) return false;
     this.held.push(retry);
     return true;
@@ -134,7 +145,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
 
   unblock(waiter: Waiter, reason: UnblockReason): void {
     this.remove(waiter);
-    replyUnblocked(this.host, waiter.session, waiter.command, reason);
+    unblockWithoutData(this.host, waiter.session, waiter.command, reason);
   }
 
   remove(waiter: Waiter): void {
@@ -159,7 +170,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     else for (const { queue } of waiter.places) this.makeReady(queue);
   }
 
-  private add(call: Call, wait: KeyWait): void {
+  private add(call: Attempt, wait: KeyWait): void {
     const { session, command, request } = call;
     const indexes = command.keyIndexes(request);
     const bytes = Transaction.sizeOf(request) + indexes.length * PLACE_BYTES;
@@ -287,7 +298,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     this.held = held.slice(released).concat(this.held);
   }
 
-  private mayUseWaitersKeys(call: Call): boolean {
+  private mayUseWaitersKeys(call: Attempt): boolean {
     const { command, request } = call;
     const { namesKeys, runsScript } = command.row;
     if (command.runsTransaction || namesKeys || runsScript) return true;

@@ -1,30 +1,54 @@
+/* Ends a blocked command from outside any attempt at it, and lets its client go on. */
+import { ReplyError, type ReplyWriter, type Settings } from '../../base/index.js';
 import type { Command } from '../command-table.js';
+import type { ErrorReporter } from '../dispatch/error-reporter.js';
 import type { TrafficStatistics } from '../introspection/traffic-statistics.js';
-import { UNBLOCKED_ERROR, type UnblockReason } from '../session/blocked-command.js';
+import type { Pushes } from '../messaging/pushes.js';
+import type { UnblockReason } from '../session/blocked-command.js';
 import type { Session } from '../session/session.js';
 
 export interface UnblockHost {
+  readonly errors: ErrorReporter;
+  readonly pushes: Pushes;
+  readonly settings: Readonly<Settings>;
   readonly traffic: TrafficStatistics;
 }
 
-/** Replies to a blocked command that got no data, and lets its client go on. */
-export function replyUnblocked(
-  { traffic }: UnblockHost,
+/** Replies with what `answer` writes, or with the error that it throws. */
+export function answerBlocked(
+  { errors, pushes, settings, traffic }: UnblockHost,
   session: Session,
   command: Command,
-  reason: UnblockReason,
+  answer: (reply: ReplyWriter) => void,
 ): void {
   const { reply } = session;
   const replyStart = reply.length;
-  if (reason === 'timeout') {
-    reply.nilArray();
-  } else {
-    reply.error(UNBLOCKED_ERROR);
-    traffic.countError(UNBLOCKED_ERROR);
-    traffic.countCommandError(command.fullName, 'failed');
+  reply.limit = replyStart + settings['client-reply-limit'];
+  // An answer may cause a push to its own client, which must not land inside the reply.
+  const isBetweenCommands = pushes.running === null;
+  if (isBetweenCommands) pushes.beginCommand(session);
+  try {
+    answer(reply);
+  } catch (error) {
+    reply.length = replyStart;
+    reply.error(errors.report(error, command.fullName));
   }
   traffic.commands++;
   session.stopwatch.countUnblocked(command);
   session.finishCommand(command, replyStart);
+  if (isBetweenCommands) pushes.endCommand();
   session.connection.unblocked();
+}
+
+export function unblockWithoutData(
+  host: UnblockHost,
+  session: Session,
+  command: Command,
+  reason: UnblockReason,
+): void {
+  answerBlocked(host, session, command, (reply) => {
+    if (reason === 'error') throw new ReplyError('UNBLOCKED client unblocked via CLIENT UNBLOCK');
+    if (reason === 'timeout') reply.nilArray();
+    else session.isClosing = true;
+  });
 }

@@ -17,6 +17,7 @@ export interface WaiterOwner {
 
 /** A blocked command that waits for keys of this server. */
 export class Waiter implements BlockedCommand {
+  readonly ignoresPause = true;
   readonly wakesFor: (kind: Kind) => boolean;
   readonly state: unknown;
   readonly places: Place<Waiter>[] = [];

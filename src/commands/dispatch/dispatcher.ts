@@ -154,10 +154,9 @@ export class Dispatcher {
     // `runsTransaction` marks `EXEC`, which counts as a write if any queued command is one.
     const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
     // In a proxy, even a read may move its keys between backends, and then `CLIENT PAUSE WRITE` must delay it too.
-    // A blocked command runs again only for a write that came before the pause.
     if (
       host.pause.isOn &&
-      session.blocked === null &&
+      !session.blocked?.ignoresPause &&
       host.pause.holds(isWrite || executor.mayMoveKeys(command) || pausesWithWrites(command, session))
     ) {
       host.pause.add(session.id, retry);

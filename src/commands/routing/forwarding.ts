@@ -136,7 +136,7 @@ export function answerOf(translation: Translation, { reply, destination }: Resul
 
 /** `afterwards` holds the commands that give the written keys their table's default lifetime. */
 async function sendSubrequest(
-  { topology }: Pool,
+  pool: Pool,
   operation: Omit<Operation, 'commands'>,
   translation: Translation,
   copy: CopyChoice | null,
@@ -153,15 +153,22 @@ async function sendSubrequest(
     destinations.unshift(destination);
     return [translation.words(destination)];
   };
-  const [reply] = await topology.exchange({ ...operation, commands });
-  if (afterwards.length > 0 && !reply.isError) {
-    const replies = await topology
-      .exchange({ ...operation, commands: (destination) => afterwards.map((words) => words(destination)) })
-      .catch(throwHalfDone);
-    const refusal = replies.find(({ isError }) => isError);
-    if (refusal !== undefined) throwHalfDone(new ReplyError(refusal.text()));
-  }
+  const [reply] = await pool.topology.exchange({ ...operation, commands });
+  if (afterwards.length > 0 && !reply.isError) await giveLifetimes(pool, operation, afterwards);
   return { reply, destination: destinations[0] };
+}
+
+/** Sends the commands from `defaultLifetimes`, once the write itself has succeeded. */
+export async function giveLifetimes(
+  { topology }: Pool,
+  operation: Omit<Operation, 'commands'>,
+  lifetimes: Translation['words'][],
+): Promise<void> {
+  const replies = await topology
+    .exchange({ ...operation, commands: (destination) => lifetimes.map((words) => words(destination)) })
+    .catch(throwHalfDone);
+  const refusal = replies.find(({ isError }) => isError);
+  if (refusal !== undefined) throwHalfDone(new ReplyError(refusal.text()));
 }
 
 /** The write itself has run, so the client must not be told that it is safe to send again. */

@@ -8,9 +8,9 @@
  *
  * An outcome of `Fetching` or `Delayed` means that the request has not run, and will be dispatched again.
  */
-import { ReplyError } from '../../base/index.js';
 import { Lookup, type Pool } from '../../proxy/index.js';
 import { ReadError } from '../../storage/index.js';
+import { timeoutArgument } from '../blocking/timeouts.js';
 import type { Call, Runnable } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { execute, prepare } from '../execution/execution.js';
@@ -20,10 +20,11 @@ import type { ChannelKind } from '../messaging/subscriptions.js';
 import type { UnlistedCommands } from '../role.js';
 import type { Session } from '../session/session.js';
 import { checkDeclaredTables, isAnsweredHere } from './declared.js';
+import { ForwardedWait } from './forwarded-wait.js';
 import { forward } from './forwarding.js';
 import { forWrite, InFlightCommand } from './in-flight-command.js';
 import { forwardMessage } from './messaging.js';
-import { beginWrites, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
+import { beginWrites, checkOneShard, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 
@@ -39,7 +40,11 @@ export class Router implements Executor {
     private readonly pool: Pool,
     readonly unlisted: UnlistedCommands<Runnable>,
     private readonly host: Host,
-  ) {}
+  ) {
+    host.users.changed.always(() => {
+      for (const { blocked } of host.sessions) if (blocked instanceof ForwardedWait) blocked.recheck();
+    });
+  }
 
   /**
    * While the ring changes, `WATCH`, `EXEC` and some reads move their keys. A proxy that still has the old ring would
@@ -99,10 +104,8 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
-    if (command.row.timeout?.at(call.request) !== undefined)
-      throw new ReplyError(
-        `ERR '${command.name}' may block, which would hold up every client of its backend`,
-      );
+    const timeoutMs = command.mayBlock ? timeoutArgument(call) : null;
+    if (timeoutMs !== null) return this.block(call, indexes, timeoutMs, retry);
     if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
     if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
@@ -137,6 +140,21 @@ export class Router implements Executor {
     if (followsOthers || mustAwaitReplies(call, [], this.pool)) return awaitReplies(session, retry);
     forwardMessage(call, this.pool, kind);
     return Outcome.Replied;
+  }
+
+  /** Sends a blocking command, for the first time or after an interruption. */
+  private block(call: Call, indexes: readonly number[], timeoutMs: number, retry: () => void): Outcome {
+    const { session } = call;
+    // The command has a link of its own, on which it could overtake the client's earlier requests.
+    if (session.pendingReplies.isAwaited) return awaitReplies(session, retry);
+    checkDeclaredTables(call, indexes);
+    checkOneShard(
+      this.pool.topology,
+      indexes.map((index) => call.request.argument(index)),
+    );
+    session.blocked ??= new ForwardedWait(call, indexes, timeoutMs, this.pool, this.host);
+    (session.blocked as ForwardedWait).send(call);
+    return Outcome.Blocked;
   }
 
   /** Starts a write that takes several round trips, such as adding an event to a window table. */

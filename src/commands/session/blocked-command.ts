@@ -1,7 +1,8 @@
-/** Why a blocked command ends without data: its timeout, or the reason that `CLIENT UNBLOCK` gives. */
-export type UnblockReason = 'timeout' | 'error';
-
-export const UNBLOCKED_ERROR = 'UNBLOCKED client unblocked via CLIENT UNBLOCK';
+/**
+ * Why a blocked command ends without data. After `timeout` its reply is nil, and after `error` an error, as `CLIENT
+ * UNBLOCK` may ask. After `shutdown` there is no reply, and the connection closes.
+ */
+export type UnblockReason = 'timeout' | 'error' | 'shutdown';
 
 /** A command such as `BLPOP` while it waits for data, on this server or, through a proxy, on a backend. */
 export interface BlockedCommand {
@@ -9,7 +10,9 @@ export interface BlockedCommand {
   readonly bytes: number;
   /** What the handler kept for its later attempts. */
   readonly state?: unknown;
-  /** Ends the wait with a nil or an error. Returns false if it is too late for that. */
+  /** True if the command runs again only for a write that came before any `CLIENT PAUSE`. */
+  readonly ignoresPause?: boolean;
+  /** Ends the wait. Returns false if it was ending already. */
   unblock(reason: UnblockReason): boolean;
   /** Ends the wait with no reply, because the client has left. */
   abandon(): void;

@@ -9,15 +9,21 @@ import {
 import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
-import { type Dialect, REDIS } from './dialect.js';
+import { type Dialect, KVROCKS, REDIS } from './dialect.js';
 import { type ConnectionId, type HandshakeResult, shakeHands } from './handshake.js';
 import { BACKEND_FAULT, Link } from './link.js';
 import { fallBackTo } from './replies.js';
 import type { Words } from './words.js';
 
-/** The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or one move of keys. */
+/**
+ * The most dedicated links in use at once for one backend. Each serves one client's `WATCH` or blocking command, or one
+ * move of keys.
+ */
 export const MAX_DEDICATED_LINKS = 1024;
-const MAX_SPARE_LINKS = 16;
+/** Blocked clients may stay for ever, so they must leave some links for moves. */
+const MAX_BLOCKING_LINKS = 1000;
+/** Spare links beyond this many are closed, one in each tick. A burst of released links is thus mostly reused. */
+const KEPT_SPARE_LINKS = 16;
 const LOAD_DECAY_MS = 1000;
 
 /** Finishes a link's handshake, or throws to close it. */
@@ -41,6 +47,8 @@ export class Backend {
   expiresFields = true;
   /** The server's `run_id` at the last handshake. It reveals when two addresses lead to the same server. */
   runId: string | null = null;
+  /** False once the backend has refused `CLIENT UNBLOCK`. */
+  private allowsUnblock = true;
   /** Whether any handshake has succeeded. */
   hasEverConnected = false;
   /** A decaying count of requests, covering about the last second. */
@@ -56,6 +64,8 @@ export class Backend {
   /** Released dedicated links, kept for reuse. */
   private readonly spare: Record<Protocol, Link[]> = { 2: [], 3: [] };
   private readonly dedicated = new Set<Link>();
+  /** The `CLIENT ID` of each link that has finished its handshake, if the backend told it. */
+  private readonly clientIds = new WeakMap<Link, string | null>();
   /** Connections that ended while they still had unanswered requests. See `killAbandoned`. */
   private readonly abandoned = new Set<ConnectionId>();
   private requestsOfClosedLinks = 0;
@@ -96,6 +106,11 @@ export class Backend {
     return [...this.links.keys()].some((link) => link.unanswered > 0);
   }
 
+  /** Whether `unblock` can be expected to work. */
+  get canUnblock(): boolean {
+    return this.allowsUnblock && this.dialect !== KVROCKS;
+  }
+
   get requests(): number {
     return [...this.links.keys()].reduce((sum, link) => sum + link.requests, this.requestsOfClosedLinks);
   }
@@ -133,10 +148,10 @@ export class Backend {
   }
 
   /** Returns a dedicated link, as `WATCH` needs. No one else uses it until `releaseLink` is called. */
-  acquireLink(protocol: Protocol): Link {
+  acquireLink(protocol: Protocol, maxLinks = MAX_DEDICATED_LINKS): Link {
     this.assertUp();
-    if (this.dedicated.size >= MAX_DEDICATED_LINKS)
-      throw new BackendError(this.name, `more than ${MAX_DEDICATED_LINKS} clients watch its keys`);
+    if (this.dedicated.size >= maxLinks)
+      throw new BackendError(this.name, `more than ${maxLinks} clients watch its keys or wait for them`);
     let link = this.spare[protocol].pop();
     while (link !== undefined && link.failure !== null) link = this.spare[protocol].pop();
     link ??= this.open(protocol, requireProtocol);
@@ -152,10 +167,35 @@ export class Backend {
       .request('UNWATCH')
       .catch(fallBackTo(null))
       .then((reply) => {
-        if (reply?.isError === false && this.spare[protocol].length < MAX_SPARE_LINKS)
-          this.spare[protocol].push(link);
+        if (reply?.isError === false) this.keepSpare(link, protocol);
         else link.close();
       });
+  }
+
+  /** Returns a dedicated link for a blocking command, whose wait does not count as a round trip. */
+  acquireBlockingLink(protocol: Protocol): Link {
+    const link = this.acquireLink(protocol, MAX_BLOCKING_LINKS);
+    link.roundTrips = null;
+    return link;
+  }
+
+  /** Takes back such a link, once its command has been answered. */
+  releaseBlockingLink(link: Link, protocol: Protocol): void {
+    if (!this.dedicated.delete(link)) return;
+    link.roundTrips = this.roundTrips;
+    link.expectSilence(0);
+    this.keepSpare(link, protocol);
+  }
+
+  /** Ends the link's blocked command with an `UNBLOCKED` error. Returns false if no command is blocked there yet. */
+  async unblock(link: Link): Promise<boolean> {
+    const clientId = this.clientIds.get(link);
+    if (clientId === undefined) return false;
+    // Not `TIMEOUT`, which crashes some releases of Redis if the client is held by `CLIENT PAUSE`.
+    const [reply] = clientId === null ? [] : await this.exchange([['CLIENT', 'UNBLOCK', clientId, 'ERROR']]);
+    if (clientId !== null && !reply.isError) return reply.number() === 1;
+    this.allowsUnblock = false;
+    throw new Error('backend-user may not run CLIENT ID and CLIENT UNBLOCK');
   }
 
   /** Opens a link that the caller owns. Unlike `link`, this also works for a stale replica. */
@@ -177,6 +217,8 @@ export class Backend {
   tick(elapsedMs: number): void {
     this.load *= 1 - elapsedMs / LOAD_DECAY_MS;
     for (const link of this.links.keys()) link.tick(elapsedMs, this.context.settings['backend-timeout']);
+    for (const spare of [this.spare[2], this.spare[3]])
+      if (spare.length > KEPT_SPARE_LINKS) spare.shift()?.close();
   }
 
   close(): void {
@@ -184,6 +226,12 @@ export class Backend {
     this.breaker.stop();
     this.breaker.reason = 'it has left the pool';
     for (const link of this.links.keys()) link.close(this.breaker.reason);
+  }
+
+  private keepSpare(link: Link, protocol: Protocol): void {
+    const linkCount = this.dedicated.size + this.spare[2].length + this.spare[3].length;
+    if (linkCount < MAX_DEDICATED_LINKS) this.spare[protocol].push(link);
+    else link.close();
   }
 
   /** Whether the backend answers `PING` on a new link. That link becomes the shared one, if one is needed. */
@@ -216,6 +264,7 @@ export class Backend {
     const setUp = async (): Promise<void> => {
       const handshake = await shakeHands(link, protocol, this.context);
       ({ connection } = handshake);
+      this.clientIds.set(link, connection?.clientId ?? null);
       this.dialect = handshake.dialect;
       this.hasEverConnected = true;
       this.expiresFields = handshake.expiresFields;

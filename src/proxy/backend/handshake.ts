@@ -13,6 +13,8 @@ export interface ConnectionId {
   readonly runId: string | null;
   /** The arguments of `CLIENT KILL` that pick this connection. */
   readonly filter: Words;
+  /** The connection's `CLIENT ID`. Null for Kvrocks. */
+  readonly clientId: string | null;
 }
 
 /** What the handshake learned about a backend. */
@@ -96,7 +98,7 @@ async function selectDatabase(link: Link, database: number, dialect: Dialect): P
 
 function connectionById(info: Reply, id: Reply): ConnectionId | null {
   const runId = /^run_id:(\w+)/m.exec(info.text())?.[1];
-  return runId === undefined || id.isError ? null : { runId, filter: ['ID', id.text()] };
+  return runId === undefined || id.isError ? null : { runId, filter: ['ID', id.text()], clientId: id.text() };
 }
 
 async function connectionByAddress(link: Link, clientName: string): Promise<ConnectionId | null> {
@@ -105,7 +107,7 @@ async function connectionByAddress(link: Link, clientName: string): Promise<Conn
     ['CLIENT', 'INFO'],
   ]);
   const address = /\baddr=(\S+:[1-9]\d*) /.exec(client.text())?.[1];
-  return address === undefined ? null : { runId: null, filter: ['ADDR', address] };
+  return address === undefined ? null : { runId: null, filter: ['ADDR', address], clientId: null };
 }
 
 function refusalOf(error: string, hasPassword: boolean): string {

@@ -85,6 +85,8 @@ export class Link implements WireListener {
   private silentMs = 0;
   /** Time added to the timeout, for the backend to read a large batch. */
   private graceMs = 0;
+  /** Time added to the timeout, for a command that blocks. */
+  private expectedSilenceMs = 0;
   private readsAtLastTick = -1;
 
   constructor(
@@ -148,6 +150,12 @@ export class Link implements WireListener {
     this.flush();
   }
 
+  /** Allows the backend this much further silence, beyond the usual timeout. */
+  expectSilence(ms: number): void {
+    this.silentMs = 0;
+    this.expectedSilenceMs = ms;
+  }
+
   /** Closes the link if a reply is outstanding and the backend has sent no bytes for the whole timeout. */
   tick(elapsedMs: number, timeoutMs: number): void {
     const isAwaitingReply = !this.isReady || this.sent > this.answered;
@@ -157,7 +165,8 @@ export class Link implements WireListener {
     this.silentMs = isAwaitingReply && !hasReadBytes ? this.silentMs + elapsedMs : 0;
     if (!isAwaitingReply) this.graceMs = 0;
     const limitMs = timeoutMs * this.timeoutFactor;
-    if (this.silentMs >= limitMs + this.graceMs) this.close(`no reply in ${limitMs} ms`, BACKEND_FAULT);
+    const extraMs = this.graceMs + (this.isReady ? this.expectedSilenceMs : 0);
+    if (this.silentMs >= limitMs + extraMs) this.close(`no reply in ${limitMs} ms`, BACKEND_FAULT);
   }
 
   close(reason = 'it was not needed', isBackendFault = false): void {
