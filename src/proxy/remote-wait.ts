@@ -44,20 +44,14 @@ export class RemoteWait {
   /** Resolves with the backend's reply, or with null if the wait was cut short and took nothing. */
   async run(topology: Topology): Promise<Reply | null> {
     const { keys, protocol } = this.operation;
-    let waitMs = 0;
     try {
       const [reply] = await topology.exchange({
         keys,
         protocol,
         // Even a read must first move its keys to their owner, because only there will new data arrive.
         isWrite: true,
-        commands: ({ backend }) => {
-          const leftMs = this.operation.leftMs();
-          this.isSliced = !backend.canUnblock && leftMs > SLICE_MS;
-          waitMs = this.isSliced ? SLICE_MS : leftMs;
-          return [this.operation.words(waitMs)];
-        },
-        link: (backend) => this.linkTo(backend, waitMs),
+        commands: ({ backend }) => [this.operation.words(this.timeoutOn(backend))],
+        link: (backend) => this.linkTo(backend),
       });
       const isUnblocked = this.isInterrupted && reply.isError && reply.text().startsWith('UNBLOCKED');
       return isUnblocked || (this.isSliced && reply.isNil) ? null : reply;
@@ -89,12 +83,19 @@ export class RemoteWait {
     );
   }
 
-  private linkTo(backend: Backend, waitMs: number): Link {
+  private timeoutOn(backend: Backend): number {
+    const leftMs = this.operation.leftMs();
+    if (backend.canUnblock || leftMs <= SLICE_MS) return leftMs;
+    this.isSliced = true;
+    return SLICE_MS;
+  }
+
+  private linkTo(backend: Backend): Link {
     if (this.isInterrupted) throw new Interrupted();
     // A redirection has led to another backend.
     this.release();
     const link = backend.acquireBlockingLink(this.operation.protocol);
-    link.expectSilence(waitMs);
+    link.expectSilence(Math.max(this.timeoutOn(backend), 0));
     this.dedicated = { backend, link };
     return link;
   }

@@ -12,6 +12,7 @@ import { NEEDS_REDIS_7_0 } from '../commands/compat/harness/pair.js';
 import { Session } from '../commands/compat/harness/session.js';
 import { keysOf, POOL_WIDE, Sharding } from '../commands/compat/harness/sharding.js';
 import { startBackend } from '../support/backend.js';
+import { Blocker } from '../support/blocker.js';
 import { Random, until } from '../support/client.js';
 import { startCluster, startRelay } from '../support/pool.js';
 import { SCALE, seedOf } from '../support/scale.js';
@@ -115,6 +116,19 @@ await t.test('a Redis Cluster', NEEDS_REDIS_7_0, async (t) => {
       t.equal(await proxy.client.call('GET', `both:${tag}`), 'ab');
     });
     await cluster.moveSlots([slotOfKey(tag)], to, from);
+  });
+
+  await t.test('a blocked client follows its slot', async (t) => {
+    const key = `jobs:${TAGS[0]}`;
+    const [from, to] = await primaries();
+    const { reply } = await new Blocker(() => subject.connect(), from.client).block('BLPOP', key, 0);
+    await cluster.moveSlots([slotOfKey(key)], from, to);
+    await until(async () => (await to.client.info('clients')).blocked_clients === 1);
+    await client.call('RPUSH', key, 'x');
+    t.strictSame(await reply, [key, 'x']);
+    await cluster.moveSlots([slotOfKey(key)], to, from, async () => {
+      t.equal(await client.call('BLPOP', key, 0.01), null, 'it also waits where ASK leads');
+    });
   });
 
   await t.test('the near cache hears of direct writes', async (t) => {

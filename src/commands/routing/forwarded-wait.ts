@@ -9,6 +9,7 @@ import type { Reply, Request } from '../../base/index.js';
 import { type Pool, RemoteWait, type Words } from '../../proxy/index.js';
 import { denialOf } from '../access/permission.js';
 import { Deadline } from '../blocking/deadline.js';
+import { timeoutArgument } from '../blocking/timeouts.js';
 import { answerBlocked, unblockWithoutData } from '../blocking/unblocking.js';
 import type { Call, Runnable } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
@@ -41,10 +42,10 @@ export class ForwardedWait implements BlockedCommand {
   constructor(
     private readonly call: Call,
     private readonly indexes: readonly number[],
-    timeoutMs: number,
     private readonly pool: Pool,
     private readonly host: Pick<Host, 'pause' | 'shadow'>,
   ) {
+    const timeoutMs = timeoutArgument(call) ?? Infinity;
     ({ session: this.session, command: this.command } = call);
     this.request = call.request.copy();
     this.bytes = Transaction.sizeOf(this.request);

@@ -10,7 +10,6 @@
  */
 import { Lookup, type Pool } from '../../proxy/index.js';
 import { ReadError } from '../../storage/index.js';
-import { timeoutArgument } from '../blocking/timeouts.js';
 import type { Call, Runnable } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { execute, prepare } from '../execution/execution.js';
@@ -104,8 +103,8 @@ export class Router implements Executor {
       execute(call);
       return Outcome.Replied;
     }
-    const timeoutMs = command.mayBlock ? timeoutArgument(call) : null;
-    if (timeoutMs !== null) return this.block(call, indexes, timeoutMs, retry);
+    if (command.mayBlock && command.row.timeout?.at(call.request) !== undefined)
+      return this.block(call, indexes, retry);
     if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
     if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
@@ -143,7 +142,7 @@ export class Router implements Executor {
   }
 
   /** Sends a blocking command, for the first time or after an interruption. */
-  private block(call: Call, indexes: readonly number[], timeoutMs: number, retry: () => void): Outcome {
+  private block(call: Call, indexes: readonly number[], retry: () => void): Outcome {
     const { session } = call;
     // The command has a link of its own, on which it could overtake the client's earlier requests.
     if (session.pendingReplies.isAwaited) return awaitReplies(session, retry);
@@ -152,7 +151,7 @@ export class Router implements Executor {
       this.pool.topology,
       indexes.map((index) => call.request.argument(index)),
     );
-    session.blocked ??= new ForwardedWait(call, indexes, timeoutMs, this.pool, this.host);
+    session.blocked ??= new ForwardedWait(call, indexes, this.pool, this.host);
     (session.blocked as ForwardedWait).send(call);
     return Outcome.Blocked;
   }

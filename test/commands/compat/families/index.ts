@@ -1,5 +1,6 @@
 import type { Recipe } from '../harness/inputs.js';
 import { bits } from './bits.js';
+import { blocking } from './blocking.js';
 import { expiry } from './expiry.js';
 import { geo } from './geo.js';
 import { hashes } from './hashes.js';
@@ -18,6 +19,7 @@ export const RECIPES: readonly Recipe[] = [
   ...lists,
   ...sets,
   ...sortedSets,
+  ...blocking,
   ...lexicons,
   ...keys,
   ...keyspace,

@@ -13,12 +13,20 @@ const MOVES: Record<string, number | undefined> = {
   RPOPLPUSH: 2,
   SMOVE: 3,
   LMOVE: 4,
+  BRPOPLPUSH: 3,
+  BLMOVE: 5,
 };
 const SET_ALGEBRA = ['SINTER', 'SUNION', 'SDIFF'].flatMap((name) => [name, `${name}STORE`]);
 /** These say how many keys follow. */
 const COUNTED = ['LMPOP', 'ZMPOP', 'SINTERCARD', 'ZINTERCARD', 'ZUNION', 'ZINTER', 'ZDIFF'];
 const COUNTED_STORES = ['ZUNIONSTORE', 'ZINTERSTORE', 'ZDIFFSTORE'];
+/** These end with a timeout. */
+const BLOCKING_POPS = ['BLPOP', 'BRPOP', 'BZPOPMIN', 'BZPOPMAX'];
+/** These begin with a timeout, and then say how many keys follow. */
+const BLOCKING_COUNTED = ['BLMPOP', 'BZMPOP'];
 const ATOMIC = [
+  ...BLOCKING_POPS,
+  ...BLOCKING_COUNTED,
   ...Object.keys(MOVES),
   ...SET_ALGEBRA,
   ...COUNTED,
@@ -131,6 +139,8 @@ export function keysOf(command: Command): Argument[] {
   if (['MGET', 'DEL', 'UNLINK', 'EXISTS', 'TOUCH', 'WATCH', ...SET_ALGEBRA].includes(name)) return rest;
   if (name.startsWith('MSET')) return rest.length % 2 === 0 ? rest.filter((_, index) => index % 2 === 0) : [];
   if (name in MOVES) return rest.length === MOVES[name] ? rest.slice(0, 2) : [];
+  if (BLOCKING_POPS.includes(name)) return rest.slice(0, -1);
+  if (BLOCKING_COUNTED.includes(name)) return rest.length < 4 ? [] : countedKeys(rest.slice(1));
   if (name.endsWith('MPOP') && rest.length < 3) return [];
   if (COUNTED.includes(name)) return countedKeys(rest);
   if (COUNTED_STORES.includes(name)) return [rest[0], ...countedKeys(rest.slice(1))];

@@ -108,6 +108,13 @@ export class Model {
       case 'PERSIST':
         if (entry !== undefined) entry.expiresAt = Number(args[0] ?? NO_EXPIRY);
         break;
+      case 'BLPOP':
+        this.#edit('LPOP', key, ['1']);
+        break;
+      case 'BZPOPMIN':
+        this.#edit('ZPOPMIN', key, ['1']);
+        break;
+      case 'BLMOVE':
       case 'LMOVE':
         // RIGHT LEFT. The push comes first, so that a list of one keeps its lifetime as it turns.
         if (entry === undefined) break;
