@@ -13,8 +13,12 @@ export function isPeer(name: string): name is Peer {
 }
 
 export function peerProgram(peer: Peer): string {
-  const name = PACKAGES[peer];
-  const path = resolve(join(process.env.PEERS_DIR ?? '.peers', name, 'bin', name));
+  return installedProgram(PACKAGES[peer], PACKAGES[peer]);
+}
+
+/** The path of a program in one of the environments of scripts/install-peers.sh. */
+export function installedProgram(environment: string, name: string): string {
+  const path = resolve(join(process.env.PEERS_DIR ?? '.peers', environment, 'bin', name));
   if (!existsSync(path)) throw new Error(`${path} is missing. Run \`make test-peers\` to install it.`);
   return path;
 }

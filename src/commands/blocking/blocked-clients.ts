@@ -60,6 +60,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   /** The waiter whose command is running, or waits for records. */
   private current: Waiter | null = null;
   private isStalled = false;
+  private isPostponed = false;
   /** The commands and timeouts that wait for serving to finish, oldest first. */
   private held: (() => void)[] = [];
   private isScheduled = false;
@@ -130,7 +131,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
 
   /** Serves the ready queues, until they are done or records must be fetched. Never call it during a command. */
   serve(): void {
-    if (this.isStalled) return;
+    if (this.isStalled || this.isPostponed) return;
     this.engine.keyspace.now = this.clock.epochMs();
     for (; this.served < this.ready.length; this.served++) {
       if (!this.serveQueue(this.ready[this.served])) {
@@ -141,6 +142,16 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     this.ready = [];
     this.served = 0;
     this.hasReadyKeys = false;
+  }
+
+  /** Serves nobody until `proceed`, so that no waiter sees a script that has paused half way. */
+  postpone(): void {
+    this.isPostponed = true;
+  }
+
+  proceed(): void {
+    this.isPostponed = false;
+    if (this.hasReadyKeys) this.schedule();
   }
 
   unblock(waiter: Waiter, reason: UnblockReason): void {
