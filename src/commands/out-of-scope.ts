@@ -18,10 +18,9 @@ export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
     'streams',
     `xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup xrevrange xsetid xtrim`,
   ),
-  family('RDB and AOF formats', 'bgrewriteaof bgsave dump lastsave migrate restore restore-asking'),
+  family('RDB and AOF formats', 'dump migrate restore restore-asking'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
-  family('modules', 'module'),
-  family("Redis's diagnostics", 'debug latency lolwut'),
+  family("Redis's diagnostics", 'debug'),
 ];
 
 const BY_COMMAND = new Map(

@@ -174,6 +174,8 @@ interface DataNeeds<Call> {
    * and its effect undone, while the keys of later commands are found: see execution/preview.ts.
    */
   readonly redirectsKeys?: boolean;
+  /** The command counts as a use of its keys even after `CLIENT NO-TOUCH ON`. */
+  readonly alwaysTouches?: boolean;
 }
 
 /** How the command treats the keys of declared tables, which are those that the user's tables module configures. */

@@ -108,6 +108,7 @@ export class Pool {
     const pool = new Pool(config, engine, registry.context, gate, topology, ringManager);
     // Changes go unnoticed while the proxy is down, so copies are neither journalled nor kept across a restart.
     engine.tiers.journal.keepsEdits = false;
+    engine.keyspace.tracksIdleTimes = false;
     pool.nearCache.clear();
     await pool.nearCache.restart();
     return pool;

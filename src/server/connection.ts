@@ -14,7 +14,7 @@ import { OutputLimit } from './output-limit.js';
 import { Output } from './output.js';
 import { Pipeline, type PipelineShared } from './pipeline.js';
 import { MAX_GROUPED_INPUT_BYTES } from './input-group.js';
-import { readFrom } from './socket-handle.js';
+import { descriptorOf, readFrom } from './socket-handle.js';
 
 /** While a connection waits, it buffers this much before it stops reading. */
 const WAITING_INPUT_BYTES = 128 * 1024;
@@ -117,6 +117,14 @@ export class Connection implements ClientConnection, BufferOwner {
 
   get isBlocked(): boolean {
     return this.shared.dispatcher.isBlocked(this.session);
+  }
+
+  get descriptor(): number {
+    return descriptorOf(this.socket);
+  }
+
+  get isDraining(): boolean {
+    return this.output.isDraining;
   }
 
   get bufferedInputBytes(): number {

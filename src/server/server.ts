@@ -109,7 +109,7 @@ export class Server implements Host {
     store.engine.changes.subscribe(this.tracking);
     this.readRates = new ReadRates(store.engine.keyspace.seed, platform);
     this.hotSet = new HotSet(store.engine, this.readRates);
-    this.commandTimes = new CommandTimes(config);
+    this.commandTimes = new CommandTimes(config, store.engine.tiers.latency);
     this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
     const errors = new ErrorReporter(this.traffic, log);

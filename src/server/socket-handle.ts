@@ -47,6 +47,11 @@ export function readByEvents(socket: Socket, onData: DataListener): Socket {
   return socket.resume();
 }
 
+/** Negative if the socket has closed. On Windows, sockets have no descriptor. */
+export function descriptorOf(socket: Socket): number {
+  return (socket as unknown as PrivateSocket)._handle?.fd ?? -1;
+}
+
 /**
  * Writes straight to a socket's descriptor. This avoids `socket.write`, which creates a slice, a request and a tick for
  * each call. That overhead is a tenth of the time of an unpipelined `GET`.
@@ -58,8 +63,8 @@ export class DirectWriter {
 
   constructor(socket: Socket) {
     this.socket = socket as unknown as PrivateSocket;
-    // Writing to a TLS socket's descriptor would bypass the encryption. On Windows, sockets have no descriptor.
-    this.descriptor = socket instanceof TLSSocket ? -1 : (this.socket._handle?.fd ?? -1);
+    // Writing to a TLS socket's descriptor would bypass the encryption.
+    this.descriptor = socket instanceof TLSSocket ? -1 : descriptorOf(socket);
   }
 
   /**

@@ -5,6 +5,7 @@
  * `Keyspace`, through which those records are then read and written synchronously. `KeyspaceChanges` reports each
  * change. The other exports are for code that works on stored bytes, eviction policies or backups directly.
  */
+export type { BackgroundSave } from './background-save.js';
 export { Backups } from './backup/backups.js';
 export { decodeBlocks, MAGIC, startsLikeBackup } from './backup/blocks.js';
 export type { About } from './backup/items.js';
@@ -123,6 +124,7 @@ export {
 } from './key.js';
 export type { ChangeListener } from './keyspace-changes.js';
 export { Keyspace, type Tier } from './keyspace.js';
+export type { LatencyEvent, LatencyHistory, LatencyMonitor, LatencySample } from './latency-monitor.js';
 export { Listing, ListingBudget, type ListingFilter } from './listing.js';
 export { diskIndexChargeOf, headroomBytesOf, INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 export {

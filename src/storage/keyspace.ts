@@ -3,6 +3,7 @@ import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { type Databases, type Mapping, type Namespace, NO_DATABASE, tooManyFlushes } from './databases.js';
 import { Edit } from './edit.js';
+import type { IdleTime } from './idle/idle-times.js';
 import { maxEditBytes } from './journal/entries.js';
 import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
@@ -70,6 +71,10 @@ export class Keyspace extends RecordReader {
   editCount = 0;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
+  /** False while a command runs whose reads must neither reset idle times nor keep records in memory. */
+  countsUses = true;
+  /** False in a proxy, which asks its backends for idle times. */
+  tracksIdleTimes = true;
   private readonly tracers = new Set<KeyspaceTracer>();
   private dryRunListener: EditListener | null = null;
   private isPreviewing = false;
@@ -274,7 +279,9 @@ export class Keyspace extends RecordReader {
       return kind;
     }
     const { activity } = tables.get(this.records.tableId(key.record));
-    if (this.residency.use(key)) {
+    this.noteUse(key);
+    const isFromDisk = this.countsUses ? this.residency.use(key) : !this.isKeptInMemory(key);
+    if (isFromDisk) {
       statistics.diskHits++;
       memory.evictor.noteMiss();
       activity.diskHits++;
@@ -287,9 +294,29 @@ export class Keyspace extends RecordReader {
 
   /** Marks an existing record as recently used, without counting a hit. Tracers are not told of housekeeping. */
   touch(key: Key, cause: ChangeCause = ChangeCause.Client): void {
-    if (this.dryRunListener !== null) return;
+    if (this.dryRunListener !== null || !this.countsUses) return;
     this.residency.use(key);
     if (cause !== ChangeCause.Housekeeping) this.tracer?.touched?.(key);
+  }
+
+  /** Resets the idle time of an existing key. `read` does this too, and so does any change. */
+  noteUse(key: Key): void {
+    if (this.countsUses && this.tracksIdleTimes) this.tiers.idleTimes.reads.note(key);
+  }
+
+  /** Call before each command, so that its reads and writes are dated `now`. */
+  advanceIdleTimes(): void {
+    this.tiers.idleTimes.advance(this.now, this.lastVersion);
+  }
+
+  /** The key must exist. */
+  idleTime(key: Key): IdleTime {
+    return this.tiers.idleTimes.of(key, this.versionOf(key));
+  }
+
+  /** Makes a key count as idle for so long. Call it after the command's last change to the key. */
+  setIdleTime(key: Key, seconds: number): void {
+    if (!this.isInDryRun) this.tiers.idleTimes.set(key, this.versionOf(key), seconds);
   }
 
   /** Marks an existing record as hot, so that it stays in memory although no client has read it. */

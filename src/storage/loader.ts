@@ -132,9 +132,11 @@ export class Loader {
     this.bytesInFlight += bytes;
     statistics.diskReads += loads.length;
     statistics.diskReadBatches++;
+    const startedAt = this.tiers.latency.start();
     const results = await disk
       .read(loads.map((load) => load.storedKey))
       .catch((error: unknown) => loads.map(() => error as Error));
+    this.tiers.latency.finish('disk-read', startedAt);
     this.batchesInFlight--;
     this.bytesInFlight -= bytes;
     if (!this.isDispatchScheduled) this.dispatch();

@@ -23,6 +23,8 @@ export class Reclaimer {
   isBehind = false;
   /** Memory that the layers above the store use, and that counts toward `maxmemory`. */
   reservedBytes = 0;
+  /** The most memory that the store was using at any tick. */
+  peakUsedBytes = 0;
   /** Extra free space to keep. It grows whenever a compaction fails to free a page, which makes later ones cheaper. */
   private slackBytes = 0;
   /**
@@ -50,7 +52,11 @@ export class Reclaimer {
 
   reclaim(): void {
     this.tellCapacity();
-    if (this.isBehind || this.isOverTarget || this.tiers.tables.overfull.size > 0) this.evict();
+    if (this.isBehind || this.isOverTarget || this.tiers.tables.overfull.size > 0) {
+      const startedAt = this.tiers.latency.start();
+      this.evict();
+      this.tiers.latency.finish('eviction-cycle', startedAt);
+    }
     if (this.tiers.memory.allocatedBytes > this.budgetBytes) this.compact();
   }
 
@@ -69,6 +75,7 @@ export class Reclaimer {
   }
 
   tick(): void {
+    this.peakUsedBytes = Math.max(this.peakUsedBytes, this.tiers.memory.usedBytes);
     this.slackBytes *= SLACK_DECAY_PER_TICK;
     this.retarget();
     this.reclaim();

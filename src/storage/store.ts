@@ -1,5 +1,6 @@
 import type { Logger } from 'pino';
 import { causeOf, type Config, type Platform } from '../base/index.js';
+import { BackgroundSave } from './background-save.js';
 import { DataFolder } from './data-folder.js';
 import { Databases } from './databases.js';
 import { DeleteAllowance } from './delete-allowance.js';
@@ -8,8 +9,11 @@ import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { StoreOpenError } from './errors.js';
 import { DiskHealth } from './health.js';
+import { loadIdleTimes, saveIdleTimes } from './idle/idle-file.js';
+import { IdleTimes } from './idle/idle-times.js';
 import { Journal } from './journal/journal.js';
 import { Segments } from './journal/segments.js';
+import { LatencyMonitor } from './latency-monitor.js';
 import { writeBufferBytesOf } from './memory-budget.js';
 import { MemoryTier } from './memory/memory-tier.js';
 import { recover } from './recovery.js';
@@ -23,16 +27,22 @@ const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
 
 /** An open data folder, with the engine that serves it and its background work (`upkeep`). */
 export class Store {
+  /** The checkpoints that the commands of these names ask for. */
+  readonly bgsave: BackgroundSave;
+  readonly bgrewriteaof: BackgroundSave;
   /** Limits the deletions that are accepted while RocksDB is failing. */
   private readonly deleteAllowance: DeleteAllowance;
 
   private constructor(
     readonly engine: Engine,
     readonly upkeep: Upkeep,
+    private readonly dir: string,
     private readonly closing: AbortController,
     private readonly log: Logger,
   ) {
     this.deleteAllowance = new DeleteAllowance(engine);
+    this.bgsave = new BackgroundSave(() => this.save(), log);
+    this.bgrewriteaof = new BackgroundSave(() => this.save(), log);
   }
 
   /** `declarations` are the declared tables. Throws a `StoreOpenError` that says why, if the folder cannot be used. */
@@ -55,8 +65,14 @@ export class Store {
       folder = await DataFolder.open(dir, options, platform);
       const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
       await recover(engine, folder, log);
+      await loadIdleTimes(engine.tiers.idleTimes, dir, platform.files).catch((error: unknown) => {
+        log.warn(
+          { cause: causeOf(error) },
+          'The saved idle times cannot be used; they start again from zero',
+        );
+      });
       await lowerRocksThreads(platform.files);
-      return new Store(engine, new Upkeep(engine, log), closing, log);
+      return new Store(engine, new Upkeep(engine, log), dir, closing, log);
     } catch (error) {
       closing.abort();
       await folder?.rocks.close();
@@ -120,8 +136,21 @@ export class Store {
     // What is still queued is in the journal, so failing to write it loses nothing.
     await this.engine.writeBack.drain().catch(() => undefined);
     await journal.close();
+    if (isClean) await this.saveIdleTimes();
     await disk.close();
     return isClean;
+  }
+
+  private async saveIdleTimes(): Promise<void> {
+    const { keyspace, tiers } = this.engine;
+    if (!keyspace.tracksIdleTimes) return;
+    tiers.idleTimes.finishSecond(keyspace.version);
+    await saveIdleTimes(tiers.idleTimes, this.dir, tiers.files).catch((error: unknown) => {
+      this.log.warn(
+        { cause: causeOf(error) },
+        'The idle times cannot be saved; they will start again from zero',
+      );
+    });
   }
 }
 
@@ -149,10 +178,12 @@ async function createEngine(
     (tableId) => tables.get(tableId).namespace,
   );
   const segments = await Segments.inFolder(folder.journalPath, folder.seed, files);
-  const journal = new Journal(segments, settings, health, closing, clock);
+  const latency = new LatencyMonitor(settings, clock);
+  const journal = new Journal(segments, settings, health, latency, closing, clock);
   const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
   const statistics = new Statistics();
   const databases = new Databases();
+  const idleTimes = new IdleTimes(settings, clock.epochMs());
   const tiers = {
     settings,
     memory,
@@ -162,6 +193,8 @@ async function createEngine(
     spillRule,
     tables,
     statistics,
+    latency,
+    idleTimes,
     clock,
     files,
     closing,

@@ -192,7 +192,7 @@ export class WriteBack {
     await this.awaitTurnToWrite(previous, version);
     // In a bulk load, writers wait whenever a batch waits for a sync. So start the next sync before a batch needs it.
     if (this.hasLargeBacklog) this.tiers.journal.syncAheadOf(version);
-    await this.tiers.disk.write(batch);
+    await this.tiers.latency.time('disk-write', this.tiers.disk.write(batch));
     for (const transfer of transfers) this.complete(transfer);
     this.finished += requests;
   }

@@ -40,7 +40,7 @@ export class Config {
   /** Returns the settings as `set` would leave them. Throws a `SettingError` with the message that Redis would give. */
   preview(pairs: [name: string, text: string][]): Settings {
     const next = { ...this.values };
-    for (const [setting, text] of findChanges(pairs)) {
+    for (const [setting, text] of findChanges(pairs, this.values)) {
       withErrorPrefix(failurePrefix(setting.name), () => {
         assignSetting(next, setting, text, process.cwd());
       });
@@ -64,7 +64,10 @@ export class Config {
 }
 
 /** Checks all the names first, because Redis reports a bad name before it looks at any value. */
-function findChanges(pairs: [name: string, text: string][]): Map<NamedSetting, string> {
+function findChanges(
+  pairs: [name: string, text: string][],
+  current: Readonly<Settings>,
+): Map<NamedSetting, string> {
   const changes = new Map<NamedSetting, string>();
   for (const [fullName, text] of pairs) {
     const name = fullName.slice(0, MAX_ECHOED_NAME_BYTES);
@@ -72,6 +75,9 @@ function findChanges(pairs: [name: string, text: string][]): Map<NamedSetting, s
     if (setting === undefined) {
       throw new SettingError(`Unknown option or number of arguments for CONFIG SET - '${name}'`);
     }
+    // Any setting may be given the value that it has, so that the output of `CONFIG GET *` can be sent back.
+    if (!setting.changeable && !setting.secret && text === setting.type.format(current[setting.name]))
+      continue;
     if (!setting.changeable) throw new SettingError(`${failurePrefix(name)}can't set immutable config`);
     if (changes.has(setting)) throw new SettingError(`${failurePrefix(name)}duplicate parameter`);
     changes.set(setting, text);

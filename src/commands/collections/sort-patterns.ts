@@ -65,7 +65,10 @@ function lookUp(call: Call, pattern: string, element: string): Span | null {
   if (name.length > MAX_KEY_BYTES) return null;
   const key = claimNamedKey(call, name, { isWritten: false });
   const kind = keyspace.peek(key);
-  if (kind !== Kind.Absent) keyspace.touch(key);
+  if (kind !== Kind.Absent) {
+    keyspace.touch(key);
+    keyspace.noteUse(key);
+  }
   if (!hasField) return kind === Kind.String ? keyspace.value(key) : null;
   if (!isOfType(kind, HASH)) return null;
   return call.hash.open(key, kind, call.claim).get(Key.named(pattern.slice(arrow + 2)));

@@ -9,6 +9,7 @@ import type { ReadOptions } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import { noteFeatureReads, prepareFeatures } from './feature-needs.js';
+import { noteUnchangedKeys, withoutTouching } from './key-uses.js';
 import { unforeseenPart } from './part-needs.js';
 
 /**
@@ -42,7 +43,13 @@ function isOverwrite(call: Call, index: number): boolean {
  * have been fetched.
  */
 export function execute(call: Call): boolean {
+  call.keyspace.advanceIdleTimes();
+  return call.session.touchesKeys ? runAndReply(call) : withoutTouching(call, runAndReply);
+}
+
+function runAndReply(call: Call): boolean {
   const { command, reply } = call;
+  const { editCount } = call.keyspace;
   const { tracking } = call.session;
   const replyStart = reply.length;
   if (tracking !== null) tracking.isWriting = command.isWrite;
@@ -63,6 +70,7 @@ export function execute(call: Call): boolean {
   }
   call.traffic.commands++;
   if (command.usesParts) countReads(call);
+  if (command.isWrite && call.keyspace.editCount === editCount) noteUnchangedKeys(call);
   // Values that tables' functions made for this client before the write may now be out of date.
   if (command.isWrite) call.session.progress.noteWrite();
   if (tracking === null) return true;

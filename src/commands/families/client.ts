@@ -49,6 +49,16 @@ function unblock(call: Call, { sessions }: Pick<Host, 'sessions'>): void {
   call.reply.flag(target?.blocked?.unblock(reason) ?? false);
 }
 
+function noTouch(call: Call): void {
+  const isOn = switchArgument(call, 2);
+  if (isOn && !call.ownsKeys)
+    throw new ReplyError(
+      'ERR a proxy cannot offer NO-TOUCH, because its clients share its connections to the backends',
+    );
+  call.session.touchesKeys = !isOn;
+  call.reply.ok();
+}
+
 export const client: CommandFamily = {
   group: 'connection',
   rows: [
@@ -67,8 +77,8 @@ export const client: CommandFamily = {
         flags: ['noscript'],
         syntax: '',
         summary: 'Describes the connection.',
-        run: ({ reply, session, clock }): void => {
-          reply.verbatim(describeSession(session, clock.monotonicMs()));
+        run: ({ reply, request, session, clock }): void => {
+          reply.verbatim(describeSession(session, clock.monotonicMs(), request));
         },
       },
       {
@@ -172,6 +182,15 @@ export const client: CommandFamily = {
           call.session.isEvictable = !switchArgument(call, 2);
           call.reply.ok();
         },
+      },
+      {
+        name: 'no-touch',
+        arity: 3,
+        flags: ['noscript'],
+        syntax: 'ON | OFF',
+        summary:
+          "Stops the connection's commands from resetting idle times, and its reads from keeping keys in memory.",
+        run: noTouch,
       },
       {
         name: 'tiles',

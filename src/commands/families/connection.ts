@@ -87,6 +87,7 @@ function reset(call: Call, host: UsersHost & Pick<Host, 'broker'>): void {
   call.monitors.remove(session);
   session.seesTiles = false;
   session.database = 0;
+  session.touchesKeys = true;
   session.name = '';
   session.mutedReplies = 0;
   session.user = host.users.default;

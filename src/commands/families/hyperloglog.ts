@@ -15,7 +15,7 @@ const workingCopy = new HyperLogLog();
 const union = new Registers();
 const encodedCount = Span.of(Buffer.alloc(COUNT_BYTES));
 
-type CountHost = Pick<Host, 'store' | 'pause'>;
+type CountHost = Pick<Host, 'store'>;
 
 /** The key's HyperLogLog, or null if the key is absent. `read` counts a hit or a miss, and `peek` does not. */
 function valueAt(call: Call, index: number, use: 'read' | 'peek'): Span | null {
@@ -75,9 +75,9 @@ function countOne(call: Call, host: CountHost): Int64 {
 }
 
 /** The cache only saves time, so it is skipped when writes are held up, or when it would rewrite the whole record. */
-function mayCacheCount(call: Call, { store, pause }: CountHost): boolean {
+function mayCacheCount(call: Call, { store }: CountHost): boolean {
   const mayAddData = false;
-  const acceptsWrites = !pause.isOn && store.engine.hasRoom && store.refusal(mayAddData) === null;
+  const acceptsWrites = store.engine.hasRoom && store.refusal(mayAddData) === null;
   return call.ownsKeys && acceptsWrites && call.keyspace.isEditableInPlace(call.key(1));
 }
 
@@ -140,6 +140,7 @@ export const hyperLogLog: CommandFamily = {
       arity: -2,
       flags: ['readonly'],
       keys: ALL_KEYS,
+      pausesWithWrites: true,
       announce: announceNothing,
       syntax: 'key...',
       summary: 'Estimates the number of distinct elements in all the keys, with a standard error of 0.81%.',

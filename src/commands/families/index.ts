@@ -7,6 +7,7 @@ import { bitop } from './bitop.js';
 import { bits } from './bits.js';
 import { boundedIncrement } from './bounded-increment.js';
 import { chains } from './chains.js';
+import { checkpoints } from './checkpoints.js';
 import { client } from './client.js';
 import { cluster } from './cluster.js';
 import { commandDocs } from './command-docs.js';
@@ -28,6 +29,7 @@ import { hotKeys } from './hot-keys.js';
 import { hyperLogLog } from './hyperloglog.js';
 import { keyListings } from './key-listings.js';
 import { keys } from './keys.js';
+import { latency } from './latency.js';
 import { stringComparison } from './lcs.js';
 import { listEnds } from './list-ends.js';
 import { lists } from './lists.js';
@@ -106,12 +108,14 @@ const FAMILIES = [
   cluster,
   server,
   databases,
+  checkpoints,
   backup,
   config,
   acl,
   commandDocs,
   memory,
   slowLog,
+  latency,
   monitor,
 ];
 

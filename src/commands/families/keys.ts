@@ -175,6 +175,7 @@ export const keys: CommandFamily = {
       flags: ['readonly', 'fast'],
       keys: ALL_KEYS,
       keyUse: 'RO',
+      alwaysTouches: true,
       syntax: 'key...',
       summary: 'Counts the keys that exist, and marks them as used, as a read would.',
       run: (call): void => {

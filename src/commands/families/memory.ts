@@ -5,6 +5,7 @@ import { syntaxError } from '../errors.js';
 import { container } from '../helpers/subcommand-help.js';
 import { diagnosisOf } from '../introspection/doctor.js';
 import { inspecting, INSPECTS_KEY } from '../introspection/inspection.js';
+import { allocatorReport, replyMemoryStats } from '../introspection/memory-stats.js';
 
 /** A large collection is split into several records, its parts, which count on top of the key's own record. */
 const replyUsage = inspecting((call, key) => call.keyspace.footprintBytes(key) + (partBytesAt(call, 2) ?? 0));
@@ -30,6 +31,37 @@ export const memory: CommandFamily = {
         syntax: 'key [SAMPLES count]',
         summary: 'Returns the bytes that a key takes when it is in memory.',
         run: usage,
+      },
+      {
+        name: 'stats',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: "Returns figures on this server's use of memory.",
+        run: ({ reply }, host): void => {
+          replyMemoryStats(reply, host);
+        },
+      },
+      {
+        name: 'malloc-stats',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: "Says how full the pages of records and the JavaScript heap's spaces are.",
+        run: ({ reply }, host): void => {
+          reply.verbatim(allocatorReport(host));
+        },
+      },
+      {
+        name: 'purge',
+        arity: 2,
+        flags: [],
+        syntax: '',
+        summary: 'Starts to compact the records in memory, and to return the freed pages to the system.',
+        run: ({ reply }, { store }): void => {
+          store.upkeep.purge.start();
+          reply.ok();
+        },
       },
       {
         name: 'doctor',

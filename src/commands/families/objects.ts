@@ -36,8 +36,12 @@ function vector({ keyspace, features }: Call, key: Key): string | null {
   return semantic ? (storedFloats(keyspace, key, semantic)?.latin1() ?? null) : null;
 }
 
-function idleTime(): never {
-  throw new ReplyError('ERR idle time is not tracked, as under an LFU policy in Redis; use OBJECT FREQ');
+function idleTime({ keyspace }: Call, key: Key): number {
+  const { seconds, isExact } = keyspace.idleTime(key);
+  if (isExact) return seconds;
+  throw new ReplyError(
+    `ERR the idle time is at least ${seconds} seconds, but earlier reads have been forgotten; raise idle-time-keys to remember more`,
+  );
 }
 
 function inspector(name: string, what: Inspection, summary: string): CommandRow {
@@ -54,7 +58,7 @@ export const objects: CommandFamily = {
         frequency,
         'Returns the recent uses that the eviction policy has counted, from 0 to 3.',
       ),
-      inspector('idletime', idleTime, 'An error, as in Redis under LFU: idle time is not tracked.'),
+      inspector('idletime', idleTime, 'Returns the seconds since the key was last read or written.'),
       inspector('refcount', () => 1, 'Returns 1, since values are never shared.'),
       {
         ...inspector('ts', eventTime, 'Returns the event time that `FEATURE.SET` gave, or nil.'),

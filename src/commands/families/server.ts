@@ -1,12 +1,13 @@
-import { causeOf, ReplyError } from '../../base/index.js';
+import { ReplyError } from '../../base/index.js';
 import { keyspaceTotals, type Pool } from '../../proxy/index.js';
 import type { Call } from '../call.js';
-import { type CommandFamily } from '../command.js';
+import { type CommandFamily, replying } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { replyAfter } from '../execution/execution.js';
 import { hasWord } from '../helpers/arguments.js';
+import { container } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { type InfoHost, infoText } from '../introspection/info.js';
+import { REDIS_VERSION } from '../introspection/redis-version.js';
 
 const EVERY_SECTION = ['all', 'everything'];
 /** As in Redis, these long sections are shown only on request. */
@@ -34,8 +35,10 @@ function time({ reply }: Call, host: Pick<Host, 'microseconds'>): void {
   reply.value([String(Math.floor(microseconds / 1e6)), String(microseconds % 1e6)]);
 }
 
-function save(call: Call, host: Pick<Host, 'store'>): void {
-  replyAfter(call, host.store.save(), (error) => `ERR the checkpoint failed: ${causeOf(error)}`);
+/** Redis draws a picture only for some versions. For the rest it gives this line, from which some tools read its version. */
+function lolwut(call: Call, host: Pick<Host, 'version'>): void {
+  if (call.request.count > 2 && call.request.is(1, 'version')) call.integer(2);
+  call.reply.verbatim(`Warmfront ver. ${host.version}, compatible with Redis ver. ${REDIS_VERSION}\n`);
 }
 
 function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
@@ -74,13 +77,23 @@ export const server: CommandFamily = {
       run: time,
     },
     {
-      name: 'save',
-      arity: 1,
-      flags: ['admin', 'no_multi', 'noscript'],
-      syntax: '',
-      summary: 'Runs a checkpoint. Other clients are served meanwhile.',
-      run: save,
+      name: 'lolwut',
+      arity: -1,
+      flags: ['readonly', 'fast'],
+      syntax: '[VERSION version]',
+      summary: "Returns the server's version.",
+      run: lolwut,
     },
+    container('module', 'Redis modules, which this server cannot load.', [
+      {
+        name: 'list',
+        arity: 2,
+        flags: ['admin', 'noscript'],
+        syntax: '',
+        summary: 'Returns an empty list, as no Redis module can be loaded.',
+        run: replying(() => []),
+      },
+    ]),
     {
       name: 'shutdown',
       arity: -1,

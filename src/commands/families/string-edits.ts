@@ -40,6 +40,7 @@ function strlenNeeds(call: Call): boolean {
 function strlen(call: Call): void {
   const key = call.key(1);
   const isStored = viewOf(call, key) === undefined && call.keyspace.peek(key) === Kind.String;
+  if (isStored) call.keyspace.noteUse(key);
   call.reply.integer(isStored ? call.keyspace.valueBytes(key) : (peekString(call)?.length ?? 0));
 }
 

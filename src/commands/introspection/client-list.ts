@@ -19,7 +19,11 @@ export const FILTERS_SYNTAX =
 export function listClients(call: Call, host: ClientsHost): void {
   const sessions = [...host.sessions].filter(sessionTestOf(call, host, LIST));
   const now = call.clock.monotonicMs();
-  call.reply.verbatim(sessions.map((session) => describeSession(session, now)).join(''));
+  call.reply.verbatim(
+    sessions
+      .map((session) => describeSession(session, now, session === call.session ? call.request : null))
+      .join(''),
+  );
 }
 
 export function killClients(call: Call, host: ClientsHost): void {

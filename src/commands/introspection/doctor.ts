@@ -44,7 +44,7 @@ const isCompact: Check = (host) => {
   if (fragmentationRatio < HIGH_FRAGMENTATION || holeBytes < LEAST_HOLE_BYTES) return null;
   return (
     `High fragmentation: ${humanBytes(holeBytes)} lies in holes between records, as after many ` +
-    'deletions. New records fill them, and pages are compacted at maxmemory. Lower that to get the room back now.'
+    'deletions. New records fill them, and pages are compacted at maxmemory. MEMORY PURGE compacts them now.'
   );
 };
 

@@ -50,11 +50,12 @@ function clients(host: InfoHost): Fields {
 
 function memory(host: InfoHost): Fields {
   const { store, config, features } = host;
-  const { usedBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
+  const { usedBytes, peakBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
   return {
     ...withHumanForm('used_memory', usedBytes),
     ...withHumanForm('used_memory_rss', rss),
+    ...withHumanForm('used_memory_peak', peakBytes),
     used_memory_pages: store.engine.tiers.memory.allocatedBytes,
     used_memory_semantic: features.semantics.indexes.bytes,
     used_memory_js_heap: heapUsed,
@@ -65,15 +66,21 @@ function memory(host: InfoHost): Fields {
   };
 }
 
-function persistence({ store: { engine, upkeep } }: InfoHost): Fields {
+function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHost): Fields {
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
     rdb_changes_since_last_save: engine.keyspace.editCount - upkeep.checkpointedEditCount,
-    rdb_bgsave_in_progress: 0,
+    rdb_bgsave_in_progress: Number(bgsave.isRunning),
     rdb_last_save_time: Math.floor(upkeep.lastCheckpointAt / 1000),
+    rdb_last_bgsave_status: bgsave.lastStatus,
+    rdb_saves: bgsave.count,
     aof_enabled: 1,
-    aof_rewrite_in_progress: Number(upkeep.checkpoint.isRunning),
+    aof_rewrite_in_progress: Number(upkeep.checkpoint.isRunning || bgrewriteaof.isRunning),
+    // A checkpoint that waits for another counts as in progress.
+    aof_rewrite_scheduled: 0,
+    aof_last_bgrewrite_status: bgrewriteaof.lastStatus,
+    aof_rewrites: bgrewriteaof.count,
     aof_last_write_status: engine.health.refusal === null ? 'ok' : 'err',
     disk_write_error: engine.health.cause?.replace(/[\r\n]+/g, ' ') ?? '',
     aof_current_size: engine.tiers.journal.bytes,

@@ -7,6 +7,8 @@ import type { Host } from '../host.js';
 export interface MemoryUse {
   /** The records, their index, the eviction policy's state, and the state of the tables that the user has declared. */
   readonly usedBytes: number;
+  /** The highest `usedBytes` so far. The store's share of it is sampled ten times a second. */
+  readonly peakBytes: number;
   /** `usedBytes` plus all the holes. */
   readonly allocatedBytes: number;
   /**
@@ -26,7 +28,11 @@ export function memoryUseOf({ store, features }: Pick<Host, 'store' | 'features'
   const usedBytes = memory.usedBytes + features.statistics.memoryBytes;
   const allocatedBytes = memory.allocatedBytes + features.statistics.memoryBytes;
   const holeBytes = Math.max(allocatedBytes - usedBytes - memory.arena.sharedPageBytes, 0);
-  return { usedBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
+  const peakBytes = Math.max(
+    store.engine.reclaimer.peakUsedBytes + features.statistics.memoryBytes,
+    usedBytes,
+  );
+  return { usedBytes, peakBytes, allocatedBytes, holeBytes, fragmentationRatio: 1 + holeBytes / usedBytes };
 }
 
 type ClientBuffers = Record<'inputBytes' | 'outputBytes', number>;

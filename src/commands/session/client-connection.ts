@@ -9,6 +9,10 @@ export interface ClientConnection {
   readonly address: string;
   readonly localAddress: string;
   readonly isUnixSocket: boolean;
+  /** The socket's file descriptor, or -1 if it has none. */
+  readonly descriptor: number;
+  /** Whether the socket is full, so that replies wait for the client to read. */
+  readonly isDraining: boolean;
   /**
    * Whether the connection accepts no more replies. The session stays in the server's `sessions` until the socket has
    * closed.

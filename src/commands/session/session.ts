@@ -71,6 +71,8 @@ export class Session<Queued extends Command = Command> {
   seesTiles = false;
   /** False after `CLIENT NO-EVICT ON`. The client's buffers then do not count towards `maxmemory-clients`. */
   isEvictable = true;
+  /** False after `CLIENT NO-TOUCH ON`. The client's commands then do not count as uses of their keys. */
+  touchesKeys = true;
   /** How many further replies `CLIENT REPLY` suppresses. */
   mutedReplies = 0;
   /** Set when the connection is to close after the replies so far. */

@@ -216,6 +216,6 @@ export class Stopwatch {
   }
 
   private logSlow(command: Command, words: string[], ms: number): void {
-    this.times.slowLog.add(this.client, command, words, ms, this.clock.epochMs());
+    this.times.noteSlow(this.client, command, words, ms, this.clock.epochMs());
   }
 }

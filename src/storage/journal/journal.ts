@@ -4,6 +4,7 @@ import type { Edit } from '../edit.js';
 import { folderBytes } from '../files.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
+import type { LatencyMonitor } from '../latency-monitor.js';
 import { encodeEdit, encodeMappingEntry, encodeMarker, maxEditBytes } from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
 import { Reserve } from './reserve.js';
@@ -72,6 +73,7 @@ export class Journal {
     readonly segments: Segments,
     private readonly settings: Readonly<Settings>,
     private readonly health: DiskHealth,
+    private readonly latency: LatencyMonitor,
     private readonly closing: AbortSignal,
     private readonly clock: Clock,
   ) {
@@ -91,6 +93,10 @@ export class Journal {
   get lagMs(): number {
     const unsyncedSince = this.settings.appendfsync === 'no' ? Infinity : this.unsyncedSince;
     return Math.max(this.clock.monotonicMs() - Math.min(this.unwrittenSince, unsyncedSince), 0);
+  }
+
+  get bufferedBytes(): number {
+    return this.frames.bytes;
   }
 
   /** Whether so much is buffered that writers should wait. */
@@ -311,8 +317,8 @@ export class Journal {
     const version = this.writtenVersion;
     // Entries written after this sync starts are not covered by it. None of them was appended before this time.
     const uncoveredSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
-    return (this.syncing ??= this.currentSegment()
-      .file.datasync()
+    return (this.syncing ??= this.latency
+      .time('aof-fsync', this.currentSegment().file.datasync())
       .then(
         () => {
           this.syncedVersion = version;

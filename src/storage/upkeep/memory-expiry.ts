@@ -35,6 +35,7 @@ export class MemoryExpiry {
       const startedAt = clock.monotonicMs();
       now = clock.epochMs();
       const { share, hashes } = this.sweepPage(now);
+      this.engine.tiers.latency.finish('expire-cycle', startedAt);
       if (share < WORTHWHILE_SHARE) idleSearchMs += clock.monotonicMs() - startedAt;
       if (hashes.length > 0) await expireFields(this.engine, hashes, this.stopping);
       await clock.nextTurn();

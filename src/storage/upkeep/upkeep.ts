@@ -8,10 +8,14 @@ import { FlushedNamespaces } from './flushed-namespaces.js';
 import { Job } from './job.js';
 import { MemoryExpiry } from './memory-expiry.js';
 import { removeOrphans } from './orphans.js';
+import { pruneReadTimes } from './prune-read-times.js';
+import { purgeMemory } from './purge-memory.js';
 
 const TICK_MS = 100;
 const TICKS_PER_SECOND = 1000 / TICK_MS;
 const TICKS_PER_RETRY = 3;
+/** However many keys are read, pruning their times then takes about a hundredth of the processor. */
+const TICKS_PER_PRUNING = 10 * TICKS_PER_SECOND;
 
 /**
  * Runs the store's background jobs from a periodic timer. Each tick starts the jobs that are due and not yet running.
@@ -22,6 +26,8 @@ const TICKS_PER_RETRY = 3;
 export class Upkeep {
   readonly quota: DiskQuota;
   readonly checkpoint: Job;
+  /** Runs only when `MEMORY PURGE` starts it. */
+  readonly purge: Job;
   readonly ticked = new Signal();
   lastCheckpointAt: number;
   /** The keyspace's `editCount` when the last finished checkpoint began, or at the start. */
@@ -59,6 +65,8 @@ export class Upkeep {
     const isFlushDue = (): boolean => isHealthy() && disk.hasGoneQuiet;
     const isMeasurementDue = (): boolean => quota.needsMeasuring;
     const isOverQuota = (): boolean => isHealthy() && quota.needsFreeing;
+    const isPruningDue = (): boolean =>
+      this.ticks % TICKS_PER_PRUNING === 0 && engine.tiers.idleTimes.reads.needsPruning;
 
     this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
     this.add('journal sync', isSyncDue, () => journal.sync());
@@ -72,6 +80,12 @@ export class Upkeep {
     this.add('flush after writes', isFlushDue, () => disk.flushIfLarge());
     this.add('disk measurement', isMeasurementDue, () => quota.measure());
     this.add('disk quota', isOverQuota, () => quota.freeSpace());
+    this.add('pruning of read times', isPruningDue, () => pruneReadTimes(engine.tiers, signal));
+    this.purge = this.add(
+      'memory purge',
+      () => false,
+      () => purgeMemory(engine.tiers, signal),
+    );
 
     this.timer = clock.every(TICK_MS, () => {
       this.ticks++;

@@ -48,6 +48,13 @@ const NAMELESS = {
   dbsize: 'DBSIZE',
   'cluster|countkeysinslot': 'CLUSTER COUNTKEYSINSLOT 0',
   'memory|doctor': 'MEMORY DOCTOR',
+  'memory|stats': 'MEMORY STATS',
+  'memory|malloc-stats': 'MEMORY MALLOC-STATS',
+  'latency|latest': 'LATENCY LATEST',
+  'latency|history': 'LATENCY HISTORY command',
+  'latency|graph': 'LATENCY GRAPH command',
+  'latency|doctor': 'LATENCY DOCTOR',
+  'latency|histogram': 'LATENCY HISTOGRAM',
   'client|list': 'CLIENT LIST',
   'config|get': 'CONFIG GET *',
   'pool|status': 'POOL STATUS',
@@ -66,7 +73,7 @@ const OTHERS =
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
   command|getkeysandflags slowlog|reset
-  pfselftest`);
+  pfselftest bgsave bgrewriteaof lastsave lolwut module|list memory|purge latency|reset client|no-touch`);
 
 const settings = {
   tables: fileURLToPath(new URL('tables.mjs', import.meta.url)),

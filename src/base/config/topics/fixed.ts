@@ -2,6 +2,11 @@ import type { Topic } from '../declaration.js';
 import { only } from '../text-types.js';
 
 export const FIXED = {
+  daemonize: {
+    type: only('no', 'the server always runs in the foreground, so leave that to a service manager'),
+    default: 'no',
+    doc: 'Fixed, for Redis tools: the server runs in the foreground.',
+  },
   save: {
     type: only('', 'the journal and its checkpoints take the place of snapshots'),
     changeable: true,

@@ -24,6 +24,12 @@ export const MONITORING = {
     changeable: true,
     doc: "Whether each command's calls and their latency are counted.",
   },
+  'latency-monitor-threshold': {
+    type: integer(0, MAX_INT32),
+    default: '0',
+    changeable: true,
+    doc: 'An event that takes at least this many milliseconds is recorded for `LATENCY`. 0 turns the monitor off.',
+  },
   'slowlog-log-slower-than': {
     type: integer(-1, MAX_INT32),
     default: '10000',

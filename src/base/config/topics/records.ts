@@ -1,5 +1,5 @@
 import type { Topic } from '../declaration.js';
-import { autoOrDecimal, bytes } from '../number-types.js';
+import { autoOrDecimal, bytes, integer } from '../number-types.js';
 import { oneOf, optionalPath, yesNo } from '../text-types.js';
 
 const DAY_MS = 86_400_000;
@@ -28,6 +28,12 @@ export const RECORDS = {
     default: 'auto',
     changeable: true,
     doc: 'Whether [eviction](eviction.md) starts with the least recently used table (the keys that share a prefix). `auto` does so only while that lowers the cost of misses.',
+  },
+  'idle-time-keys': {
+    type: integer(0, 100_000_000),
+    default: '1000000',
+    changeable: true,
+    doc: 'How many keys have their last read remembered for [`OBJECT IDLETIME`](compatibility.md#idle-times). Each takes 10 to 20 bytes beside `maxmemory`.',
   },
   'hll-sparse-max-bytes': {
     type: bytes(0),

@@ -1,0 +1,45 @@
+/*
+ * A key's idle time is reset by a read, which the keyspace notes, and by a change, which gives the record a new version.
+ * This file handles the two exceptions.
+ */
+import { Kind, NO_RECORD } from '../../storage/index.js';
+import type { Call } from '../call.js';
+
+/** Call after a write that changed nothing, such as `SADD` of an existing member. It has still used its keys. */
+export function noteUnchangedKeys(call: Call): void {
+  const { command, keyspace } = call;
+  const lastKey = command.lastKeyOf(call.request);
+  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
+    const key = call.key(index);
+    if (key.record !== NO_RECORD) keyspace.noteUse(key);
+  }
+}
+
+/** Runs a command of a client that has sent `CLIENT NO-TOUCH ON`. Even its writes leave the idle times as they were. */
+export function withoutTouching(call: Call, run: (call: Call) => boolean): boolean {
+  const { command, keyspace } = call;
+  const { countsUses, version } = keyspace;
+  keyspace.countsUses = command.row.alwaysTouches ?? command.row.warmsKeys ?? false;
+  try {
+    // A script runs commands of its own, each of which comes here too.
+    const before = command.firstKey === 0 || command.row.runsScript ? [] : idleSecondsByIndex(call);
+    const hasRun = run(call);
+    for (const [index, seconds] of before) {
+      const key = call.key(index);
+      if (key.record !== NO_RECORD && keyspace.versionOf(key) > version) keyspace.setIdleTime(key, seconds);
+    }
+    return hasRun;
+  } finally {
+    keyspace.countsUses = countsUses;
+  }
+}
+
+function idleSecondsByIndex(call: Call): [index: number, seconds: number][] {
+  const { command, keyspace, request } = call;
+  return command.listedKeyIndexes(request).flatMap((index): [number, number][] => {
+    const key = call.key(index);
+    const exists = keyspace.isResident(key) && keyspace.peek(key) !== Kind.Absent;
+    const idle = exists ? keyspace.idleTime(key) : null;
+    return idle?.isExact ? [[index, idle.seconds]] : [];
+  });
+}
