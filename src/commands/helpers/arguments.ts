@@ -24,9 +24,12 @@ export function hasWord(request: Request, first: number, word: string): boolean 
   return false;
 }
 
+/** Like `hasWord`, for several words. `SET` calls it for each option, so most words are ruled out by their length. */
 export function hasAnyWord(request: Request, first: number, words: readonly string[]): boolean {
-  for (let index = first; index < request.count; index++)
-    for (const word of words) if (request.is(index, word)) return true;
+  for (let index = first; index < request.count; index++) {
+    const length = request.length(index);
+    for (const word of words) if (word.length === length && request.is(index, word)) return true;
+  }
   return false;
 }
 
