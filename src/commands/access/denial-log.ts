@@ -8,11 +8,14 @@ const GROUPED_ENTRIES = 10;
 const GROUPED_MS = 60_000;
 
 export interface DenialEntry {
+  readonly id: number;
   readonly count: number;
   readonly reason: Denial['reason'] | 'auth';
   readonly context: 'toplevel' | 'multi';
   readonly object: string;
   readonly username: string;
+  /** When the first and the latest of the merged denials happened. */
+  readonly createdAt: number;
   readonly at: number;
   readonly client: string;
 }
@@ -21,6 +24,7 @@ export interface DenialEntry {
 export class DenialLog {
   /** The latest comes first. */
   readonly entries: DenialEntry[] = [];
+  private nextId = 0;
 
   constructor(
     private readonly settings: Readonly<Settings>,
@@ -42,9 +46,10 @@ export class DenialLog {
       entry.username === username &&
       at - entry.at <= GROUPED_MS;
     const index = entries.slice(0, GROUPED_ENTRIES).findIndex(isSame);
-    const count = 1 + (index === -1 ? 0 : entries.splice(index, 1)[0].count);
+    const { id, count, createdAt } =
+      index === -1 ? { id: this.nextId++, count: 0, createdAt: at } : entries.splice(index, 1)[0];
     const client = describeSession(session, this.clock.monotonicMs()).trimEnd();
-    entries.unshift({ count, reason, context, object, username, at, client });
+    entries.unshift({ id, count: count + 1, reason, context, object, username, createdAt, at, client });
     entries.splice(this.settings['acllog-max-len']);
   }
 }

@@ -74,12 +74,17 @@ function log(call: Call, { users }: Pick<Host, 'users'>): void {
     )
     .slice(0, hasOption(call) ? Math.max(call.integer(2), 0) : DEFAULT_LOG_ENTRIES);
   reply.array(shown.length);
-  for (const { at, client, ...fields } of shown) {
-    reply.map(Object.keys(fields).length + 2);
+  for (const { id, createdAt, at, client, ...fields } of shown) {
+    const rest = {
+      'client-info': client,
+      'entry-id': id,
+      'timestamp-created': createdAt,
+      'timestamp-last-updated': at,
+    };
+    reply.map(Object.keys(fields).length + 1 + Object.keys(rest).length);
     for (const part of [...Object.entries(fields).flat(), 'age-seconds']) reply.value(part);
     reply.double((call.clock.epochMs() - at) / 1000);
-    reply.text('client-info');
-    reply.text(client);
+    for (const part of Object.entries(rest).flat()) reply.value(part);
   }
 }
 

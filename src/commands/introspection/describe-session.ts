@@ -46,7 +46,8 @@ export function describeSession(session: Session, now: number, running: Request 
     age: Math.floor((now - session.createdAt) / 1000),
     idle: Math.floor((now - session.lastActiveAt) / 1000),
     flags: flagsOf(session),
-    capa: capabilitiesOf(session),
+    // Redis has no such field, so only a client that has sent Valkey's `CLIENT CAPA` shows it.
+    ...(session.followsRedirects && { capa: capabilitiesOf(session) }),
     db: session.database,
     sub: session.subscriptions?.channel.size ?? 0,
     psub: session.subscriptions?.pattern.size ?? 0,

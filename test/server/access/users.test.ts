@@ -147,6 +147,9 @@ await t.test('signing in, denials and their log', NEEDS_REDIS_7_0, async (t) => 
   t.match(Object.fromEntries(pairs((await admin.subject.call('ACL', 'LOG', 1))[0])), {
     'age-seconds': /^\d/,
     'client-info': / user=u /,
+    'entry-id': Number,
+    'timestamp-created': Number,
+    'timestamp-last-updated': Number,
   });
   t.match(await admin.subject.call('CLIENT', 'LIST'), / user=u /);
 
