@@ -69,6 +69,8 @@ export class Keyspace extends RecordReader {
   now = this.tiers.clock.epochMs();
   /** How many edits have been applied since the start, journalled or not. */
   editCount = 0;
+  /** How many of those edits `countAsOneChange` has merged into others. */
+  private mergedEdits = 0;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   /** False while a command runs whose reads must neither reset idle times nor keep records in memory. */
@@ -326,6 +328,16 @@ export class Keyspace extends RecordReader {
       for (let use = 0; use < USES_TO_WARM; use++) this.touch(key);
     });
     if (this.isKeptInMemory(key)) evictor.promote(key.record);
+  }
+
+  /** The number of changes that `INFO` reports. Most edits count as one each. */
+  get changeCount(): number {
+    return this.editCount - this.mergedEdits;
+  }
+
+  /** Counts the edits since `editCount` had this value as a single change, as Redis counts the move of an element. */
+  countAsOneChange(editCountBefore: number): void {
+    this.mergedEdits += Math.max(this.editCount - editCountBefore - 1, 0);
   }
 
   /** The tier that the key is in, ignoring any copy that was loaded only for the current command. */

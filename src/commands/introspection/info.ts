@@ -70,7 +70,7 @@ function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHo
   return {
     loading: 0,
     format_version: FORMAT_VERSION,
-    rdb_changes_since_last_save: engine.keyspace.editCount - upkeep.checkpointedEditCount,
+    rdb_changes_since_last_save: engine.keyspace.changeCount - upkeep.checkpointedChangeCount,
     rdb_bgsave_in_progress: Number(bgsave.isRunning),
     rdb_last_save_time: Math.floor(upkeep.lastCheckpointAt / 1000),
     rdb_last_bgsave_status: bgsave.lastStatus,

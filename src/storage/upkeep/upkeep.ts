@@ -30,8 +30,8 @@ export class Upkeep {
   readonly purge: Job;
   readonly ticked = new Signal();
   lastCheckpointAt: number;
-  /** The keyspace's `editCount` when the last finished checkpoint began, or at the start. */
-  checkpointedEditCount: number;
+  /** The keyspace's `changeCount` when the last finished checkpoint began, or at the start. */
+  checkpointedChangeCount: number;
   private readonly jobs: { job: Job; isDue: () => boolean }[] = [];
   private readonly stopping = new AbortController();
   private readonly timer: Timer;
@@ -45,7 +45,7 @@ export class Upkeep {
     const { health, writeBack } = engine;
     const { journal, disk, databases, settings, clock } = engine.tiers;
     const { signal } = this.stopping;
-    this.checkpointedEditCount = engine.keyspace.editCount;
+    this.checkpointedChangeCount = engine.keyspace.changeCount;
     this.lastCheckpointAt = clock.epochMs();
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const flushed = new FlushedNamespaces(engine, signal);
@@ -110,9 +110,9 @@ export class Upkeep {
 
   private async runCheckpoint(): Promise<void> {
     const { health, keyspace, tiers } = this.engine;
-    const { editCount } = keyspace;
+    const { changeCount } = keyspace;
     await checkpoint(this.engine);
-    this.checkpointedEditCount = editCount;
+    this.checkpointedChangeCount = changeCount;
     this.lastCheckpointAt = tiers.clock.epochMs();
     if (!health.isFailing('journal')) health.recover('journal sync');
   }
