@@ -14,6 +14,7 @@ const TITLES: Record<CommandGroup, string> = {
   list: 'Lists',
   set: 'Sets',
   'sorted-set': 'Sorted sets',
+  stream: 'Streams',
   geo: 'Geo',
   generic: 'Keys and lifetimes',
   transactions: 'Transactions',

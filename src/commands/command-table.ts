@@ -2,9 +2,9 @@ import { type EventClass, parseInt64, type Request } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import { categoriesOf } from './access/command-categories.js';
 import { completeRoute, type CompleteRoute } from './routing/route.js';
-import type { CommandGroup, Row } from './row.js';
+import type { CommandGroup, KeysAfterKeyword, Row } from './row.js';
 
-const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set', 'geo'];
+const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set', 'stream', 'geo'];
 /** The class of a group's keyspace events. Any other group's is `generic`. */
 const EVENT_CLASSES: Partial<Record<string, EventClass>> = {
   string: 'string',
@@ -41,7 +41,7 @@ export class Command<Call = never, Host = never> {
   readonly isAllowedInTransaction: boolean;
   readonly skipsQueue: boolean;
   readonly runsTransaction: boolean;
-  /** 0 if the command has no keys. */
+  /** 0 if the command has no keys. To find a request's keys, use `firstKeyOf`. */
   readonly firstKey: number;
   readonly keyStep: number;
   readonly ignoresValues: ((call: Call) => boolean) | null;
@@ -73,6 +73,7 @@ export class Command<Call = never, Host = never> {
   private readonly lastKey: number;
   /** The position of the `numkeys` argument, or 0 if there is none. */
   private readonly countAt: number;
+  private readonly findKeyRange: KeysAfterKeyword['find'] | null;
   /** `[firstKey]`, kept so that a command with one key allocates no array. */
   private readonly soleKey: readonly number[];
 
@@ -97,6 +98,7 @@ export class Command<Call = never, Host = never> {
     this.firstKey = row.keys?.first ?? 0;
     this.lastKey = row.keys?.last ?? 0;
     this.countAt = row.keys?.countAt ?? 0;
+    this.findKeyRange = row.keys?.keyword?.find ?? null;
     this.keyStep = row.keys?.step ?? 1;
     this.ignoresValues = row.ignoresValues ?? null;
     this.overwrites = row.overwrites ?? null;
@@ -140,9 +142,15 @@ export class Command<Call = never, Host = never> {
     return this.isWrite && keyIndex === (this.row.target ?? keyIndex);
   }
 
+  /** The position of a request's first key, if it has any. */
+  firstKeyOf(request: Request): number {
+    return this.findKeyRange === null ? this.firstKey : (this.findKeyRange(request)?.first ?? this.firstKey);
+  }
+
   /** The position of a request's last key, or -1. */
   lastKeyOf(request: Request): number {
     if (this.firstKey === 0) return -1;
+    if (this.findKeyRange !== null) return this.findKeyRange(request)?.last ?? -1;
     const argumentCount = request.count;
     if (this.countAt === 0) return this.lastKey < 0 ? argumentCount + this.lastKey : this.lastKey;
     const count = Number(parseInt64(request.argument(this.countAt)));
@@ -166,7 +174,8 @@ export class Command<Call = never, Host = never> {
     const lastKey = this.lastKeyOf(request);
     if (lastKey === this.firstKey) return this.soleKey;
     const indexes: number[] = [];
-    for (let index = this.firstKey; index <= lastKey; index = this.keyAfter(index)) indexes.push(index);
+    for (let index = this.firstKeyOf(request); index <= lastKey; index = this.keyAfter(index))
+      indexes.push(index);
     return indexes;
   }
 }

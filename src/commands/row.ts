@@ -41,6 +41,7 @@ export type CommandGroup =
   | 'list'
   | 'set'
   | 'sorted-set'
+  | 'stream'
   | 'geo'
   | 'generic'
   | 'transactions'
@@ -62,6 +63,25 @@ export interface KeyPositions {
    * from `first` up to this position are keys too.
    */
   readonly countAt?: number;
+  /** For keys that follow a keyword. `first` is then only the earliest position that a key can have. */
+  readonly keyword?: KeysAfterKeyword;
+}
+
+/** The positions of a request's first and last key. */
+export interface KeyRange {
+  readonly first: number;
+  readonly last: number;
+}
+
+export interface KeysAfterKeyword {
+  /** Finds all of a request's keys, in place of `first` and `last`. Returns null if the request is malformed. */
+  readonly find: (request: Request) => KeyRange | null;
+  // The rest is for the key specification that `COMMAND` shows.
+  readonly word: string;
+  /** The position at which a client should start to look for the word. A negative one searches backwards. */
+  readonly searchFrom: number;
+  /** 2 if the keys are the first half of the remaining arguments, or 0 if they are all of them. */
+  readonly share: 0 | 2;
 }
 
 type Change = 'insert' | 'update' | 'delete';
@@ -71,7 +91,8 @@ type Change = 'insert' | 'update' | 'delete';
  * the key's data, which needs the read right. Any `Change` needs the write right. A use with neither, as in `EXISTS`,
  * is allowed by either right.
  */
-export type KeyUse = 'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}`;
+export type KeyUse =
+  'RO' | 'RO access' | `RW access ${Change}` | `${'RW' | 'OW' | 'RM'} ${Change}` | 'RW update delete';
 
 /** What a command is called, and which arguments it takes. */
 export interface Signature {

@@ -33,10 +33,12 @@ export {
   LIST,
   SET,
   SORTED_SET,
+  STREAM,
   typeName,
 } from './collections/kinds.js';
 export { List } from './collections/list.js';
 export { hasOrderedHead, OrderedHead, totalsOffsetOf } from './collections/ordered-head.js';
+export { isIndexPart } from './collections/parts.js';
 export { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './collections/point.js';
 export { orderByFloats } from './collections/radix-sort.js';
 export { type End, type RankRange, Sequence } from './collections/sequence.js';
@@ -46,6 +48,7 @@ export {
   memberBytesOf,
   partBytesOf,
   partKeysOf,
+  partKeysUnder,
   partsOf,
   requireAllParts,
 } from './collections/whole.js';
@@ -94,7 +97,13 @@ export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
 export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';
-export { appendEntry, FieldCursor, type FieldVisitor, packFields } from './hashes/field-cursor.js';
+export {
+  appendEntry,
+  countEntries,
+  FieldCursor,
+  type FieldVisitor,
+  packFields,
+} from './hashes/field-cursor.js';
 export type { FieldPicks } from './hashes/field-picks.js';
 export type { FieldUpdates } from './hashes/bulk-update.js';
 export { HashValue, type PartRange } from './hashes/hash-value.js';
@@ -110,6 +119,7 @@ export {
   clientKeysOf,
   HASHED_PART_PREFIX,
   hashKey,
+  INDEX_PART_PREFIX,
   type HashRange,
   isInternal,
   Key,
@@ -167,6 +177,39 @@ export {
 } from './record-header.js';
 export { SpillRule } from './spill-rule.js';
 export { Store } from './store.js';
+export {
+  type ConsumerContents,
+  type GroupContents,
+  readStream,
+  type StreamContents,
+  type StreamEntry,
+  writeStream,
+} from './streams/contents.js';
+export { ALL_IDS, type EntryList, type IdRange } from './streams/entries.js';
+export {
+  type Consumer,
+  type Group,
+  isWellFormedGroupItem,
+  MAX_STREAM_NAME_BYTES,
+  type Pending,
+} from './streams/groups.js';
+export { FOOTER_BYTES, PREFIX_BYTES, Section, StreamHead } from './streams/head.js';
+export {
+  formatStreamId,
+  idEnding,
+  MAX_STREAM_ID,
+  MAX_UINT64,
+  millisecondsOf,
+  sequenceOf,
+  STREAM_ID_BYTES,
+  type StreamId,
+  streamIdOf,
+} from './streams/id.js';
+export type { NodeLimits } from './streams/node-fill.js';
+export { Stream } from './streams/stream.js';
+export { LINK_BYTES, TreeNode } from './streams/tree-node.js';
+export { mapFetchingTogether } from './streams/tree.js';
+export { type ReferenceRule, trim, type Trim } from './streams/trim.js';
 export { DEFAULT_TABLE, MAX_TABLE_NAME_BYTES, MAX_TABLES, Table, type TableRules, Tables } from './tables.js';
 export type { Tiers } from './tiers.js';
 export { CurveTracer } from './tracing/curve-tracer.js';

@@ -8,10 +8,12 @@ export const ChangeCause = {
   Housekeeping: 1,
   /** The result cache stored or removed a computed or loaded result. */
   CachedResult: 2,
+  /** A client changed only a stream's consumer groups. As in Redis, that does not count as a change of the key. */
+  Bookkeeping: 3,
 } as const;
 export type ChangeCause = (typeof ChangeCause)[keyof typeof ChangeCause];
 
-/** Notified of every change to a client's key, whatever caused it. */
+/** Notified of every change to a client's key, whatever caused it, except `Bookkeeping`. */
 export interface KeyObserver {
   /** When `isRemoved` is true, the record can still be read during the call. */
   changed(key: Key, cause: ChangeCause, isRemoved: boolean): void;

@@ -31,6 +31,8 @@ export const ORPHAN_KEYS: HashRange = { from: 2 ** 31 + 2 ** 30, to: HASH_SPACE 
 /** The first byte in the key of a "part", which is one of the records that hold a large collection's members. */
 export const HASHED_PART_PREFIX = 0x70;
 export const ORDERED_PART_PREFIX = 0x71;
+/** A part that lists further parts: an index node of a stream's tree. */
+export const INDEX_PART_PREFIX = 0x72;
 /** The first byte in the key of an "orphan", which lists a deleted collection's parts until they too are removed. */
 export const ORPHAN_PREFIX = 0x6f;
 

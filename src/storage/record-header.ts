@@ -27,6 +27,9 @@ export const Kind = {
   SplitList: 11,
   SortedSet: 12,
   SplitSortedSet: 13,
+  /** A stream's two forms have one layout. It is split while its head links to any part. */
+  Stream: 14,
+  SplitStream: 15,
 } as const;
 export type Kind = (typeof Kind)[keyof typeof Kind];
 

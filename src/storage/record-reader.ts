@@ -42,6 +42,13 @@ export class RecordReader {
     return this.records.kind(key.record) !== Kind.Loading;
   }
 
+  /** Whether a located key exists, and its whole value is in memory. Starts no fetch. */
+  isValueResident(key: Key): boolean {
+    const { record } = key;
+    if (record === NO_RECORD || (this.tiers.memory.pins.find(record)?.omittedBytes ?? 0) > 0) return false;
+    return this.records.kind(record) !== Kind.Loading && this.records.kind(record) !== Kind.Absent;
+  }
+
   /** Whether the key is in memory and not being evicted. Safe to call for a key that is not resident. */
   isKeptInMemory(key: Key): boolean {
     return key.record !== NO_RECORD && this.tiers.memory.evictor.tracks(key.record);

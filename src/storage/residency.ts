@@ -263,7 +263,7 @@ export class Residency {
 
   /** Tells the observers and the eviction policy that a key was written. */
   private announce(key: Key, cause: ChangeCause, isNew: boolean): void {
-    if (!isInternal(key.hash)) {
+    if (!isInternal(key.hash) && cause !== ChangeCause.Bookkeeping) {
       this.tellObservers(key, cause, false);
       if (this.events !== null && cause === ChangeCause.Client) this.events.written(key, isNew);
     }

@@ -158,7 +158,6 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
     [`LMPOP 1e9 ${b}l LEFT`, /^ERR/],
     [`XREADGROUP GROUP group streams BLOCK 0 STREAMS ${b}s >`, /may block/],
     [`XREAD BLOCK 0 STREAMS ${b}s $`, /may block/],
-    [`XADD ${ON_WARMFRONT} 1-1 f v`, /^ERR/],
     ['NOSUCH a', /^ERR unknown command/],
   ];
   for (const [text, expected] of cases) {

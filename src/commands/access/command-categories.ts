@@ -10,6 +10,7 @@ const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   set: ['set'],
   'sorted-set': ['sortedset'],
   geo: ['geo'],
+  stream: ['stream'],
   generic: ['keyspace'],
   transactions: ['transaction'],
   pubsub: [],

@@ -5,9 +5,11 @@ import type { Call } from '../call.js';
 const MAX_DEADLINE_MS = 2 ** 63;
 
 /** Reads the timeout that the command's row declares, in milliseconds. Returns null if this request has none. */
-export function timeoutArgument(call: Call): number | null {
+export function timeoutArgument(
+  call: Call,
+  index = call.command.row.timeout?.at(call.request),
+): number | null {
   const { timeout } = call.command.row;
-  const index = timeout?.at(call.request);
   if (index === undefined) return null;
   const text = call.otherArgument(index);
   const timeoutMs = timeout?.unit === 'seconds' ? parseSeconds(text) : parseMilliseconds(text);

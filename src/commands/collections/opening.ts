@@ -21,7 +21,7 @@ import { wrongType } from '../errors.js';
 import { viewOf } from '../helpers/string-values.js';
 
 /** The key's kind. Throws `WRONGTYPE` unless the key is absent or holds a collection of this type. */
-function kindOf(call: Call, key: Key, type: CollectionType): Kind {
+export function kindOf(call: Call, key: Key, type: CollectionType): Kind {
   const kind = call.keyspace.peek(key);
   if ((kind !== Kind.Absent && !isOfType(kind, type)) || viewOf(call, key) !== undefined) throw wrongType();
   return kind;

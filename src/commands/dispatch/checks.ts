@@ -28,7 +28,7 @@ export function checkRequest(host: GuardHost, session: Session, command: Command
 
 export function checkKeySizes(command: Command, request: Request): void {
   const lastKey = command.lastKeyOf(request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
+  for (let index = command.firstKeyOf(request); index <= lastKey; index = command.keyAfter(index))
     if (request.length(index) > MAX_KEY_BYTES) throw keyTooLarge();
 }
 

@@ -22,7 +22,7 @@ export function prepare(call: Call, options?: ReadOptions): boolean {
   const lastKey = command.lastKeyOf(call.request);
   const needsValues = command.ignoresValues === null || !command.ignoresValues(call);
   let isResident = true;
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
+  for (let index = command.firstKeyOf(call.request); index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     if (key.record === NO_RECORD && isOverwrite(call, index) && claim.mayOverwrite(key)) continue;
     if (!claim.require(key, needsValues)) isResident = false;
@@ -101,7 +101,7 @@ function runAndNotify(call: Call): void {
 function countReads(call: Call): void {
   const { command, keyspace } = call;
   const lastKey = command.lastKeyOf(call.request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
+  for (let index = command.firstKeyOf(call.request); index <= lastKey; index = command.keyAfter(index))
     if (!command.writes(index)) keyspace.read(call.key(index));
 }
 

@@ -44,7 +44,7 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   let isReady = true;
   let keysToSave: string[] | null = null;
   const lastKey = command.lastKeyOf(request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
+  for (let index = command.firstKeyOf(request); index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     const table = call.table(index);
     if (table !== undefined && command.isWrite) checkVectorWrite(call, index, table);
@@ -92,7 +92,7 @@ export function noteFeatureReads(call: Call): void {
   const { command, request, features } = call;
   if (!command.isReadOnly || command.inspectsKeys || !features.catalog.affectsReads) return;
   const lastKey = command.lastKeyOf(request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
+  for (let index = command.firstKeyOf(request); index <= lastKey; index = command.keyAfter(index)) {
     const table = call.table(index);
     if (table?.affectsReads) features.reads.noteRead(call.claim, call.key(index), table);
   }

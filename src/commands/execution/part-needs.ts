@@ -25,7 +25,7 @@ export function mayNeedParts(call: Call): boolean {
   if (command.claimsOwnKeys) return false;
   if (command.row.namesKeys) return true;
   const lastKey = command.lastKeyOf(call.request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
+  for (let index = command.firstKeyOf(call.request); index <= lastKey; index = command.keyAfter(index))
     if (isSplit(keyspace.peek(call.key(index)))) return true;
   return false;
 }

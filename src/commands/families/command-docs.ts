@@ -43,7 +43,14 @@ function keySpecsOf(command: Command): ReplyValue[] {
       specs.push(rangeOf(first, last));
     else specs.push(rangeOf(first, first), rangeOf(first + keys.step, last));
   }
-  const countAt = command.row.keys?.countAt;
+  const { countAt, keyword } = command.row.keys ?? {};
+  if (keyword !== undefined) {
+    specs.push({
+      flags: keyFlagsOf(widestUseOf(command, command.firstKey)),
+      begin_search: { type: 'keyword', spec: { keyword: keyword.word, startfrom: keyword.searchFrom } },
+      find_keys: { type: 'range', spec: { lastkey: -1, keystep: 1, limit: keyword.share } },
+    });
+  }
   if (countAt !== undefined)
     specs.push(
       specOf(countAt, countAt + 1, {
@@ -63,7 +70,11 @@ function infoOf(command: Command): ReplyValue {
   return [
     command.fullName,
     arity,
-    statuses(namesKeys || command.row.keys?.countAt !== undefined ? [...flags, 'movablekeys'] : flags),
+    statuses(
+      namesKeys || (command.row.keys?.countAt ?? command.row.keys?.keyword) !== undefined
+        ? [...flags, 'movablekeys']
+        : flags,
+    ),
     keys?.first ?? 0,
     keys?.last ?? 0,
     keys?.step ?? 0,

@@ -50,6 +50,12 @@ import { sortedSetAlgebra } from './sorted-set-algebra.js';
 import { sortedSetPops } from './sorted-set-pops.js';
 import { sortedSetRanges } from './sorted-set-ranges.js';
 import { sortedSets } from './sorted-sets.js';
+import { streamClaims } from './stream-claims.js';
+import { streamGroups } from './stream-groups.js';
+import { streamInfo } from './stream-info.js';
+import { streamPending } from './stream-pending.js';
+import { streamReads } from './stream-reads.js';
+import { streams } from './streams.js';
 import { stringEdits } from './string-edits.js';
 import { strings } from './strings.js';
 import { subscriptions } from './subscriptions.js';
@@ -92,6 +98,12 @@ const FAMILIES = [
   sortedSetRanges,
   sortedSetPops,
   sortedSetAlgebra,
+  streams,
+  streamReads,
+  streamGroups,
+  streamPending,
+  streamClaims,
+  streamInfo,
   geo,
   geoSearch,
   keys,

@@ -14,6 +14,8 @@ const ENCODINGS = new Map<Kind, string>([
   [Kind.SplitList, 'quicklist'],
   [Kind.SortedSet, 'listpack'],
   [Kind.SplitSortedSet, 'skiplist'],
+  [Kind.Stream, 'stream'],
+  [Kind.SplitStream, 'stream'],
 ]);
 
 /** The name of the Redis encoding that is closest to how the value is stored here. */

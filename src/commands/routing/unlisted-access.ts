@@ -22,17 +22,9 @@ const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
 
 /**
  * The commands for which Redis requires fewer rights than the default: read access for a read, and both read and write
- * access for a write. `XCLAIM` and `XAUTOCLAIM` are deliberately absent, because they return entries.
+ * access for a write.
  */
 const KEY_USES: Record<string, KeyUse | readonly [KeyUse, KeyUse] | undefined> = {
-  xlen: 'RO',
-  xadd: 'RW update',
-  xack: 'RW update',
-  xsetid: 'RW update',
-  xgroup: 'RW update',
-  xdel: 'RW delete',
-  xtrim: 'RW delete',
-  xreadgroup: 'RO access',
   restore: 'OW update',
 };
 

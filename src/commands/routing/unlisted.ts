@@ -1,5 +1,5 @@
 /*
- * Commands that only the backends know, such as `XADD` or `EVAL`. The positions of their keys come from ioredis's
+ * Commands that only the backends know, such as `XNACK` or `EVAL`. The positions of their keys come from ioredis's
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
@@ -21,11 +21,9 @@ import { accessOf } from './unlisted-access.js';
 /** Longer than any keyword or count that determines where a command's keys are. */
 const MAX_KEYWORD_LENGTH = 24;
 /** Sample arguments for ioredis's table, enough to show whether a command can have keys at all. */
-const SAMPLE = ['1', '1', '1', 'STREAMS', 'key', 'id'];
+const SAMPLE = ['1', '1', '1', 'key'];
 /** These would put keys where the pool cannot find them. */
 const LEAVE_THE_POOL = ['migrate', 'restore-asking'];
-/** These have keys only under a subcommand. */
-const CONTAINERS = ['xgroup', 'xinfo'];
 
 /** Finds the unlisted commands: those missing from Warmfront's command table, which a proxy can still forward. */
 export class BackendCommands implements UnlistedCommands<Runnable> {
@@ -68,14 +66,14 @@ export class BackendCommands implements UnlistedCommands<Runnable> {
 function unlistedCommands(): CommandTable<Runnable> {
   const names = list.filter(
     (name) =>
-      (CONTAINERS.includes(name) || getKeyIndexes(name, SAMPLE).length > 0) &&
+      getKeyIndexes(name, SAMPLE).length > 0 &&
       !LEAVE_THE_POOL.includes(name) &&
       !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
   const commandOf = (name: string, flags: CommandFlag[], route: CommandRow['route']): Runnable =>
     new Command({ name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) }, 'generic');
   const forwarded = names.map((name) => {
-    const flags: CommandFlag[] = [hasFlag(name, 'readonly') || name === 'xinfo' ? 'readonly' : 'write'];
+    const flags: CommandFlag[] = [hasFlag(name, 'readonly') ? 'readonly' : 'write'];
     if (hasFlag(name, 'fast')) flags.push('fast');
     return commandOf(name, flags, { findKeys: (request) => findKeys(name, request) });
   });
@@ -101,40 +99,10 @@ function findKeys(name: string, request: Request): number[] {
     // Numbers are capped, because ioredis's table loops as many times as a count of keys says.
     return Number(word) > request.count ? String(request.count) : word;
   });
-  if (mayBlock(name, words))
+  if (hasFlag(name, 'blocking'))
     throw new ReplyError(`ERR '${name}' may block, which would hold up every client of its backend`);
 
   // `words` leaves out the command's name, so its positions are one lower than the request's.
-  const indexes = keysAmong(name, words).map((index) => index + 1);
+  const indexes = getKeyIndexes(name, words).map((index) => index + 1);
   return checkedKeyIndexes(name, request, indexes);
-}
-
-/**
- * The positions of the keys. `XREAD` and `XREADGROUP` are parsed here, because ioredis's
- * table takes the first keyword that it sees. A client could use that to make a backend access a key that the proxy
- * never checked.
- */
-function keysAmong(name: string, words: string[]): number[] {
-  if (name.startsWith('xread')) {
-    const first = readOptionsOf(words).end + 1;
-    return Array.from({ length: Math.max(words.length - first, 0) / 2 }, (_, rank) => first + rank);
-  }
-  return getKeyIndexes(name, words);
-}
-
-function mayBlock(name: string, words: readonly string[]): boolean {
-  return name.startsWith('xread') ? readOptionsOf(words).blocks : hasFlag(name, 'blocking');
-}
-
-/**
- * Parses the options of `XREAD` and `XREADGROUP`, which end at `STREAMS`. The names of the group and the consumer are
- * skipped, since they may look like keywords.
- */
-function readOptionsOf(words: readonly string[]): { end: number; blocks: boolean } {
-  const options = { end: 0, blocks: false };
-  for (; options.end < words.length && !/^streams$/i.test(words[options.end]); options.end++) {
-    options.blocks ||= /^block$/i.test(words[options.end]);
-    if (/^group$/i.test(words[options.end])) options.end += 2;
-  }
-  return options;
 }

@@ -73,7 +73,7 @@ export class Tracking implements ChangeListener {
   noteRead(session: Session, command: Command, request: Request): void {
     if (!command.isReadOnly || !session.tracking?.remembersReads) return;
     const lastKey = command.lastKeyOf(request);
-    for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index))
+    for (let index = command.firstKeyOf(request); index <= lastKey; index = command.keyAfter(index))
       this.add(request.text(index), session.id);
   }
 

@@ -31,6 +31,14 @@ export const SORTED_SET: CollectionType = {
   limits: SMALL,
 };
 
+/** A stream's head has its own rules for what it holds (see streams/head.ts), so `limits` does not apply. */
+export const STREAM: CollectionType = {
+  name: 'stream',
+  packed: Kind.Stream,
+  split: Kind.SplitStream,
+  limits: SMALL,
+};
+
 export function outgrowsPacking({ limits }: CollectionType, members: number, bytes: number): boolean {
   return members > limits.members || (members > 1 && bytes > limits.bytes);
 }
@@ -40,7 +48,7 @@ export function isOfType(kind: Kind, type: CollectionType): boolean {
 }
 
 export function collectionTypeOf(kind: Kind): CollectionType | undefined {
-  return [HASH, SET, LIST, SORTED_SET].find((type) => isOfType(kind, type));
+  return [HASH, SET, LIST, SORTED_SET, STREAM].find((type) => isOfType(kind, type));
 }
 
 export function typeName(kind: Kind): string {

@@ -177,7 +177,7 @@ export function boundBytesOf(rows: readonly Row[]): number {
 }
 
 /**
- * Where the totals start in the head of any split collection. A set's head starts with them. So does a hash's, unless
+ * Where the totals start in the head of any split collection. A set's head starts with them, and a stream's with its id alone. So does a hash's, unless
  * a schedule of its fields' expiry times or an inline field comes first (see hashes/inline-layout.ts).
  */
 export function totalsOffsetOf(kind: Kind, head: Span): number {

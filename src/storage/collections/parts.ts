@@ -1,17 +1,18 @@
 /*
  * A large collection is stored as many small "parts", and a "head" under the collection's own key that lists them. Each
  * part is a record of packed fields under an internal key. So parts are evicted, written to disk, fetched and
- * journalled one by one, and a collection may be larger than memory. A part's key has one of two forms:
+ * journalled one by one, and a collection may be larger than memory. A part's key has one of three forms:
  *
  *     | 'p' | id:u48 | start:u32 |    holds the members whose hashes run from `start` to the next part's start
  *     | 'q' | id:u48 | name:u48  |    holds a run of members in order; `name` is a number unique to the part
+ *     | 'r' | id:u48 | name:u48  |    holds links to further parts of a stream (see streams/tree-node.ts)
  *
  * The id identifies the collection, and does not change when its key is renamed. An empty part has no record.
  */
 import { ByteBuilder, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
-import { HASHED_PART_PREFIX, Key, ORDERED_PART_PREFIX, type RecordId } from '../key.js';
+import { HASHED_PART_PREFIX, INDEX_PART_PREFIX, Key, ORDERED_PART_PREFIX, type RecordId } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { PatchBuilder } from '../patch.js';
 import { Kind, writeUint48 } from '../record-header.js';
@@ -67,6 +68,20 @@ export function nameOrderedPart(key: Key, id: Span, name: number): Key {
   return withId(key, ORDERED_PART_PREFIX, id, ORDERED_KEY_BYTES);
 }
 
+/** Sets `key` to the key of a node of a stream's tree. */
+export function nameTreePart(key: Key, id: number, name: number, isIndex: boolean): Key {
+  key.region.bytes[key.start] = isIndex ? INDEX_PART_PREFIX : ORDERED_PART_PREFIX;
+  writeUint48(key.region, key.start + 1, id);
+  writeUint48(key.region, key.start + NAME_START, name);
+  key.end = key.start + ORDERED_KEY_BYTES;
+  return key;
+}
+
+/** Whether a part lists further parts. */
+export function isIndexPart(part: Key): boolean {
+  return part.region.bytes[part.start] === INDEX_PART_PREFIX;
+}
+
 /** Sets `key` to the key that `part` would have in the collection with this id. */
 export function renamePart(key: Key, part: Key, id: Span): Key {
   part.copyTo(key.region, key.start);
@@ -81,45 +96,17 @@ function withId(key: Key, prefix: number, id: Span, length: number): Key {
   return key;
 }
 
-/** Locates, reads and edits the parts of the most recently opened collection. */
-export class Parts {
-  /** The collection's own key. */
-  owner = new Key();
-  /** Whether the next `update` is the last thing that the command changes. Reset by `open`. */
-  isLastUpdate = false;
-  /** Scratch space: a part's key, bytes to insert in the head, and a part that an edit has made overfull. */
-  protected readonly key = newPartKey();
-  protected readonly headBytes = new ByteBuilder(256);
-  protected readonly spliced = new ByteBuilder();
-  private claim: Claim | null = null;
-
+/** Locates and reads the parts of a collection. */
+export class PartReader {
   constructor(
     protected readonly keyspace: Keyspace,
     /** Who is reported to have made the edits: a client, or the store itself, as when fields expire. */
-    readonly cause: ChangeCause = ChangeCause.Client,
-    /**
-     * The changes to the head's counts that `storeCounts` has yet to make. The two kinds of part of a sorted set share
-     * one patch, so that an update edits the head once.
-     */
-    readonly counts = new PatchBuilder(),
+    readonly cause: ChangeCause,
+    /** The collection's own key. */
+    public owner: Key,
+    /** Fetches parts from disk. With no claim, every part that is used must be in memory ("resident"). */
+    protected claim: Claim | null,
   ) {}
-
-  /** The claim fetches parts from disk. With no claim, every part that is used must be in memory ("resident"). */
-  open(owner: Key, claim: Claim | null): void {
-    this.owner = owner;
-    this.claim = claim;
-    this.isLastUpdate = false;
-    this.counts.clear();
-  }
-
-  /** Call before the changed counts are read, and before an edit that moves them within the head. */
-  storeCounts(): void {
-    const { counts } = this;
-    if (counts.isEmpty) return;
-    const { record } = this.owner;
-    this.keyspace.patch(this.owner, counts.span(), this.cause);
-    this.countsStored(record);
-  }
 
   /** Hashes a part's key and looks it up in memory, which makes the key "located". */
   locate(part: Key): Key {
@@ -139,6 +126,44 @@ export class Parts {
     if (keyspace.peek(part) === Kind.Absent) throw new Error('A part of a large collection is missing');
     keyspace.touch(part, this.cause);
     return keyspace.value(part);
+  }
+}
+
+/** Reads and edits the parts of the most recently opened collection. */
+export class Parts extends PartReader {
+  /** Whether the next `update` is the last thing that the command changes. Reset by `open`. */
+  isLastUpdate = false;
+  /** Scratch space: a part's key, bytes to insert in the head, and a part that an edit has made overfull. */
+  protected readonly key = newPartKey();
+  protected readonly headBytes = new ByteBuilder(256);
+  protected readonly spliced = new ByteBuilder();
+
+  constructor(
+    keyspace: Keyspace,
+    cause: ChangeCause = ChangeCause.Client,
+    /**
+     * The changes to the head's counts that `storeCounts` has yet to make. The two kinds of part of a sorted set share
+     * one patch, so that an update edits the head once.
+     */
+    readonly counts = new PatchBuilder(),
+  ) {
+    super(keyspace, cause, new Key(), null);
+  }
+
+  open(owner: Key, claim: Claim | null): void {
+    this.owner = owner;
+    this.claim = claim;
+    this.isLastUpdate = false;
+    this.counts.clear();
+  }
+
+  /** Call before the changed counts are read, and before an edit that moves them within the head. */
+  storeCounts(): void {
+    const { counts } = this;
+    if (counts.isEmpty) return;
+    const { record } = this.owner;
+    this.keyspace.patch(this.owner, counts.span(), this.cause);
+    this.countsStored(record);
   }
 
   /** Like `splice`, and then `storeCounts`. */

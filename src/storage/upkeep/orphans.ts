@@ -1,4 +1,5 @@
-import { partKeysOf } from '../collections/whole.js';
+import { isIndexPart } from '../collections/parts.js';
+import { partKeysOf, partKeysUnder } from '../collections/whole.js';
 import type { Engine } from '../engine.js';
 import { type Key, ORPHAN_KEYS } from '../key.js';
 import { Kind } from '../record-header.js';
@@ -9,29 +10,42 @@ const PARTS_PER_STEP = 512;
 /**
  * Removes the parts (the records that hold the members) of large collections that were deleted, overwritten, trimmed or
  * expired. Such a command only stores an "orphan", a record that lists the parts, and so takes constant time. The
- * orphan is removed last, so the work resumes after a crash.
+ * orphan is removed last, and a stream's index part after the parts that it lists, so the work resumes after a crash.
  */
 export async function removeOrphans(engine: Engine, stopping: AbortSignal): Promise<void> {
   const { keyspace, tiers } = engine;
-  const remove = (key: Key): boolean => keyspace.remove(key);
+  let due: Key[] = [];
+  const removeDue = async (): Promise<void> => {
+    await engine.visit(due, 'headers', (key) => keyspace.remove(key));
+    due = [];
+  };
+
+  /** Removes the parts that a record lists, and then the record. Returns false if it stopped before the end. */
+  const removeListing = async (record: Key): Promise<boolean> => {
+    let listed: Iterable<Key> = [];
+    await engine.visit([record], 'values', (key) => {
+      const kind = keyspace.peek(key);
+      if (kind === Kind.Absent) return;
+      const value = keyspace.value(key).copy();
+      listed = isIndexPart(key) ? partKeysUnder(key, value) : partKeysOf(kind, value);
+    });
+    for (const part of listed) {
+      keyspace.locate(part, true);
+      if (!isIndexPart(part)) due.push(part);
+      else if (!(await removeListing(part))) return false;
+      if (due.length < PARTS_PER_STEP) continue;
+      await removeDue();
+      await tiers.clock.nextTurn();
+      if (stopping.aborted) return false;
+    }
+    due.push(record);
+    return true;
+  };
 
   // Orphans have their own range of key hashes. `narrow` shortens that range to about `ORPHANS_PER_RUN` keys.
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
-    let listed: Iterable<Key> = [];
-    await engine.visit([orphan], 'values', (key) => {
-      const kind = keyspace.peek(key);
-      if (kind !== Kind.Absent) listed = partKeysOf(kind, keyspace.value(key).copy());
-    });
-
-    let parts: Key[] = [];
-    for (const part of listed) {
-      if (parts.push(keyspace.locate(part, true)) < PARTS_PER_STEP) continue;
-      await engine.visit(parts, 'headers', remove);
-      parts = [];
-      await tiers.clock.nextTurn();
-      if (stopping.aborted) return;
-    }
-    await engine.visit([...parts, orphan], 'headers', remove);
+    if (!(await removeListing(orphan))) return;
+    await removeDue();
     if (stopping.aborted) return;
   }
 }

@@ -23,7 +23,8 @@ import {
   totalsOffsetOf,
 } from '../../storage/index.js';
 import { demand } from './findings.js';
-import { compareTo, type Member, membersOf, verifyMembers, verifyOrder } from './layouts.js';
+import { compareTo, verifyMembers, verifyOrder } from './layouts.js';
+import { type Member, membersOf } from './members.js';
 
 /** Running totals over a collection's hashed parts, or over its ordered parts. */
 class Tally {

@@ -15,11 +15,11 @@ import {
   decompress,
   dimensionsOf,
   ENCODINGS,
-  FieldCursor,
   FLOAT_BYTES,
   HASH,
   HASHED_PART_PREFIX,
   hasTrailer,
+  INDEX_PART_PREFIX,
   isInternal,
   isSplit,
   isStamped,
@@ -41,20 +41,16 @@ import {
 } from '../../storage/index.js';
 import { stampBytesOf } from '../../tables/index.js';
 import { demand } from './findings.js';
+import { type Member, membersOf } from './members.js';
+import { StreamCheck } from './stream.js';
 
 /** One byte of an LZ4 block expands to at most this many bytes. */
 const MAX_LZ4_RATIO = 255;
 
-/** A member of any collection. `value` is a hash field's value or a sorted set's score, and is otherwise empty. */
-export interface Member {
-  readonly field: Span;
-  readonly value: Span;
-  readonly deadline: number;
-}
-
 export function isPart(key: Key): boolean {
   return (
-    isInternal(key.hash) && [HASHED_PART_PREFIX, ORDERED_PART_PREFIX].includes(key.region.bytes[key.start])
+    isInternal(key.hash) &&
+    [HASHED_PART_PREFIX, ORDERED_PART_PREFIX, INDEX_PART_PREFIX].includes(key.region.bytes[key.start])
   );
 }
 
@@ -73,7 +69,8 @@ export function verifyLayout(record: StoredRecord): void {
   const body = bodyOf(record);
   const type = collectionTypeOf(kind);
   if (header.traits & Trait.Vector) verifyVector(body);
-  if (type === undefined) return;
+  if (kind === Kind.Stream) new StreamCheck(kind, body);
+  if (type === undefined || kind === Kind.Stream) return;
   const members = membersOf(body);
   demand(members.length > 0 || isStamped(header.kind), 'it has no members');
   if (!isPart(key)) verifyMembers(members, type, header.fieldsDueAt);
@@ -96,16 +93,6 @@ export function bodyOf({ header: { kind, traits }, value }: StoredRecord): Span 
   const plain = plainBytesOf(body) <= body.length * MAX_LZ4_RATIO ? decompressed(body) : null;
   demand(plain?.length === plainBytesOf(body), 'it cannot be decompressed');
   return plain;
-}
-
-export function membersOf(entries: Span): Member[] {
-  const members: Member[] = [];
-  for (const cursor = new FieldCursor().open(entries); cursor.next();) {
-    const { field, value, deadline } = cursor;
-    demand(field.length >= 0 && value.length >= 0 && value.end <= entries.end, 'a member runs past its end');
-    members.push({ field: field.slice(0), value: value.slice(0), deadline });
-  }
-  return members;
 }
 
 /**

@@ -41,6 +41,18 @@ export const RECORDS = {
     changeable: true,
     doc: 'The size beyond which a HyperLogLog changes from its compact form to the faster one of 12 KB.',
   },
+  'stream-node-max-entries': {
+    type: integer(0, Number.MAX_SAFE_INTEGER),
+    default: '100',
+    changeable: true,
+    doc: 'The most entries in one node of a stream; 0 sets no limit. A node is what an approximate trim deletes whole, and what moves to disk as one record.',
+  },
+  'stream-node-max-bytes': {
+    type: bytes(0),
+    default: '4096',
+    changeable: true,
+    doc: 'The size at which a node of a stream is full, counted as Redis counts it. 0, or anything above 256 KB, means 256 KB.',
+  },
 
   tables: {
     type: optionalPath,

@@ -2,6 +2,7 @@
 
 import { pairs, type Command, type Reply } from '../../../support/client.js';
 import { DEADLINES_MS } from './literals.js';
+import { sameButForTimes, sameStreamInfo } from './stream-replies.js';
 
 type Rule = (actual: Reply, expected: Reply) => boolean;
 
@@ -111,6 +112,8 @@ const RULES: Record<string, Rule | undefined> = {
   SORT: sameUpToZeroBytes,
   SORT_RO: sameUpToZeroBytes,
   ...Object.fromEntries(SCORED.map((name) => [name, sameButForZeros])),
+  XPENDING: sameButForTimes,
+  XREADGROUP: sameButForTimes,
   RANDOMKEY: sameShape,
   HRANDFIELD: sameShape,
   TTL: closeTime(1000),
@@ -137,10 +140,11 @@ export function nameOf(command: Command): string {
   return String(command[0]).toUpperCase();
 }
 
-export function agree(command: Command, actual: Reply, expected: Reply): boolean {
+export function agree(command: Command, actual: Reply, expected: Reply, isRedis8 = false): boolean {
   if (actual.equals(expected)) return true;
   if (expected.type === 'error' || expected.type === 'simple') return false;
   const name = nameOf(command);
+  if (name === 'XINFO') return sameStreamInfo(actual, expected, isRedis8);
   const rule = RULES[name] ?? RULES[`${name} ${String(command[1]).toUpperCase()}`];
   return rule?.(actual, expected) ?? false;
 }

@@ -38,6 +38,8 @@ export class Twin {
   readonly reference: Client;
   /** Hears of every command that has been sent, with Redis's reply. */
   observe: (command: Command, expected: Reply) => void = () => {};
+  /** Whether to compare even those fields of `XINFO` that have changed since Redis 7.0. */
+  isRedis8 = false;
   readonly #oracle: Pick<Client, 'pipelineRaw'>;
   #queued: Command[] = [];
 
@@ -82,7 +84,7 @@ export class Twin {
     const ranBoth = name === 'EXEC' && [actual, expected].every((reply) => reply.type === 'array');
     if (ranBoth && actual.items.length === expected.items.length) {
       expected.items.forEach((item, index) => this.#compare(queued[index], actual.items[index], item));
-    } else if (!agree(command, actual, expected)) {
+    } else if (!agree(command, actual, expected, this.isRedis8)) {
       throw new Mismatch(command, text(actual.bytes), text(expected.bytes));
     }
   }
