@@ -171,6 +171,29 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
   t.strictSame(await run(client, `EVALSHA ${sha} 1 ${a}; EVALSHA ${sha} 1 ${b}`), [7, 7]);
 });
 
+await t.test(
+  'HyperLogLog, geo and LCS answer as they do standalone',
+  skipOn({
+    kvrocks: 'Kvrocks has its own HyperLogLog',
+    redis8: 'Redis 8 prints coordinates with fewer digits',
+  }),
+  async (t) => {
+    for (const tag of [ON_REDIS, ON_WARMFRONT]) {
+      const text =
+        `PFADD #h a b; PFMERGE #i #h; PFCOUNT #h #i; GET #i; PFCOUNT #i; SET #a ohmy; SET #b myth; LCS #a #b;
+      GEOADD #g 13 38 p 15 37 c; GEOPOS #g p; GEOSEARCHSTORE #s #g FROMMEMBER p BYRADIUS 9 km; GEORADIUS #g 14 37 500 km STORE #t;
+      ZCARD #t; OBJECT IDLETIME #absent`.replaceAll('#', tag);
+      t.strictSame(await run(client, text), await run(alone.client, text));
+    }
+    t.match(
+      await client.pipeline(
+        script(`GEORADIUS ${ON_REDIS} 1 1 1 km STORE ${ON_WARMFRONT}; CLIENT NO-TOUCH ON`),
+      ),
+      [{ message: /^CROSSSLOT/ }, { message: /^ERR a proxy cannot offer NO-TOUCH/ }],
+    );
+  },
+);
+
 await t.test('SORT takes the patterns that a tag places', async (t) => {
   for (const tag of [ON_REDIS, ON_WARMFRONT]) {
     await run(client, `RPUSH ${tag} a b; MSET ${tag}:a 2 ${tag}:b 1`);

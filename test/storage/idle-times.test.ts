@@ -59,6 +59,8 @@ await t.test('CLIENT NO-TOUCH spares the idle time, except from TOUCH', async (t
     client,
     'CLIENT NO-TOUCH ON; GET read; INCR written; MULTI; GET read; TOUCH touched; INCR written; EXEC; SET new 1',
   );
+  const replies = await client.pipeline(['MULTI', 'COPY read b junk', 'PING', 'EXEC'].map(words));
+  t.match(replies[3], [{ message: 'ERR syntax error' }, 'PONG']);
   t.match(await client.call('CLIENT', 'INFO'), / flags=T /);
   await send(client, 'RESET; GET later');
   clock.block(2000);

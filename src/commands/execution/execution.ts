@@ -58,6 +58,7 @@ function runAndReply(call: Call): boolean {
     if (call.usesFeatures) noteFeatureReads(call);
     if (call.events.isOn) runAndNotify(call);
     else call.run();
+    if (command.isWrite && call.keyspace.editCount === editCount) noteUnchangedKeys(call);
   } catch (error) {
     reply.length = replyStart;
     // The reply outgrew the room under `maxmemory-clients`. The executor waits for memory, and runs the read again.
@@ -70,7 +71,6 @@ function runAndReply(call: Call): boolean {
   }
   call.traffic.commands++;
   if (command.usesParts) countReads(call);
-  if (command.isWrite && call.keyspace.editCount === editCount) noteUnchangedKeys(call);
   // Values that tables' functions made for this client before the write may now be out of date.
   if (command.isWrite) call.session.progress.noteWrite();
   if (tracking === null) return true;

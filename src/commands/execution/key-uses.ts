@@ -36,7 +36,12 @@ export function withoutTouching(call: Call, run: (call: Call) => boolean): boole
 
 function idleSecondsByIndex(call: Call): [index: number, seconds: number][] {
   const { command, keyspace, request } = call;
-  return command.listedKeyIndexes(request).flatMap((index): [number, number][] => {
+  const { target, targetDatabase } = command.row;
+  // A target in another database is always a new key. Looking it up would parse the options, which may be invalid.
+  const indexes = command
+    .listedKeyIndexes(request)
+    .filter((index) => targetDatabase === undefined || index !== target);
+  return indexes.flatMap((index): [number, number][] => {
     const key = call.key(index);
     const exists = keyspace.isResident(key) && keyspace.peek(key) !== Kind.Absent;
     const idle = exists ? keyspace.idleTime(key) : null;
