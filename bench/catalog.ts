@@ -16,6 +16,7 @@ import { isProxy } from './servers/server.js';
 import { SIMULATOR_CHAIN, SIMULATOR_TRACE } from './simulator/sections.js';
 import type { Sizes } from './sizes.js';
 import { measureFidelity, reportFidelity } from './vectors/fidelity.js';
+import { blockingGroup } from './workloads/blocking.js';
 import { collectionsGroup } from './workloads/collections.js';
 import { derivedGroup } from './workloads/derived.js';
 import { diskGroup } from './workloads/disk.js';
@@ -29,6 +30,7 @@ const GROUPS = [
   diskGroup,
   residentGroup,
   collectionsGroup,
+  blockingGroup,
   windowsGroup,
   windowCacheGroup,
   derivedGroup,

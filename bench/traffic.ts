@@ -40,6 +40,8 @@ export interface Traffic {
    * Then `ids` is the collection's size, and a multiple of `CONNECTIONS`.
    */
   readonly removal?: Command;
+  /** For a `command` that takes something which other connections wait for: the next request, which puts it back. */
+  readonly release?: Command;
 }
 
 export interface Measurement {

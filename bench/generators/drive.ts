@@ -63,12 +63,14 @@ export async function drive(
 }
 
 function driveConnection(job: Job, connection: number): Promise<void> {
-  const { command, removal, pipeline } = job.traffic;
+  const { command, removal, release, pipeline } = job.traffic;
   const { mix } = job;
-  const inTurn = removal ? [command, removal] : [command];
+  const second = removal ?? release;
+  const inTurn = second ? [command, second] : [command];
   const batch = new RequestBatch(mix ? [...inTurn, mix.command] : inTurn, pipeline);
   const counter = new ReplyCounter();
   let awaited = 0;
+  let sent = 0;
   let sentAtMs = 0;
   let isTimed = true;
 
@@ -86,7 +88,8 @@ function driveConnection(job: Job, connection: number): Promise<void> {
     function send(): void {
       sentAtMs = performance.now();
       awaited = Math.min(pipeline, job.requestLimit - job.requests);
-      if (awaited <= 0 || sentAtMs >= job.deadlineMs) {
+      // A connection that left before its `release` would keep others waiting for ever.
+      if (awaited <= 0 || (sentAtMs >= job.deadlineMs && sent % inTurn.length === 0)) {
         socket.destroy();
         resolve();
         return;
@@ -97,7 +100,7 @@ function driveConnection(job: Job, connection: number): Promise<void> {
         if (mix?.isDue()) {
           batch.add(inTurn.length, mix.nextIndex(connection));
         } else {
-          batch.add(request % inTurn.length, job.nextIndex(connection));
+          batch.add(sent++ % inTurn.length, job.nextIndex(connection));
           isTimed = true;
         }
       }
