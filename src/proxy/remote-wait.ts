@@ -27,6 +27,8 @@ export interface BlockingOperation {
   /** At least one key, all of one shard. The bytes must stay valid until the operation ends. */
   readonly keys: readonly Span[];
   readonly protocol: Protocol;
+  /** Awaited first, while no key can change its owner. */
+  readonly prepare: (() => Promise<void>) | null;
   /** How much longer the client will wait. It may be `Infinity`. */
   leftMs(): number;
   /** The command, with this as its timeout. */
@@ -43,8 +45,9 @@ export class RemoteWait {
 
   /** Resolves with the backend's reply, or with null if the wait was cut short and took nothing. */
   async run(topology: Topology): Promise<Reply | null> {
-    const { keys, protocol } = this.operation;
+    const { keys, protocol, prepare } = this.operation;
     try {
+      if (prepare !== null) await prepare();
       const [reply] = await topology.exchange({
         keys,
         protocol,

@@ -71,6 +71,31 @@ await t.test('a waiter that finds nothing keeps its place', async (t) => {
   ]);
 });
 
+await t.test('each database has its own queues, and a swap or a move serves them', async (t) => {
+  const inDatabase = (database: number) =>
+    new Blocker(async () => {
+      const waiter = await server.connect();
+      await waiter.call('SELECT', database);
+      return waiter;
+    }, client).block('BLPOP', 'jobs', 0);
+  const [first, second] = [await inDatabase(1), await inDatabase(2)];
+  t.strictSame(
+    await client.pipeline([
+      ['RPUSH', 'jobs', 'a', 'b'],
+      ['LLEN', 'jobs'],
+    ]),
+    [2, 2],
+  );
+  await client.pipeline([
+    ['MOVE', 'jobs', 1],
+    ['SWAPDB', 1, 2],
+  ]);
+  t.strictSame(await Promise.all([first.reply, second.reply]), [
+    ['jobs', 'a'],
+    ['jobs', 'b'],
+  ]);
+});
+
 await t.test('nothing blocks in a transaction', async (t) => {
   const replies = await client.pipelineRaw([
     ['MULTI'],

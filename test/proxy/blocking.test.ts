@@ -147,6 +147,25 @@ await t.test('a waiter whose rights were revoked is called back', async (t) => {
   await blocker.untilBlocked(0);
 });
 
+await t.test('stream readers wait too, and `$` keeps its meaning when they are sent again', async (t) => {
+  await client.pipeline([
+    ['XADD', onB, '1-1', 'field', 'old'],
+    ['XGROUP', 'CREATE', onB, 'group', '$'],
+  ]);
+  const readers = await blocker.blockEach(
+    ['XREAD', 'BLOCK', 0, 'STREAMS', `${onB}absent`, onB, '$', '$'],
+    ['XREADGROUP', 'GROUP', 'group', 'block', 'BLOCK', 3_600_000, 'STREAMS', onB, '>'],
+  );
+  // The change of the ring calls them back, and the pause keeps them from being sent again.
+  await client.call('CLIENT', 'PAUSE', 60_000, 'WRITE');
+  await client.call('CONFIG', 'SET', 'backends', ringOf({ b }));
+  await blocker.untilBlocked(0);
+  await directB.call('XADD', onB, '2-2', 'field', 'new');
+  await client.call('CLIENT', 'UNPAUSE');
+  for (const { reply } of readers) t.strictSame(await reply, [[onB, [['2-2', ['field', 'new']]]]]);
+  await client.call('CONFIG', 'SET', 'backends', ringOf({ a, b }));
+});
+
 await t.test('a waiter follows its key to another backend', async (t) => {
   const [moving, staying] = await blocker.blockEach(['BLPOP', onA, 0], ['BLPOP', onB, 3600]);
   t.equal(await client.call('CONFIG', 'SET', 'backends', ringOf({ b })), 'OK');

@@ -156,8 +156,6 @@ await t.test('commands that only a backend knows are forwarded', async (t) => {
     [`EVAL return(1) ${'9'.repeat(40)} ${a}`, /^ERR/],
     [`ZUNIONSTORE ${a}u 9007199254740991 ${a}z`, /^ERR/],
     [`LMPOP 1e9 ${b}l LEFT`, /^ERR/],
-    [`XREADGROUP GROUP group streams BLOCK 0 STREAMS ${b}s >`, /may block/],
-    [`XREAD BLOCK 0 STREAMS ${b}s $`, /may block/],
     ['NOSUCH a', /^ERR unknown command/],
   ];
   for (const [text, expected] of cases) {

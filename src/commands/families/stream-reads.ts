@@ -13,6 +13,7 @@ import {
 } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { always, type CommandFamily } from '../command.js';
+import { anchorLastIds } from '../routing/last-ids.js';
 import type { KeyRange } from '../row.js';
 import { idArgument, isSymbol } from '../streams/arguments.js';
 import { deliverHistory, deliverNew, type Delivery } from '../streams/deliveries.js';
@@ -157,6 +158,7 @@ export const streamReads: CommandFamily = {
       summary:
         'Returns the entries after an id in each stream, and can wait for some. `$` is the last id, and `+` reads the last entry.',
       run: read,
+      route: { anchors: anchorLastIds },
     },
     {
       name: 'xreadgroup',

@@ -5,7 +5,7 @@
  * That remote wait may be cut short, as by a change of the ring. The command is then dispatched again, with the time
  * that is left. So it is checked and routed afresh, and respects `CLIENT PAUSE`.
  */
-import type { Reply, Request } from '../../base/index.js';
+import type { Protocol, Reply, Request, Span } from '../../base/index.js';
 import { type Pool, RemoteWait, type Words } from '../../proxy/index.js';
 import { denialOf } from '../access/permission.js';
 import { Deadline } from '../blocking/deadline.js';
@@ -22,6 +22,7 @@ import { defaultLifetimes } from './declared.js';
 import { giveLifetimes } from './forwarding.js';
 import { forWrite } from './in-flight-command.js';
 import { beginWrites } from './plan.js';
+import type { Anchor } from './route.js';
 
 /** Older backends round a timeout down, and 0 would mean for ever. */
 const MIN_TIMEOUT_MS = 2;
@@ -31,6 +32,10 @@ export class ForwardedWait implements BlockedCommand {
   private readonly session: Session<Runnable>;
   private readonly command: Runnable;
   private readonly request: Request;
+  /** What to send. Only the timeout changes from one time to the next. */
+  private readonly words: Words[number][];
+  /** The arguments that have yet to be fixed. */
+  private anchors: Anchor[];
   private readonly endsAt: number;
   private readonly deadline: Deadline | null = null;
   /** Null while the command is on no backend. */
@@ -48,6 +53,8 @@ export class ForwardedWait implements BlockedCommand {
     const timeoutMs = timeoutArgument(call) ?? Infinity;
     ({ session: this.session, command: this.command } = call);
     this.request = call.request.copy();
+    this.words = this.request.arguments();
+    this.anchors = this.command.route.anchors?.(this.request, indexes) ?? [];
     this.bytes = Transaction.sizeOf(this.request);
     this.endsAt = call.clock.monotonicMs() + timeoutMs;
     if (timeoutMs === Infinity) return;
@@ -66,7 +73,14 @@ export class ForwardedWait implements BlockedCommand {
     const { protocol } = call.reply;
     const lifetimes = defaultLifetimes(call, indexes, words);
     const leftMs = (): number => this.endsAt - call.clock.monotonicMs();
-    this.remote = new RemoteWait({ keys, protocol, leftMs, words: (ms): Words => this.wordsWith(ms) });
+    const prepare = this.anchors.length === 0 ? null : (): Promise<void> => this.fixAnchors(keys, protocol);
+    this.remote = new RemoteWait({
+      keys,
+      protocol,
+      prepare,
+      leftMs,
+      words: (ms): Words => this.wordsWith(ms),
+    });
     void pool.waits
       .run(this.remote)
       .then(async (reply) => {
@@ -104,12 +118,23 @@ export class ForwardedWait implements BlockedCommand {
     if (denialOf(session.user, { command, request }, call.keyspace.tables) !== null) this.remote?.interrupt();
   }
 
+  private async fixAnchors(keys: readonly Span[], protocol: Protocol): Promise<void> {
+    const { anchors } = this;
+    const commands = (): Words[] => anchors.map(({ question }) => question);
+    // Marked as a write, so that the keys are first moved to the backend where the command will wait.
+    const replies = await this.pool.topology.exchange({ keys, protocol, isWrite: true, commands });
+    anchors.forEach((anchor, rank) => {
+      if (!replies[rank].isError) this.words[anchor.index] = anchor.wordOf(replies[rank]);
+    });
+    this.anchors = [];
+  }
+
   private wordsWith(timeoutMs: number): Words {
     const timeout = this.command.row.timeout as TimeoutArgument;
     const wholeMs = timeoutMs === Infinity ? 0 : Math.max(Math.ceil(timeoutMs), MIN_TIMEOUT_MS);
     const word = String(timeout.unit === 'seconds' ? wholeMs / 1000 : wholeMs);
     const timeoutAt = timeout.at(this.request);
-    return this.request.arguments().map((argument, index) => (index === timeoutAt ? word : argument));
+    return this.words.map((argument, index) => (index === timeoutAt ? word : argument));
   }
 
   private replied(reply: Reply | null): void {

@@ -37,6 +37,15 @@ export interface SubrequestReply {
   readonly ranks: readonly number[];
 }
 
+/** An argument whose meaning depends on when the command is sent, and how to replace it with one that does not. */
+export interface Anchor {
+  readonly index: number;
+  /** A read of one of the command's keys. */
+  readonly question: Words;
+  /** It is never called with an error reply. The argument then stays as it is. */
+  wordOf(reply: Reply): string;
+}
+
 /** Joins the replies of several backends into the client's one reply. */
 export type Merge = (replies: readonly SubrequestReply[], reply: ReplyWriter) => void;
 
@@ -66,6 +75,8 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly isLocal?: (call: Call) => boolean;
   /** Set for a write that adds no data, but whose effect depends on the value that the backend holds. */
   readonly comparesValue?: boolean;
+  /** For a blocking command, which may have to be sent several times: the arguments to fix before the first time. */
+  readonly anchors?: (request: Request, keyIndexes: readonly number[]) => Anchor[];
   /** Finds the positions of the keys, for a command whose keys are not at fixed positions. */
   readonly findKeys?: (request: Request) => number[];
   /**
@@ -97,6 +108,7 @@ const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
   describesCopy: null,
   isLocal: null,
   comparesValue: null,
+  anchors: null,
   findKeys: null,
   run: null,
   write: null,
