@@ -68,7 +68,14 @@ export { compressionOf } from './input/compression.js';
 export { HEAD_ROWS, type Header, headerCandidates } from './input/csv-header.js';
 export { readRecord } from './input/csv.js';
 export { faultOf, InputError, withErrorContext } from './input/input-error.js';
-export { type Chunks, InputFile, inputName, isSameFile, STANDARD_INPUT } from './input/input-file.js';
+export {
+  type Chunks,
+  InputFile,
+  inputName,
+  isSameFile,
+  prepended,
+  STANDARD_INPUT,
+} from './input/input-file.js';
 export { type LineFault, type Lines, splitLines } from './input/lines.js';
 export { NPY_MARK, type NpyHeader, PICKLE_FAULT, PICKLE_START, shapeText } from './input/npy-header.js';
 export {
@@ -88,11 +95,25 @@ export { type Network, type Platform, SYSTEM } from './platform/platform.js';
 export { Random } from './random/random.js';
 export { gaussianSampler, zipfSampler } from './random/samplers.js';
 export { SeededRandom } from './random/seeded-random.js';
-export { RdbOpcode, RdbType, RdbVersion } from './rdb/format.js';
+export { Annex } from './rdb/annex.js';
+export { type FileVisitor, RdbFileReader, type RdbKey, startsLikeRdb } from './rdb/file-reader.js';
+export { type RdbFlavour, RdbOpcode, RdbType, RdbVersion } from './rdb/format.js';
 export { RdbInput } from './rdb/input.js';
 export { RdbOutput } from './rdb/output.js';
-export { openPayload, sealPayload } from './rdb/payload.js';
+export { readPayloadValue } from './rdb/payload-reader.js';
+export { isPortablePayload, openPayload, sealPayload } from './rdb/payload.js';
 export { RdbError } from './rdb/rdb-error.js';
+export { StreamWriter } from './rdb/stream-writer.js';
+export {
+  IGNORING_VISITOR,
+  joinStreamId,
+  type RdbGroup,
+  type RdbStreamCounters,
+  type RdbStreamId,
+  splitStreamId,
+  type RdbValueType,
+  type ValueVisitor,
+} from './rdb/values.js';
 export { isWrongType, ReplyError } from './resp/reply-error.js';
 export { ReplyScanner } from './resp/reply-scanner.js';
 export { type ReplyValue, Status } from './resp/reply-value.js';

@@ -16,15 +16,17 @@ export const RdbVersion = {
   Functions: 10,
   /** Redis 7.4. */
   FieldLifetimes: 12,
+  /** Redis 8.8. */
+  NewestRedis: 14,
   /** Valkey 9, with its own form of field lifetimes. */
   Valkey: 80,
 } as const;
 
-/** Redis 8.8. */
-const NEWEST_REDIS_VERSION = 14;
+/** Whose encoding to use for a value that Redis and Valkey encode differently. */
+export type RdbFlavour = 'redis' | 'valkey';
 
 export function isKnownVersion(version: number): boolean {
-  return version <= NEWEST_REDIS_VERSION || version === RdbVersion.Valkey;
+  return version <= RdbVersion.NewestRedis || version === RdbVersion.Valkey;
 }
 
 /** The byte before a value. It gives the value's type, and how the value is encoded. */

@@ -7,7 +7,7 @@
  */
 import type { Span } from '../bytes/span.js';
 import { CHECKSUM_BYTES, Crc64 } from './crc64.js';
-import { isKnownVersion } from './format.js';
+import { isKnownVersion, RdbVersion } from './format.js';
 import type { RdbOutput } from './output.js';
 
 const FOOTER_BYTES = 2 + CHECKSUM_BYTES;
@@ -19,13 +19,22 @@ export function sealPayload(output: RdbOutput, version: number): Span {
   return bytes.span();
 }
 
+/** Whether Redis 7.0, and every later Redis and Valkey, accepts the payload's version. */
+export function isPortablePayload(payload: Span): boolean {
+  return versionOf(payload) <= RdbVersion.Functions;
+}
+
 /** Returns null if the payload's version is unknown, or its checksum is wrong. */
 export function openPayload(payload: Span): { body: Span; version: number } | null {
   if (payload.length < FOOTER_BYTES) return null;
   const { view } = payload.region;
-  const version = view.getUint16(payload.end - FOOTER_BYTES, true);
+  const version = versionOf(payload);
   if (!isKnownVersion(version)) return null;
   const { value } = new Crc64().update(payload.slice(0, payload.length - CHECKSUM_BYTES));
   if (value !== view.getBigUint64(payload.end - CHECKSUM_BYTES, true)) return null;
   return { body: payload.slice(0, payload.length - FOOTER_BYTES), version };
+}
+
+function versionOf({ region, end }: Span): number {
+  return region.view.getUint16(end - FOOTER_BYTES, true);
 }
