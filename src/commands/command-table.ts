@@ -106,10 +106,11 @@ export class Command<Call = never, Host = never> {
     this.watchesKeys = row.watchesKeys ?? false;
     this.claimsOwnKeys = row.claimsOwnKeys ?? false;
     this.usesValues =
-      ['string', 'bitmap', 'hyperloglog', 'feature', ...COLLECTION_GROUPS].includes(group) &&
-      !row.inspectsKeys &&
-      !row.writesTiles &&
-      !row.warmsKeys;
+      row.usesValues ??
+      (['string', 'bitmap', 'hyperloglog', 'feature', ...COLLECTION_GROUPS].includes(group) &&
+        !row.inspectsKeys &&
+        !row.writesTiles &&
+        !row.warmsKeys);
     this.usesParts = row.usesParts ?? COLLECTION_GROUPS.includes(group);
     this.maxAge = row.maxAge ?? null;
     this.targetDatabase = row.targetDatabase ?? null;

@@ -4,6 +4,7 @@ import type { Features } from '../tables/index.js';
 import type { Users } from './access/users.js';
 import type { BlockedClients } from './blocking/blocked-clients.js';
 import type { CommandTable } from './command-table.js';
+import type { MigrationLinks } from './dump/migration-links.js';
 import type { HotSet } from './hot-set/hot-set.js';
 import type { ReadRates } from './hot-set/read-rates.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
@@ -49,6 +50,7 @@ export interface Host {
    */
   readonly isReady: boolean;
   readonly backups: Backups;
+  readonly migrationLinks: MigrationLinks;
   readonly sessions: ReadonlySet<Session>;
   /** The setting `maxclients`, or fewer if the limit on open files does not allow that many. */
   readonly effectiveMaxclients: number;

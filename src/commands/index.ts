@@ -36,6 +36,7 @@ export { type ClientConnection, SMALL_BUFFER_BYTES } from './session/client-conn
 export { ClientPause } from './session/client-pause.js';
 export { PendingReplies } from './session/pending-replies.js';
 export { Session } from './session/session.js';
+export { MigrationLinks } from './dump/migration-links.js';
 export { Shadow } from './shadow/shadow.js';
 export { CommandTimes } from './timing/command-times.js';
 export { MicrosecondClock } from './timing/microsecond-clock.js';

@@ -6,7 +6,7 @@
  * A row's functions receive the running `Call` and the `Host`. Both are type parameters here, so that code which only
  * describes commands does not depend on them. command.ts supplies the real types.
  */
-import type { EventClass, Request } from '../base/index.js';
+import type { EventClass, Request, Span } from '../base/index.js';
 import type { Category } from './access/categories.js';
 import type { Route } from './routing/route.js';
 
@@ -30,6 +30,8 @@ export type CommandFlag =
   | 'noscript'
   /** Allowed while a script has run for too long, when other commands get `BUSY`. */
   | 'allow_busy'
+  /** In a Redis Cluster, accepted for a slot that is still being imported. It has no effect here. */
+  | 'asking'
   /** Not allowed in a transaction. */
   | 'no_multi';
 
@@ -203,6 +205,11 @@ interface DataNeeds<Call> {
 export interface DeclaredTableRules<Call> {
   /** The command looks at records as they are stored, and triggers no table's function. */
   readonly inspectsKeys?: boolean;
+  /**
+   * The command reads or writes a key's value, so it sees a window table's windows and not the stored record. This is
+   * the default in the groups of the data types.
+   */
+  readonly usesValues?: boolean;
   /** The command loads records into memory without reading their contents. It does not count as a read of its keys. */
   readonly warmsKeys?: boolean;
   /**
@@ -224,6 +231,8 @@ export interface DeclaredTableRules<Call> {
   readonly dependsOnExistence?: (request: Request) => boolean;
   /** For a command that stores whole strings: the distance from each key argument to its value argument. */
   readonly valueOffset?: number;
+  /** For a command that is given its value in an encoded form: the string that it stores, or null for another type. */
+  readonly decodeString?: (call: Call) => Span | null;
   /**
    * A vector table may shorten its vectors by multiplying them with a matrix, its projection. If the client has already
    * done that for this call, returns the id of the matrix that it used. Otherwise returns null.
@@ -264,6 +273,8 @@ export interface Mirroring {
   readonly leaseOptionsAt?: number;
   /** A nil reply means that the write was refused, so it must not be mirrored. */
   readonly refusesWithNil?: boolean;
+  /** What to send in place of the request, or null for nothing. */
+  readonly words?: (request: Request) => readonly (Span | string | number)[] | null;
 }
 
 export interface Row<Call, Host>

@@ -26,6 +26,7 @@ import {
   Pushes,
   ReadRates,
   type Session,
+  MigrationLinks,
   Shadow,
   Tracking,
   TrafficStatistics,
@@ -72,6 +73,7 @@ export class Server implements Host {
   readonly backups: Backups;
   readonly warmStart: WarmStart;
   readonly shadow: Shadow;
+  readonly migrationLinks: MigrationLinks;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   private readonly clients: Clients;
@@ -112,6 +114,7 @@ export class Server implements Host {
     this.commandTimes = new CommandTimes(config, store.engine.tiers.latency);
     this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
+    this.migrationLinks = new MigrationLinks(platform);
     const errors = new ErrorReporter(this.traffic, log);
     const { pushes, traffic } = this;
     this.blockedClients = new BlockedClients(
@@ -242,6 +245,7 @@ export class Server implements Host {
     await this.clients.drain(requester);
     this.ticker?.cancel();
     this.shadow.close();
+    this.migrationLinks.close();
     await this.warmStart.close();
     await this.recorder.close();
     const isClean = await closeData(this.data, options);

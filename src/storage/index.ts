@@ -96,6 +96,7 @@ export { Engine } from './engine.js';
 export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
 export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
+export { appendDeadline } from './hashes/deadlines.js';
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';
 export {
   appendEntry,
@@ -179,8 +180,8 @@ export { SpillRule } from './spill-rule.js';
 export { Store } from './store.js';
 export {
   type ConsumerContents,
+  groupContentsOf,
   type GroupContents,
-  readStream,
   type StreamContents,
   type StreamEntry,
   writeStream,

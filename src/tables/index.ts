@@ -25,7 +25,7 @@ export type { DryRun } from './origins/saves.js';
 export { PLAIN_READ, ReadContext, ReaderProgress, type ReadOptions } from './read-context.js';
 export { stampBytesOf } from './result-cache/stamp.js';
 export { messageOf, tableError, WAITING } from './result.js';
-export { embeddingOf, faultOf, storedFloats, vectorOf } from './semantic/embedding.js';
+export { embeddingOf, faultOf, isValidEmbedding, storedFloats, vectorOf } from './semantic/embedding.js';
 export { best, isSemantic, type Match, type SemanticTable } from './semantic/entries.js';
 export type { Finding } from './semantic/questions.js';
 export type { Query } from './semantic/semantics.js';

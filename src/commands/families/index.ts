@@ -15,6 +15,7 @@ import { conditionalDeletes } from './conditional-deletes.js';
 import { config } from './config.js';
 import { connection } from './connection.js';
 import { databases } from './databases.js';
+import { dumps } from './dump.js';
 import { expiry } from './expiry.js';
 import { featureReads } from './feature-reads.js';
 import { featureRecords } from './feature-records.js';
@@ -35,6 +36,7 @@ import { listEnds } from './list-ends.js';
 import { lists } from './lists.js';
 import { memory } from './memory.js';
 import { monitor } from './monitor.js';
+import { migrations } from './migrate.js';
 import { objects } from './objects.js';
 import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
@@ -108,6 +110,8 @@ const FAMILIES = [
   geoSearch,
   keys,
   keyListings,
+  dumps,
+  migrations,
   sorting,
   randomKey,
   expiry,

@@ -24,21 +24,24 @@ export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTa
   const { command, request } = call;
   const { vector: space, name } = spec;
   if (space === null || !command.writes(index)) return;
-  const { valueOffset, projection } = command.row;
+  const { valueOffset, decodeString, projection } = command.row;
   // The command does not store a whole string. It may still act on the key itself, or remove data.
-  if (valueOffset === undefined) {
+  if (valueOffset === undefined && decodeString === undefined) {
     // A command with no handler is one that a proxy only forwards, such as a script.
     const isOnKey = command.group === 'generic' && command.run !== null;
     if (isOnKey || (!command.mayAddData && index === command.firstKey)) return;
     throw vectorError(name, call.argument(index), `is written whole, and not by '${command.fullName}'`);
   }
   // If the value argument is missing, the handler reports the error.
-  if (index + valueOffset >= request.count) return;
-  const fault = faultOf(call.argument(index + valueOffset), space, projection?.(call) ?? null);
+  const valueIndex = index + (valueOffset ?? 0);
+  if (valueIndex >= request.count) return;
+  const value = decodeString === undefined ? call.argument(valueIndex) : decodeString(call);
+  const fault = faultOf(value, space, projection?.(call) ?? null);
   if (fault !== null) throw vectorError(name, call.argument(index), fault);
 }
 
-function faultOf(value: Span, space: VectorSpace, projectionId: number | null): string | null {
+function faultOf(value: Span | null, space: VectorSpace, projectionId: number | null): string | null {
+  if (value === null) return 'must be a string of float32 numbers';
   if (projectionId === null) return space.faultOf(value);
   if (projectionId !== space.projection?.id) return 'was made by another projection';
   return space.faultOf(value, space.readDimensions);

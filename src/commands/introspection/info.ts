@@ -88,7 +88,7 @@ function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHo
   };
 }
 
-function stats({ traffic, store, tracking, broker }: InfoHost): Fields {
+function stats({ traffic, store, tracking, broker, migrationLinks }: InfoHost): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -98,6 +98,7 @@ function stats({ traffic, store, tracking, broker }: InfoHost): Fields {
     total_net_output_bytes: traffic.outputBytes,
     rejected_connections: traffic.rejectedConnections,
     expired_subkeys: statistics.expiredFields,
+    migrate_cached_sockets: migrationLinks.idleCount,
     expired_keys: statistics.expiredKeys,
     // Only dropped records count as evicted here. A record that moved to disk still exists.
     evicted_keys: statistics.writeSkips,

@@ -22,8 +22,6 @@ import { accessOf } from './unlisted-access.js';
 const MAX_KEYWORD_LENGTH = 24;
 /** Sample arguments for ioredis's table, enough to show whether a command can have keys at all. */
 const SAMPLE = ['1', '1', '1', 'key'];
-/** These would put keys where the pool cannot find them. */
-const LEAVE_THE_POOL = ['migrate', 'restore-asking'];
 
 /** Finds the unlisted commands: those missing from Warmfront's command table, which a proxy can still forward. */
 export class BackendCommands implements UnlistedCommands<Runnable> {
@@ -66,9 +64,7 @@ export class BackendCommands implements UnlistedCommands<Runnable> {
 function unlistedCommands(): CommandTable<Runnable> {
   const names = list.filter(
     (name) =>
-      getKeyIndexes(name, SAMPLE).length > 0 &&
-      !LEAVE_THE_POOL.includes(name) &&
-      !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
+      getKeyIndexes(name, SAMPLE).length > 0 && !['pubsub', 'admin'].some((flag) => hasFlag(name, flag)),
   );
   const commandOf = (name: string, flags: CommandFlag[], route: CommandRow['route']): Runnable =>
     new Command({ name, arity: -2, flags, syntax: '', summary: '', route, ...accessOf(name) }, 'generic');

@@ -26,6 +26,7 @@ export class Selection {
     if (!this.isMirrored(command)) return null;
     const indexes = this.sampledKeys(command, request);
     if (indexes.length === 0) return null;
+    if (command.row.mirroring?.words !== undefined) return command.row.mirroring.words(request);
     const words = wordsOf(command, request);
     if (command.route.merge === null) return words;
     return [words[0], ...indexes.flatMap((index) => words.slice(index, index + command.keyStep))];
@@ -44,7 +45,8 @@ export class Selection {
     const byDatabase = new Map<number, Words[]>();
     transaction.forEach((command, request) => {
       database = this.selectedBy(command, request) ?? database;
-      if (!this.isMirrored(command)) return;
+      // A command that is mirrored as another one is refused in a transaction, so it has no effect to mirror.
+      if (!this.isMirrored(command) || command.row.mirroring?.words !== undefined) return;
       const commands = byDatabase.get(database) ?? [];
       byDatabase.set(database, commands);
       commands.push(wordsOf(command, request));

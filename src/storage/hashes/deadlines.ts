@@ -7,7 +7,7 @@
  * The first two bytes are an overlong varint encoding of 0, so no other entry starts with them. The deadline is a
  * 48-bit number.
  */
-import type { Region } from '../../base/index.js';
+import type { ByteBuilder, Region } from '../../base/index.js';
 import { NO_DEADLINE, readUint48, writeUint48 } from '../record-header.js';
 
 const MARKER = 0x0080;
@@ -33,4 +33,10 @@ export function writeDeadline(region: Region, at: number, deadline: number): num
   region.view.setUint16(at, MARKER, true);
   writeUint48(region, at + MARKER_BYTES, deadline);
   return at + DEADLINE_BYTES;
+}
+
+/** Starts an entry that has a deadline. The rest of the entry must be appended next. */
+export function appendDeadline(builder: ByteBuilder, deadline: number): void {
+  const at = builder.extend(deadlineBytes(deadline));
+  writeDeadline(builder.region, at, deadline);
 }

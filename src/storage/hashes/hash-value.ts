@@ -223,7 +223,10 @@ export class HashValue {
     const count = countEntries(fields);
     keyspace.remove(key);
     if (outgrowsPacking(type, count, fields.length)) this.convert(fields);
-    else if (count > 0) keyspace.set(key, type.packed, fields);
+    else if (count > 0) {
+      keyspace.set(key, type.packed, fields);
+      keyspace.setFieldsDueAt(key, earliestDeadline(fields));
+    }
   }
 
   /** Stores the pending edits. Call after a run of `set` or `delete`, and open the key again before any more use. */

@@ -1,8 +1,6 @@
 /* A whole stream as plain data, for code that converts streams to and from other formats. */
 import { ByteBuilder, ReplyError, type Span } from '../../base/index.js';
-import { type Claim, NOT_RESIDENT } from '../claim.js';
-import { requireAllParts } from '../collections/whole.js';
-import { appendEntry, FieldCursor } from '../hashes/field-cursor.js';
+import { appendEntry } from '../hashes/field-cursor.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { ALL_IDS } from './entries.js';
@@ -40,25 +38,8 @@ export interface ConsumerContents {
   readonly pending: readonly { id: StreamId; deliveredAt: number; deliveries: bigint }[];
 }
 
-/**
- * Reads the stream at a resident key, or throws `NOT_RESIDENT` until all its parts have been fetched. The spans are
- * valid until the keyspace changes.
- */
-export function readStream(keyspace: Keyspace, claim: Claim, key: Key): StreamContents {
-  if (!requireAllParts(keyspace, claim, key)) throw NOT_RESIDENT;
-  const stream = new Stream(keyspace, key, keyspace.peek(key), claim);
-  const { lastId, maxDeletedId, entriesAdded } = stream.history;
-  const entries: StreamEntry[] = [];
-  const pairs = new FieldCursor();
-  stream.entries.read(ALL_IDS).forEach((id, packed) => {
-    const fields: Span[] = [];
-    for (pairs.open(packed); pairs.next();) fields.push(pairs.field.slice(0), pairs.value.slice(0));
-    entries.push({ id, fields });
-  });
-  return { lastId, maxDeletedId, entriesAdded, entries, groups: stream.groups.all().map(contentsOf) };
-}
-
-function contentsOf(group: Group): GroupContents {
+/** All of the group's parts must be resident. */
+export function groupContentsOf(group: Group): GroupContents {
   const { name, lastId, entriesRead } = group;
   const consumers = group.consumers().map((consumer) => ({
     ...consumer,

@@ -6,19 +6,26 @@
  * `space` is a checksum of the table's name and `version`. It keeps embeddings of different models from being compared.
  */
 import { Span } from '../../base/index.js';
-import { FLOAT_BYTES, type Key, type Keyspace } from '../../storage/index.js';
+import { FLOAT_BYTES, type Key, type Keyspace, MAX_DIMENSIONS } from '../../storage/index.js';
 import type { SemanticSpec } from './spec.js';
 
 const SPACE_BYTES = 4;
 
 /** Returns null if the bytes are a valid vector for the table, and otherwise a reason to follow "the vector". */
-export function faultOf({ dim }: SemanticSpec, floats: Span): string | null {
+export function faultOf({ dim }: Pick<SemanticSpec, 'dim'>, floats: Span): string | null {
   if (floats.length !== dim * FLOAT_BYTES)
     return `has ${floats.length} bytes, and must have ${dim * FLOAT_BYTES}: ${dim} float32 numbers`;
   const vector = vectorOf(floats);
   const index = vector.findIndex((value) => !Number.isFinite(value));
   if (index !== -1) return `has ${vector[index]} at index ${index}`;
   return vector.some((value) => value !== 0) ? null : 'is all zeros, and so has no direction';
+}
+
+/** Whether stored bytes that come from another server are an embedding that some table could have accepted. */
+export function isValidEmbedding(embedding: Span): boolean {
+  const dim = (embedding.length - SPACE_BYTES) / FLOAT_BYTES;
+  if (!Number.isInteger(dim) || dim < 1 || dim > MAX_DIMENSIONS) return false;
+  return faultOf({ dim }, embedding.slice(SPACE_BYTES)) === null;
 }
 
 /** Copies the bytes, which may not be aligned for a `Float32Array`. */

@@ -1,6 +1,7 @@
 import type { Recipe } from '../harness/inputs.js';
 import { bits } from './bits.js';
 import { blocking } from './blocking.js';
+import { dumps } from './dumps.js';
 import { expiry } from './expiry.js';
 import { geo } from './geo.js';
 import { hashes } from './hashes.js';
@@ -27,4 +28,4 @@ export const RECIPES: readonly Recipe[] = [
 ];
 
 /** Left out of the runs through a proxy, whose backends may be servers that give other digits and bytes than Redis 7.0. */
-export const REDIS_7_0_RECIPES: readonly Recipe[] = [...acrossDatabases, ...geo, ...hyperLogLog];
+export const REDIS_7_0_RECIPES: readonly Recipe[] = [...acrossDatabases, ...dumps, ...geo, ...hyperLogLog];
