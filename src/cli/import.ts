@@ -1,9 +1,13 @@
-/* `warmfront import`: loads a file's rows into a table (the keys with one prefix), or copies keys from a live Redis. */
+/*
+ * `warmfront import`: loads a file's rows into a table (the keys with one prefix), or copies keys from a live Redis or
+ * from its RDB file.
+ */
 import { Importer } from '../tools/index.js';
 import { refuseTerminalInput } from './flags.js';
 import { readFlags } from './import/flags.js';
 import { namesServer } from './import/redis-flags.js';
 import { copyRedis } from './import/redis.js';
+import { importSnapshot, openSnapshot } from './import/snapshot.js';
 import { closingLine, commandLine, failureText, progressLine } from './import/wording.js';
 import { interruption } from './interruption.js';
 import { Progress } from './progress.js';
@@ -13,6 +17,8 @@ export { USAGE } from './import/flags.js';
 
 export async function main(argv: string[]): Promise<number> {
   if (namesServer(argv)) return copyRedis(argv);
+  const snapshot = await openSnapshot(argv);
+  if (snapshot !== null) return importSnapshot(argv, snapshot);
   const options = readFlags(argv);
   refuseTerminalInput(options.path);
   const { link, address } = await connectTo(options.url, options.tls);

@@ -12,7 +12,7 @@ import {
   shownKey,
 } from '../base/index.js';
 import { MAX_KEY_BYTES } from '../storage/index.js';
-import { Copier, CopyTarget, RedisSource, type Server } from '../tools/index.js';
+import { checkCopy, Copier, CopyTarget, RedisSource, type Server } from '../tools/index.js';
 import { lackingKeys, rankHotKeys, type Ranking, rankReads, Warmer } from '../tools/preload/index.js';
 import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
@@ -104,7 +104,8 @@ class WarmRun {
       throw new Error(`${from.address} is in a cluster, which warmfront import copies`);
     });
     const options = { match: '*', isDryRun: false, warn: this.output.tell };
-    const target = await CopyTarget.open(server, source, options);
+    await checkCopy(source, server, options);
+    const target = await CopyTarget.open(server);
     const copier = new Copier(target, options, this.stop, this.failureReporter('Not copied'));
     const line = (): string => `Copied ${formatQuantity(copier.copied, 'key')}`;
     await this.progress.during(line, () => copier.copyKeys(source.nodes[0], lackingKeys(server, keys)));

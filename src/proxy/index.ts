@@ -49,9 +49,11 @@ export { RingManager, type Step } from './ring/ring-manager.js';
 export { firstRingState, layoutOf, loadRingState, RING_FILE } from './ring/ring-state.js';
 export { Ring } from './ring/ring.js';
 export { type Standby, standbysOf } from './standbys.js';
+export { readStreamWrites } from './stream-transfer.js';
 export type { Destination, Operation, Topology } from './topology.js';
 export {
   type Content,
+  DUMPED,
   type Elements,
   fieldsOf,
   isPortable,

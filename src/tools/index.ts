@@ -1,7 +1,8 @@
 /*
  * The work of the subcommands, with one folder for each tool. Flags and printing belong to `cli`.
  *
- * - `import` loads files of features, which `rows` reads. `copy` copies keys from another Redis.
+ * - `import` loads files of features, which `rows` reads. `copy` copies keys from another Redis, and
+ *   `snapshot` imports them from an RDB file.
  * - `invalidation` deletes keys as a database changes. `preload` warms a server's memory.
  * - `check` examines a data folder. `projection` fits a matrix that shortens vectors.
  * - `simulator` replays traces through the eviction policies.
@@ -10,6 +11,7 @@
  * server or a database driver, and loading those would slow the start of every other subcommand.
  */
 export type { Server } from './client/server.js';
+export { checkCopy } from './copy/checks.js';
 export { Copier, type CopyOptions } from './copy/copier.js';
 export { CopyTarget } from './copy/copy-target.js';
 export { RedisSource } from './copy/redis-source.js';
@@ -28,3 +30,5 @@ export { Notes } from './rows/notes.js';
 export { DECIMAL_MARKS } from './rows/numbers.js';
 export { FORMATS, type ReadOptions } from './rows/options.js';
 export { RowError } from './rows/row.js';
+export { SnapshotFile } from './snapshot/snapshot-file.js';
+export { SnapshotImporter, type SnapshotOptions } from './snapshot/snapshot-importer.js';

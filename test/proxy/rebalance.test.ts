@@ -264,13 +264,15 @@ await t.test('a key that cannot be moved is reported and stays readable', async 
   const [toWarmfront, toRedis] = [keyOn('d', 'abcde', 'stream'), keyOn('e', 'abcde', 'stream')];
   await client.pipeline([
     ['XADD', toWarmfront, '1-1', 'field', 1],
+    // Warmfront allows no name this long.
+    ['XGROUP', 'CREATE', toWarmfront, 'g'.repeat(70_000), 0],
     ['XADD', toRedis, '1-1', 'field', 1],
     ['EXPIRE', toRedis, 1000],
   ]);
   await change('abcde');
   const { code, output } = await rebalance([urlOf(proxy)]);
   t.equal(code, 1);
-  t.match(output, `"${toWarmfront}": ERR a stream cannot be moved to ${d.address}`);
+  t.match(output, `"${toWarmfront}": ERR a key cannot be moved to ${d.address}`);
   t.ok(await isChanging());
   t.match(errorOf(await client.call('XADD', toWarmfront, '*', 'field', 2)), /cannot be moved/);
   t.equal(await client.call('XLEN', toWarmfront), 1);

@@ -23,6 +23,7 @@ import { TLS_FLAGS, tlsOf, tlsUsage } from '../tls-flags.js';
 
 export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN [--time COLUMN] [flags]
        warmfront import redis[s]://[user:pass@]host:port[/database] [--url URL] [--match PATTERN] [flags]
+       warmfront import dump.rdb [--url URL] [--match PATTERN] [--database N] [flags]
 
 Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not. If FILE is - or is left out, it reads standard input.
 A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
@@ -49,11 +50,13 @@ For what the file does not make clear:
 ${FILE_USAGE}
   --help                print this
 
-From a live Redis or Redis Cluster, it copies strings, hashes, lists, sets and sorted sets with their lifetimes, and
-only reads the source. It lists each key that it cannot copy, and the exit code is then 1. Beside --url and
-the flags for TLS, which apply to both sides, it takes:
+From a live Redis or Redis Cluster, it copies strings, hashes, lists, sets, sorted sets and streams with their
+lifetimes, and only reads the source. From an RDB file of Redis or Valkey, gzipped, piped or not, it imports the same for
+every database, and the functions. It lists each key that it cannot take, and the exit code is then 1. Beside --url
+and the flags for TLS, which apply to both sides, these take:
 
-  --match PATTERN       copy only the keys that match, as in SCAN
+  --match PATTERN       take only the keys that match, as in SCAN
+  --database N          take only this database of the RDB file, and put it in the database of --url
   --dry-run             count the keys, and list those of other types, but write nothing`;
 
 export const FLAGS = {

@@ -8,12 +8,21 @@ import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';
 
 const SOURCE_URL = /^rediss?:\/\/[^/?#]+(?:\/\d*)?(?:\?.*)?$/i;
-const FLAGS = { url: FILE_FLAGS.url, ...TLS_FLAGS, match: TEXT, 'dry-run': FILE_FLAGS['dry-run'] } as const;
+/** The flags for copying keys as they are, from a live Redis or from an RDB file. */
+export const KEY_FLAGS = {
+  url: FILE_FLAGS.url,
+  ...TLS_FLAGS,
+  match: TEXT,
+  'dry-run': FILE_FLAGS['dry-run'],
+} as const;
 /**
- * Accepts the flags for files and for Redis alike. The parser must know every flag before it can tell the source
+ * Accepts the flags for every kind of source. The parser must know every flag before it can tell the source
  * argument from a flag's value.
  */
-const SYNTAX = { options: { ...FILE_FLAGS, ...FLAGS }, allowPositionals: true } as const;
+export const SYNTAX = {
+  options: { ...FILE_FLAGS, ...KEY_FLAGS, database: TEXT },
+  allowPositionals: true,
+} as const;
 
 export interface RedisOptions extends CopyOptions {
   readonly source: string;
@@ -28,7 +37,7 @@ export function namesServer(args: string[]): boolean {
 
 export function readRedisFlags(args: string[]): RedisOptions {
   const { values, positionals } = parseArgs({ args, ...SYNTAX });
-  const stray = Object.keys(values).find((flag) => !(flag in FLAGS));
+  const stray = Object.keys(values).find((flag) => !(flag in KEY_FLAGS));
   if (stray !== undefined) throw new Error(`--${stray} is for files; keys are copied from Redis as they are`);
   if (positionals.length > 1) throw new Error('give one source, and the target with --url');
   const [source] = positionals;

@@ -1,21 +1,14 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
 import { escapeControls, formatCount, formatQuantity, shownKey } from '../../base/index.js';
 import { fallBackTo } from '../../proxy/index.js';
-import { Copier, CopyTarget, RedisSource } from '../../tools/index.js';
+import { checkCopy, Copier, CopyTarget, RedisSource } from '../../tools/index.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
 import { CONSOLE } from '../output.js';
 import { Progress } from '../progress.js';
 import { Remotes } from '../remote.js';
 import { readRedisFlags } from './redis-flags.js';
-
-const TYPE_NAMES = [
-  ['string', 'string', 'strings'],
-  ['hash', 'hash', 'hashes'],
-  ['list', 'list', 'lists'],
-  ['set', 'set', 'sets'],
-  ['zset', 'sorted set', 'sorted sets'],
-] as const;
+import { typeCounts } from './wording.js';
 
 /**
  * Keeps idle connections open. A node that is waiting for its turn would otherwise close the connection after its
@@ -43,10 +36,11 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
       remotes.connect(Object.assign(new URL(options.source), { host }).href),
     );
     const warnings = [...source.notes];
-    const target = await CopyTarget.open(server, source, {
+    await checkCopy(source, server, {
       isDryRun: options.isDryRun,
       warn: (line) => warnings.push(line),
     });
+    const target = await CopyTarget.open(server);
     for (const warning of warnings) output.tell(warning);
     const copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
@@ -85,13 +79,9 @@ function progressLine({ scanned, copied, failed }: Copier, total: number | null,
 /** The final summary, which accounts for every key. */
 function closingLine(copier: Copier, isDryRun: boolean, elapsedMs: number): string {
   const { copied, copiedByType, gone, failed } = copier;
-  const types = TYPE_NAMES.flatMap(([type, one, many]) => {
-    const count = copiedByType.get(type);
-    return count === undefined ? [] : formatQuantity(count, one, many);
-  });
   const time = isDryRun ? '' : ` in ${formatCount(elapsedMs / 1000, 1)} s`;
   return [
-    `${isDryRun ? 'Would copy' : 'Copied'} ${formatQuantity(copied, 'key')}${time}${copied > 0 ? `: ${types.join(', ')}` : ''}.`,
+    `${isDryRun ? 'Would copy' : 'Copied'} ${formatQuantity(copied, 'key')}${time}${copied > 0 ? `: ${typeCounts(copiedByType)}` : ''}.`,
     ...(gone > 0 ? [`${formatQuantity(gone, 'key')} left the source meanwhile.`] : []),
     ...(failed > 0
       ? [`${formatQuantity(failed, 'key')} ${isDryRun ? 'cannot' : 'could not'} be copied.`]

@@ -18,13 +18,32 @@ const MAX_SHOWN_WORDS = 42;
 const MAX_WORD_BYTES = 60;
 const MAX_SHOWN_NUMBERS = 8;
 const SHOWN_DIGITS = 6;
+const TYPE_NAMES = [
+  ['string', 'string', 'strings'],
+  ['hash', 'hash', 'hashes'],
+  ['list', 'list', 'lists'],
+  ['set', 'set', 'sets'],
+  ['zset', 'sorted set', 'sorted sets'],
+  ['stream', 'stream', 'streams'],
+] as const;
 
 export function progressLine({ rowsRead, shareRead, bad }: Importer, elapsedMs: number): string {
   const rate = `${formatCount((rowsRead * 1000) / elapsedMs)} a second`;
   const counts = `${rows(rowsRead)}, ${rate}${bad > 0 ? `, ${formatCount(bad)} bad` : ''}`;
-  if (shareRead === null) return counts;
+  return shareRead === null ? counts : `${progressBar(shareRead)} ${counts}`;
+}
+
+export function progressBar(shareRead: number): string {
   const share = Math.min(shareRead, 1);
-  return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-')}] ${formatPercent(share, 0)} ${counts}`;
+  return `[${'#'.repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '-')}] ${formatPercent(share, 0)}`;
+}
+
+/** Such as "3 strings, 1 hash". The counts are by the name that `TYPE` gives. */
+export function typeCounts(counts: ReadonlyMap<string, number>): string {
+  return TYPE_NAMES.flatMap(([type, one, many]) => {
+    const count = counts.get(type);
+    return count === undefined ? [] : formatQuantity(count, one, many);
+  }).join(', ');
 }
 
 /** Formats one command of a dry run. A vector is binary, so it is shown as numbers after `SET key`. */

@@ -1,23 +1,26 @@
 import { ReplyError, type Span } from '../../base/index.js';
 import { NO_EVENT_TIME, RAW } from '../../storage/index.js';
+import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
-import { type Attributes, type Dialect, REDIS, WARMFRONT } from '../backend/dialect.js';
+import { type Attributes, type Dialect, KVROCKS, WARMFRONT } from '../backend/dialect.js';
 import type { Link } from '../backend/link.js';
 import type { Words } from '../backend/words.js';
 import { readDeadlines, writeDeadlines } from '../field-lifetimes.js';
 import { NOTES_KEY } from '../own-keys.js';
+import { readStreamWrites } from '../stream-transfer.js';
 import {
   DUMPED,
   fieldsOf,
   isPortable,
   MAX_ATOMIC_BYTES,
+  MAX_MEMBERS,
   type Outline,
   readContent,
+  readLifetime,
   readOutline,
   writeContent,
   writeLifetime,
 } from '../transfer.js';
-import { writesToRecreateStream } from './recreate-stream.js';
 
 /**
  * Reads a key from the source, and returns the commands that recreate it on the target. Returns no commands if the key
@@ -33,7 +36,7 @@ export async function writesToRecreate(
 ): Promise<Words[] | ReplyError> {
   const outline = await readOutline(from, key);
   if (outline.type === 'none') return [];
-  if (!isPortable(outline.type) && target.dialect === WARMFRONT)
+  if (!isPortable(outline.type) && outline.type !== 'stream' && target.dialect === WARMFRONT)
     return new ReplyError(`ERR a ${outline.type} cannot be moved to ${target.name}, a Warmfront`);
   const type = mayDump && prefersDump(outline, source, target) ? DUMPED : outline.type;
   if (type === 'stream') return writesToRecreateStream(key, from);
@@ -68,8 +71,27 @@ export async function writesToRecreate(
  * large collection, and keeps all of a stream's state. But different servers or releases may refuse each other's dumps.
  */
 export function prefersDump({ type, bytes }: Outline, source: Backend, target: Backend): boolean {
-  if (source.dialect.name !== REDIS.name || target.dialect.name !== REDIS.name) return false;
+  if (source.dialect === KVROCKS || target.dialect === KVROCKS) return false;
   return type === 'stream' || (bytes > MAX_ATOMIC_BYTES && ['list', 'set', 'zset'].includes(type));
+}
+
+/** Returns no commands if the key is gone. The key must be watched, since it is read in several steps. */
+async function writesToRecreateStream(key: Span, from: Link): Promise<Words[] | ReplyError> {
+  const writes: Words[] = [['UNLINK', key]];
+  try {
+    for await (const page of readStreamWrites(from, key)) {
+      for (const write of page) writes.push(write);
+      if (writes.length > MAX_MEMBERS)
+        return new ReplyError(`ERR a stream of more than ${MAX_MEMBERS} entries can move only as a DUMP`);
+    }
+  } catch (error) {
+    // Most of these reads fail if the key is gone. Any other error is returned, so that it fails only this key and not
+    // the batch.
+    if (!(error instanceof ReplyError) || error instanceof BackendError) throw error;
+    return (await readLifetime(from, key)) === null ? [] : error;
+  }
+  const lifetime = await readLifetime(from, key);
+  return lifetime === null ? [] : [...writes, ...writeLifetime(key, lifetime)];
 }
 
 /**

@@ -2,6 +2,7 @@
 import { SYSTEM } from '../../base/index.js';
 import { hasClientNamed, reachSameServer, readInfo, uniqueName } from '../../proxy/index.js';
 import type { Server } from '../client/server.js';
+import type { RedisSource } from './redis-source.js';
 
 const MAX_SKEW_MS = 2000;
 /**
@@ -12,14 +13,20 @@ const PROBE_KEYS = 2000;
 /** Probe keys expire by themselves, in case the import is killed before it deletes them. */
 const PROBE_TTL_MS = 60_000;
 
-export interface CheckOptions {
+interface CheckOptions {
   /** A dry run writes nothing, so it skips the one check that has to write. */
   readonly isDryRun: boolean;
   readonly warn: (line: string) => void;
 }
 
+/** Throws if the target is the source. Warns if that cannot be checked, or if the clocks of the two differ. */
+export async function checkCopy(source: RedisSource, target: Server, options: CheckOptions): Promise<void> {
+  await checkDistinct([source.seed, ...source.nodes], target, options);
+  for (const warning of await clockWarnings(source.seed, target)) options.warn(warning);
+}
+
 /** Throws if a write to the target could reach the source, directly or through a proxy. */
-export async function checkDistinct(
+async function checkDistinct(
   sources: readonly Server[],
   target: Server,
   { isDryRun, warn }: CheckOptions,
@@ -44,7 +51,7 @@ export async function checkDistinct(
 }
 
 /** Warns if the two clocks differ. A lifetime is copied as an absolute deadline, so clock skew would change it. */
-export async function clockWarnings(source: Server, target: Server): Promise<string[]> {
+async function clockWarnings(source: Server, target: Server): Promise<string[]> {
   const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
   const aheadMs = targetMs - sourceMs;
   // The test is negated so that NaN, from a server that refuses `TIME`, gives no warning.

@@ -3,8 +3,6 @@ import {
   allKvrocksKeys,
   BackendError,
   isOwnKey,
-  isPortable,
-  MAX_ATOMIC_BYTES,
   type Outline,
   readOutline,
   type Words,
@@ -12,7 +10,7 @@ import {
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import { scanKeys } from '../client/scan.js';
 import { type CopyTarget, KeyError } from './copy-target.js';
-import { type CopyContext, copyInPages, copyWhole, KeyChanged } from './key-copy.js';
+import { type CopyContext, copyKey, isCopyable, isLarge, KeyChanged } from './key-copy.js';
 import type { RedisSource, SourceNode } from './redis-source.js';
 
 const KEYS_PER_SCAN = 500;
@@ -120,15 +118,13 @@ export class Copier {
   private async copy(context: CopyContext, { key, outline: first }: FoundKey): Promise<void> {
     for (let outline = first, attempt = 1; outline.type !== 'none'; attempt++) {
       const { type } = outline;
-      if (!isPortable(type))
+      if (!isCopyable(type))
         throw new KeyError(
-          `it is ${type === 'stream' ? 'a stream' : `of the type ${printable(type, MAX_TYPE_BYTES)}`}, which Warmfront does not store`,
+          `it is of the type ${printable(type, MAX_TYPE_BYTES)}, which Warmfront does not store`,
         );
       await this.target.checkKey(key, type);
       try {
-        // Either function returns false if the key is gone from the source.
-        const copy = isLarge(outline) && type !== 'string' ? copyInPages : copyWhole;
-        if (!this.options.isDryRun && !(await copy(context, key, outline))) break;
+        if (!this.options.isDryRun && !(await copyKey(context, key, outline))) break;
         this.copiedByType.set(type, (this.copiedByType.get(type) ?? 0) + 1);
         return;
       } catch (error) {
@@ -173,12 +169,4 @@ function scan({ link, address, isKvrocks }: SourceNode, match: string): AsyncGen
   };
   if (isKvrocks) return allKvrocksKeys({ exchange }, match, KEYS_PER_SCAN);
   return scanKeys(async (words) => (await exchange([words]))[0], match, KEYS_PER_SCAN);
-}
-
-/**
- * Whether the key is too large to read with one command. A size of 0 means that the source forbids `MEMORY USAGE`. The
- * key could then be any size, so it counts as large.
- */
-function isLarge({ type, bytes }: Outline): boolean {
-  return isPortable(type) && (bytes > MAX_ATOMIC_BYTES || bytes === 0);
 }

@@ -4,14 +4,13 @@ import {
   BackendError,
   type FieldDeadlines,
   isUnknownCommand,
+  readInfo,
   transact,
   type Words,
 } from '../../proxy/index.js';
 import { isAboutRequest, refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 import { type Table, tableDescriber, tableNameOf } from '../client/table.js';
-import { checkDistinct, type CheckOptions, clockWarnings } from './checks.js';
-import type { RedisSource } from './redis-source.js';
 
 /** The latest expiry time of a hash field that is accepted by every server that supports field lifetimes. */
 const MAX_COMMON_DEADLINE_MS = 2n ** 46n - 1n;
@@ -26,12 +25,10 @@ export class CopyTarget {
     /** Looks up a table: the rules for the keys with one prefix. Null if the target has none, and so takes any key. */
     private readonly describe: ((table: string) => Promise<Table>) | null,
     private readonly maxValueBytes: number,
+    readonly isWarmfront: boolean,
   ) {}
 
-  /** Throws if the target is the source. Warns if that cannot be checked, or if the clocks of the two differ. */
-  static async open(server: Server, source: RedisSource, options: CheckOptions): Promise<CopyTarget> {
-    await checkDistinct([source.seed, ...source.nodes], server, options);
-    for (const warning of await clockWarnings(source.seed, server)) options.warn(warning);
+  static async open(server: Server): Promise<CopyTarget> {
     const [tables, maxValue, meta] = await server.link.exchange([
       ['CONFIG', 'GET', 'tables'],
       ['CONFIG', 'GET', 'proto-max-bulk-len'],
@@ -42,7 +39,7 @@ export class CopyTarget {
     );
     // Redis does not know `FEATURE.META`. A Warmfront declares tables only if its `tables` setting names a module.
     const describe = isUnknownCommand(meta) || module === '' ? null : tableDescriber(server.link);
-    return new CopyTarget(server, describe, Number(maxValueBytes ?? Infinity));
+    return new CopyTarget(server, describe, Number(maxValueBytes ?? Infinity), !isUnknownCommand(meta));
   }
 
   /**
@@ -97,6 +94,27 @@ export class CopyTarget {
     const removal = await link.request('UNLINK', key);
     const state = removal.isError ? 'a part of the key stays there' : 'the key is now absent there';
     throw this.errorOf(`${refusal}; ${state}`);
+  }
+
+  /** Makes later writes go to this database. Returns the target's reason if it refuses. */
+  async select(database: number): Promise<string | null> {
+    // Kvrocks answers `SELECT` with OK but stays in its only database, where the keys would mix.
+    if (database !== 0 && (await readInfo(this.server.link, 'server'))?.has('kvrocks_version'))
+      return 'Kvrocks has only one database';
+    return this.refusalTo(['SELECT', database]);
+  }
+
+  /** Adds or replaces a library of functions. Returns the target's reason if it refuses. */
+  loadLibrary(code: Span): Promise<string | null> {
+    return this.refusalTo(['FUNCTION', 'LOAD', 'REPLACE', code]);
+  }
+
+  private async refusalTo(command: Words): Promise<string | null> {
+    const reply = await this.server.link.request(...command);
+    if (!reply.isError) return null;
+    const error = this.errorOf(refusalOf(reply));
+    if (error instanceof KeyError) return refusalOf(reply);
+    throw error;
   }
 
   private errorOf(refusal: string): Error {

@@ -4,13 +4,13 @@ import { isUnknownCommand, readInfo, SLOT_COUNT } from '../../proxy/index.js';
 import { refusalOf } from '../client/replies.js';
 import type { Server } from '../client/server.js';
 
-const VALUES_ONLY =
-  "is a Warmfront, and only its values are copied: no window's events, semantic vectors, costs or event times. A backup keeps them.";
+const NO_EVENTS = 'is a Warmfront. The events in its window tables are not copied; a backup keeps them.';
 
 export interface SourceNode extends Server {
   /** Whether the server supports lifetimes on hash fields. */
   readonly expiresFields: boolean;
   readonly isKvrocks: boolean;
+  readonly isWarmfront: boolean;
   /** How many keys the node has in the database that is copied. */
   readonly keys: number;
 }
@@ -48,7 +48,7 @@ export class RedisSource {
     const slots = mode === 'cluster' && !info.has('warmfront_version') ? await readSlots(seed) : null;
     const servers = [];
     for (const address of new Set(slots?.map((range) => range.address))) servers.push(await connect(address));
-    const notes = info.has('warmfront_version') ? [`${seed.address} ${VALUES_ONLY}`] : [];
+    const notes = info.has('warmfront_version') ? [`${seed.address} ${NO_EVENTS}`] : [];
     const nodes = await Promise.all(
       (slots === null ? [seed] : servers).map((server) => inspect(server, database, notes)),
     );
@@ -105,6 +105,9 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
     notes.push(`${address} is a replica that has lost its primary, so its data may be old or incomplete.`);
   // The key and the field do not matter. This only tests whether the server knows the command.
   const probe = await link.request('HPEXPIRETIME', '', 'FIELDS', 1, '');
-  const isKvrocks = (await readInfo(link, 'server'))?.has('kvrocks_version') === true;
-  return { address, link, keys, expiresFields: !isUnknownCommand(probe), isKvrocks };
+  const info = await readInfo(link, 'server');
+  const [isKvrocks, isWarmfront] = ['kvrocks_version', 'warmfront_version'].map(
+    (name) => info?.has(name) === true,
+  );
+  return { address, link, keys, expiresFields: !isUnknownCommand(probe), isKvrocks, isWarmfront };
 }

@@ -121,7 +121,7 @@ await t.test('the lifetimes of fields are copied, or the hash is listed', async 
     ['HSET', 'h', 'a', 1, 'b', 2],
     ['HPEXPIREAT', 'h', FAR, 'FIELDS', 1, 'b'],
   ]);
-  t.match(await copy(other, server), { code: 0, notes: [/is a Warmfront, and only its values are copied/] });
+  t.match(await copy(other, server), { code: 0, notes: [/is a Warmfront. The events in its window tables/] });
   t.strictSame(await server.client.call('HPEXPIRETIME', 'h', 'FIELDS', 2, 'a', 'b'), [-1, FAR]);
   const old = await serve(t, startRedis());
   t.match(await copy(other, old), {
@@ -140,7 +140,7 @@ await t.test('what cannot be copied is listed, and the target keeps what it has 
   ]);
   t.teardown(() => server.client.call('CONFIG', 'SET', 'proto-max-bulk-len', '512mb'));
   await run(redis.client, [
-    ['XADD', Buffer.from('log\xff\n', 'latin1'), '*', 'f', 'v'],
+    ['XADD', Buffer.from('log\xff\n', 'latin1'), '*', 'f', 'v'.repeat(200_000)],
     [
       'MSET',
       'good',
@@ -164,7 +164,7 @@ await t.test('what cannot be copied is listed, and the target keeps what it has 
   const child = await startChild([process.execPath, MAIN, 'import', urlOf(redis), '--url', urlOf(server)]);
   t.equal(await child.exited, 1);
   for (const line of [
-    /"log\\xff\\x0a": it is a stream/,
+    /"log\\xff\\x0a": .* proto-max-bulk-len/,
     /"saved:1": .* would overwrite the origin/,
     /"twice:1": .* is derived/,
     /"item:1": the target refused it: ERR/,

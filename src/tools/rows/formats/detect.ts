@@ -9,6 +9,7 @@ import {
   PICKLE_FAULT,
   PICKLE_START,
   shown,
+  startsLikeRdb,
 } from '../../../base/index.js';
 import { isSameName, listed, trimmed } from '../names.js';
 import { Notes } from '../notes.js';
@@ -27,6 +28,8 @@ export function formatOf(head: string): Format {
   if (PARQUET_START.test(head)) return 'parquet';
   if (head.startsWith(NPY_MARK)) return 'npy';
   if (PICKLE_START.test(head)) throw new InputError(PICKLE_FAULT);
+  if (startsLikeRdb(head) && head.includes('\0'))
+    throw new InputError('this is an RDB file, which holds keys and not rows; leave out --table and --key');
   if (head.startsWith(OLD_EXCEL_MARK)) throw new InputError('this is an Excel workbook; save it as CSV');
   if (/^(?:[^\0]\0){2}|^(?:\0[^\0]){2}/.test(head)) {
     const encoding = head.startsWith('\0') ? 'utf-16be' : 'utf-16le';
