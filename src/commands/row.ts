@@ -75,13 +75,16 @@ export interface KeyRange {
   readonly last: number;
 }
 
-export interface KeysAfterKeyword {
-  /** Finds all of a request's keys, in place of `first` and `last`. Returns null if the request is malformed. */
-  readonly find: (request: Request) => KeyRange | null;
-  // The rest is for the key specification that `COMMAND` shows.
+/** A word that keys follow, as `COMMAND` describes it to clients. */
+export interface Keyword {
   readonly word: string;
   /** The position at which a client should start to look for the word. A negative one searches backwards. */
   readonly searchFrom: number;
+}
+
+export interface KeysAfterKeyword extends Keyword {
+  /** Finds all of a request's keys, in place of `first` and `last`. Returns null if the request is malformed. */
+  readonly find: (request: Request) => KeyRange | null;
   /** 2 if the keys are the first half of the remaining arguments, or 0 if they are all of them. */
   readonly share: 0 | 2;
 }
@@ -108,6 +111,10 @@ export interface Signature {
   readonly summary: string;
   /** Which arguments are keys. Their records are in memory when `run` is called. */
   readonly keys?: KeyPositions;
+  /** Only for `COMMAND`: the keys that options name. One has no `keyword` if a search for a word could go wrong. */
+  readonly optionKeys?: readonly { readonly use: KeyUse; readonly keyword?: Keyword }[];
+  /** Only for `COMMAND`: the channels by which a cluster client chooses a node, as it does by keys. */
+  readonly routedChannels?: KeyPositions;
   /** For a write that changes only one of its keys, and reads the others: that key's position, or 0 for none. */
   readonly target?: number;
 }

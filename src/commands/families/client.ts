@@ -128,7 +128,7 @@ export const client: CommandFamily = {
       {
         name: 'capa',
         arity: -3,
-        flags: ['noscript'],
+        flags: ['noscript', 'allow_busy'],
         syntax: 'capability...',
         summary:
           'Records what the client can handle. As in Valkey, any capability but `redirect` is ignored.',

@@ -1,5 +1,5 @@
-import { ReplyError, type ReplyValue, Status } from '../../base/index.js';
-import { keyUsesOf, widestUseOf } from '../access/key-use.js';
+import { ReplyError, type ReplyValue } from '../../base/index.js';
+import { keyUsesOf } from '../access/key-use.js';
 import type { Call } from '../call.js';
 import type { Command } from '../command-table.js';
 import { type CommandFamily, replying } from '../command.js';
@@ -8,82 +8,7 @@ import { globArgument } from '../helpers/scan-options.js';
 import { withHelp } from '../helpers/subcommand-help.js';
 import type { Host } from '../host.js';
 import { documentArguments } from '../introspection/argument-docs.js';
-import type { KeyPositions, KeyUse } from '../row.js';
-
-function statuses(words: readonly string[]): Set<ReplyValue> {
-  return new Set(words.map((word) => new Status(word)));
-}
-
-function keyFlagsOf(use: KeyUse): Set<ReplyValue> {
-  return statuses(use.split(' '));
-}
-
-/** The range of keys at fixed positions, or null if the command has none. */
-function fixedKeysOf({ row: { keys } }: Command): KeyPositions | null {
-  return keys === undefined || keys.last === 0 ? null : keys;
-}
-
-/** The command's key specifications, in Redis 7's format. A first key that is used differently gets one of its own. */
-function keySpecsOf(command: Command): ReplyValue[] {
-  const specOf = (index: number, firstKey: number, findKeys: ReplyValue): ReplyValue => ({
-    flags: keyFlagsOf(widestUseOf(command, firstKey)),
-    begin_search: { type: 'index', spec: { index } },
-    find_keys: findKeys,
-  });
-  const specs: ReplyValue[] = [];
-  const keys = fixedKeysOf(command);
-  if (keys !== null) {
-    const rangeOf = (first: number, last: number): ReplyValue =>
-      specOf(first, first, {
-        type: 'range',
-        spec: { lastkey: last < 0 ? last : last - first, keystep: keys.step, limit: 0 },
-      });
-    const { first, last } = keys;
-    if (first === last || widestUseOf(command, first) === widestUseOf(command, first + keys.step))
-      specs.push(rangeOf(first, last));
-    else specs.push(rangeOf(first, first), rangeOf(first + keys.step, last));
-  }
-  const { countAt, keyword } = command.row.keys ?? {};
-  if (keyword !== undefined) {
-    specs.push({
-      flags: keyFlagsOf(widestUseOf(command, command.firstKey)),
-      begin_search: { type: 'keyword', spec: { keyword: keyword.word, startfrom: keyword.searchFrom } },
-      find_keys: { type: 'range', spec: { lastkey: -1, keystep: 1, limit: keyword.share } },
-    });
-  }
-  if (countAt !== undefined)
-    specs.push(
-      specOf(countAt, countAt + 1, {
-        type: 'keynum',
-        spec: { keynumidx: 0, firstkey: 1, keystep: command.keyStep },
-      }),
-    );
-  return specs;
-}
-
-/**
- * One entry of `COMMAND INFO`: name, arity, flags, first key, last key, step, categories, tips, key specs, subcommands.
- */
-function infoOf(command: Command): ReplyValue {
-  const { arity, flags, namesKeys } = command.row;
-  const keys = fixedKeysOf(command);
-  return [
-    command.fullName,
-    arity,
-    statuses(
-      namesKeys || (command.row.keys?.countAt ?? command.row.keys?.keyword) !== undefined
-        ? [...flags, 'movablekeys']
-        : flags,
-    ),
-    keys?.first ?? 0,
-    keys?.last ?? 0,
-    keys?.step ?? 0,
-    statuses(command.categories.map((category) => `@${category}`)),
-    new Set(),
-    new Set(keySpecsOf(command)),
-    command.subcommands === null ? new Set() : command.subcommands.commands.map(infoOf),
-  ];
-}
+import { infoOf, keyFlagsOf } from '../introspection/command-info.js';
 
 function docsOf(commands: readonly Command[]): ReplyValue {
   return new Map(
@@ -152,7 +77,8 @@ function keysOf(
   const keys = keyUsesOf(command, request).map(([index, use]) =>
     withFlags ? [request.text(index), keyFlagsOf(use)] : request.text(index),
   );
-  if (keys.length === 0) throw new ReplyError('ERR Invalid arguments specified for command');
+  const hasBadCount = command.lastKeyOf(request) < (command.row.keys?.countAt ?? 0);
+  if (keys.length === 0 || hasBadCount) throw new ReplyError('ERR Invalid arguments specified for command');
   return keys;
 }
 

@@ -103,6 +103,10 @@ function radiusRows(name: string, form: CentreForm): CommandRow[] {
     namesKeys: true,
     event: 'georadiusstore',
     findTarget: (request) => storeKeysIn(request, form).at(-1),
+    optionKeys: ['STORE', 'STOREDIST'].map((word) => ({
+      use: 'OW update',
+      keyword: { word, searchFrom: OPTIONS_AT[form] },
+    })),
     route: { findKeys: (request) => [1, ...storeKeysIn(request, form)] },
     syntax: `${readOnly.syntax} [STORE destination | STOREDIST destination]`,
     summary: `An older form of \`GEOSEARCH\` and \`GEOSEARCHSTORE\`, for a circle around a ${form}.`,

@@ -1,7 +1,7 @@
 import { ReplyError } from '../../base/index.js';
 import { Key } from '../../storage/index.js';
 import type { Call } from '../call.js';
-import { type CommandFamily, type CommandRow, replying } from '../command.js';
+import { type CommandFamily, type CommandRow, ONE_KEY, replying } from '../command.js';
 import { echoedArgument } from '../errors.js';
 import { globArgument } from '../helpers/scan-options.js';
 import { container } from '../helpers/subcommand-help.js';
@@ -14,6 +14,7 @@ function publisher(name: string, kind: ChannelKind, noun: string, summary: strin
     arity: 3,
     flags: ['pubsub', 'fast'],
     namesChannels: 'first',
+    routedChannels: kind === 'shard' ? ONE_KEY : undefined,
     pausesWithWrites: true,
     syntax: `${noun} message`,
     summary,

@@ -139,6 +139,7 @@ const SORT_RO: CommandRow = {
   keys: ONE_KEY,
   usesParts: true,
   namesKeys: true,
+  optionKeys: [{ use: 'RO access' }],
   route: SORTS,
   syntax: 'key [BY pattern] [LIMIT offset count] [GET pattern]... [ASC | DESC] [ALPHA]',
   summary: 'The same as `SORT`, without `STORE`.',
@@ -156,6 +157,7 @@ export const sorting: CommandFamily = {
       // The declared key is only read. The key that is written, if any, follows `STORE`.
       target: 0,
       findTarget: sortTargetIn,
+      optionKeys: [{ use: 'RO access' }, { use: 'OW update' }],
       event: 'sortstore',
       eventClass: 'list',
       syntax:

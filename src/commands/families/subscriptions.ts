@@ -1,6 +1,6 @@
 import { KB, MB, ReplyError, type ReplyWriter } from '../../base/index.js';
 import type { Call } from '../call.js';
-import type { CommandFamily, CommandRow } from '../command.js';
+import { ALL_KEYS, type CommandFamily, type CommandRow } from '../command.js';
 import { subscriptionBytes, type TopicKind } from '../messaging/subscriptions.js';
 import { subscribeInPool } from '../routing/messaging.js';
 
@@ -69,7 +69,11 @@ function unsubscribe(call: Call, kind: TopicKind): void {
 
 /** The two commands that begin and end subscriptions of one kind. */
 function pair(prefix: string, kind: TopicKind, plural: string): CommandRow[] {
-  const shared = { flags: ['pubsub', 'noscript'], allowsSubscribers: true } as const;
+  const shared = {
+    flags: ['pubsub', 'noscript'],
+    allowsSubscribers: true,
+    routedChannels: kind === 'shard' ? ALL_KEYS : undefined,
+  } as const;
   return [
     {
       ...shared,

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { NEEDS_REDIS_7_0, startPair } from './harness/pair.js';
 import { compareScripts, words } from './harness/scripts.js';
@@ -122,6 +123,25 @@ await t.test('COMMAND describes commands as Redis does', NEEDS_REDIS_7_0, async 
       typeof doc.summary !== 'string' || (name in redisDocs && doc.group !== redisDocs[name].group),
   );
   t.strictSame(faulty, [], "each has a summary, and Redis's group");
+  // Cluster clients find keys by these.
+  const keySpecsOf = async (client) =>
+    Object.fromEntries(
+      (await client.call('COMMAND'))
+        .flatMap((row) => [row, ...row[9]])
+        .map((row) => [
+          row[0],
+          row[8].map(({ notes: _, flags, ...spec }) => ({ ...spec, flags: flags.sort() })),
+        ]),
+    );
+  const [specs, redisSpecs] = [await keySpecsOf(subject), await keySpecsOf(reference)];
+  const differing = Object.keys(specs).filter(
+    (name) => name in redisSpecs && !isDeepStrictEqual(specs[name], redisSpecs[name]),
+  );
+  // Only the flags of these differ. Later releases of Redis have ours for `SINTERSTORE`.
+  t.strictSame(differing.sort(), ['pfcount', 'pfdebug', 'sinterstore'], 'key specifications');
+  t.match(await subject.call(...words('COMMAND GETKEYS ZUNIONSTORE a 9 b')), {
+    message: /Invalid arguments/,
+  });
   t.match(await subject.call(...words('COMMAND DOCS GET')), {
     get: { arguments: [{ name: 'key', type: 'key' }] },
   });
