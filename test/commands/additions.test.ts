@@ -140,4 +140,8 @@ await t.test('CLIENT LIST and CLIENT KILL take the filters of Valkey', async (t)
     [/Unknown flags/, /maxage should be greater/, /syntax error/, 1],
   );
   await worker.client.closed;
+  t.match(await run(server, 'CLIENT KILL ID 10 x; CLIENT LIST ID 10 x'), [
+    /syntax error/,
+    /Invalid client ID/,
+  ]);
 });

@@ -49,6 +49,8 @@ export interface FilterRules {
   readonly skipsSelf: boolean;
   readonly lowestId: number;
   readonly badId: string;
+  /** The error for a last word that follows the ids and is no id. */
+  readonly strayWord: string;
 }
 
 /** Joins the filters that follow the subcommand into one test. */
@@ -82,12 +84,15 @@ export function sessionTestOf(call: Call, host: UsersHost, rules: FilterRules): 
 }
 
 /** The ids end before the next filter, which takes at least two arguments. */
-function idsFrom(call: Call, first: number, { lowestId, badId }: FilterRules): number[] {
+function idsFrom(call: Call, first: number, { lowestId, badId, strayWord }: FilterRules): number[] {
   const { count } = call.request;
   const ids: number[] = [];
   for (let index = first; index < count; index++) {
     const id = parseInt64(call.argument(index));
-    if (id === null && index > first && index + 1 < count) break;
+    if (id === null && index > first) {
+      if (index + 1 < count) break;
+      throw new ReplyError(strayWord);
+    }
     if (id === null || id < lowestId) throw new ReplyError(badId);
     ids.push(Number(id));
   }

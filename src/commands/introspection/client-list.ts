@@ -8,8 +8,18 @@ import { describeSession } from './describe-session.js';
 
 type ClientsHost = Pick<Host, 'sessions' | 'users'>;
 
-const LIST: FilterRules = { skipsSelf: false, lowestId: -Infinity, badId: 'ERR Invalid client ID' };
-const KILL: FilterRules = { skipsSelf: true, lowestId: 1, badId: 'ERR client-id should be greater than 0' };
+const LIST: FilterRules = {
+  skipsSelf: false,
+  lowestId: -Infinity,
+  badId: 'ERR Invalid client ID',
+  strayWord: 'ERR Invalid client ID',
+};
+const KILL: FilterRules = {
+  skipsSelf: true,
+  lowestId: 1,
+  badId: 'ERR client-id should be greater than 0',
+  strayWord: 'ERR syntax error',
+};
 
 export const FILTERS_SYNTAX =
   '[ID client-id...] [TYPE client-type] [USER username] [ADDR address] [LADDR address] [IP ip] [NAME name] ' +
