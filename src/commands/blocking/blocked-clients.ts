@@ -119,6 +119,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     // data, and two such waiters would wake each other for ever.
     if (command.isWrite) for (const queue of this.ready.splice(readyCount)) queue.isReady = false;
     if (session.blocked === null) this.add(call, wait);
+    if (session.blocked instanceof Waiter) this.scheduleRetry(session.blocked, wait);
     return Outcome.Blocked;
   }
 
@@ -162,6 +163,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   remove(waiter: Waiter): void {
     waiter.session.blocked = null;
     waiter.deadline?.cancel();
+    waiter.retry?.cancel();
     for (const place of waiter.places) {
       place.queue.remove(place);
       this.queues.closeIfUnused(place.queue);
@@ -203,6 +205,14 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
       });
     }
     session.blocked = waiter;
+  }
+
+  private scheduleRetry(waiter: Waiter, { retryInMs = Infinity }: KeyWait): void {
+    waiter.retry?.cancel();
+    if (retryInMs === Infinity) return;
+    waiter.retry = new Deadline(this.clock, retryInMs, () => {
+      for (const { queue } of waiter.places) this.makeReady(queue);
+    });
   }
 
   /** Data that came before the deadline counts, however long the disk takes. So a timeout is held like a command. */

@@ -12,7 +12,7 @@
  */
 import type { Kind } from '../../storage/index.js';
 
-/** A handler's request to wait. Only the request of the first attempt is kept. */
+/** A handler's request to wait. Only the request of the first attempt is kept, except for `retryInMs`. */
 export interface KeyWait {
   /** The positions of the first and the last key to wait for. */
   readonly firstKey: number;
@@ -24,6 +24,8 @@ export interface KeyWait {
   readonly wakesFor: (kind: Kind) => boolean;
   /** `Infinity` waits for ever. */
   readonly timeoutMs: number;
+  /** Runs the command again after this time, even if no key has changed. */
+  readonly retryInMs?: number;
   /**
    * Whatever later attempts must know of the first, such as the id that `$` stood for. They find it in
    * `call.session.blocked.state`. During the first attempt, `session.blocked` is null.

@@ -24,6 +24,8 @@ export class Waiter implements BlockedCommand {
   /** The queues of the keys that the command uses but does not wait for. */
   readonly otherQueues: WaitQueue<Waiter>[] = [];
   deadline: Deadline | null = null;
+  /** The timer for `KeyWait.retryInMs`. */
+  retry: Deadline | null = null;
 
   /** `request` must own its bytes. */
   constructor(

@@ -141,8 +141,10 @@ function readGroup(call: Call): void {
   replyResults(call, results);
   for (const stream of streams) stream.commit();
   if (results.length > 0 || timeoutMs === null) return;
+  const retryInMs =
+    deliveries.reduce((least, { nextClaimAt }) => Math.min(least, nextClaimAt), Infinity) - now;
   // Any change wakes the client, so that it gets an error at once if the key or the group is gone.
-  call.wait = { firstKey: keys.first, lastKey: keys.last, wakesFor: always, timeoutMs };
+  call.wait = { firstKey: keys.first, lastKey: keys.last, wakesFor: always, timeoutMs, retryInMs };
 }
 
 export const streamReads: CommandFamily = {

@@ -26,7 +26,7 @@ import { ABOVE_ALL_KEYS, type Change, childrenOf, covers, limitOf, TreeWriter } 
 
 /** The most entries, pending entries or consumers that one command may hold in the heap, to list or to change them. */
 const MAX_ITEMS_AT_ONCE = 1_000_000;
-/** A pending entry is three items. The few more are for its group and its consumer. */
+/** A pending entry is three items. Giving it to another consumer changes five. The few more are for the group and the consumer. */
 const MAX_CHANGES = 3 * MAX_ITEMS_AT_ONCE + 16;
 
 /** The keys from `from` up to but not including `to`. */

@@ -218,8 +218,7 @@ await t.test('commands that a proxy only forwards need what they do in Redis', N
       words(`ACL SETUSER u reset ${rules}`),
       ...calls.map((call) => ['ACL', 'DRYRUN', 'u', ...call]),
     ];
-    // A proxy names a forwarded command without its subcommand.
-    const expected = (await reference.pipeline(commands)).map((reply) => String(reply).replace(/\|\w+/, ''));
+    const expected = (await reference.pipeline(commands)).map(String);
     t.strictSame(await admin.pipeline(commands), expected, rules);
   }
 

@@ -134,7 +134,7 @@ await t.test(`sound folders pass, and are left as they were, seed ${SEED}`, asyn
   const before = [clean, killed].map(fingerprint);
   t.match(await checkFolder(clean), {
     faultCount: 0,
-    collections: 5,
+    collections: 6,
     journalEntries: 0,
     notes: { length: 0 },
   });
@@ -199,6 +199,21 @@ await t.test('records that are at fault', async (t) => {
     /'item:1': its vector is not of the size/,
     /'derived:1': its stamp has an impossible size/,
     /'answers:1': its embedding has an impossible size/,
+  ]);
+});
+
+await t.test('streams that are at fault', async (t) => {
+  const dir = await operate((surgeon) => {
+    // The length is the last field before the fill.
+    surgeon.edit('stream:small', (bytes) => bytes[bytes.length - 34]++);
+    surgeon.delete(surgeon.part('stream:large', -1));
+    // A leaf starts with two lengths and then an id, whose milliseconds end at its eighth byte.
+    surgeon.edit(surgeon.part('stream:large', -2), (bytes) => (bytes[2 + 7] += 50));
+  });
+  await expectFaults(t, dir, [
+    /'stream:small': its head counts 11 entries, and it has 10/,
+    /'stream:large': part \w+: it is missing/,
+    /'stream:large': part \w+: its keys are out of order/,
   ]);
 });
 

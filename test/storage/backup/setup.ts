@@ -67,6 +67,9 @@ export function everyKind(): Command[] {
     ['SADD', `set:${size}`, ...names(count)],
     ['RPUSH', `list:${size}`, ...names(count)],
     ['ZADD', `zset:${size}`, ...scored(count)],
+    ...names(count >> 1).map((name, index) => ['XADD', `stream:${size}`, index + 1, 'name', name]),
+    ['XGROUP', 'CREATE', `stream:${size}`, 'group', 0],
+    ['XREADGROUP', 'GROUP', 'group', 'consumer', 'STREAMS', `stream:${size}`, '>'],
   ];
   return [
     ...sized('small', 20),

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { pairs, type Client, type Command, type Reply } from '../../../support/client.js';
 import { EFFECTS, EMPTY, type Value } from './effects.js';
+import { applyToStream, readStream } from './streams.js';
 
 const NO_EXPIRY = -1;
 
@@ -23,6 +24,7 @@ const READERS: Record<string, [Command, (reply: Reply) => Value]> = {
     ['ZRANGE', 0, -1, 'WITHSCORES'],
     ({ items }) => new Map(pairs(items.map(text)).map(([name, score]) => [name, Number(score)])),
   ],
+  stream: [['XINFO', 'STREAM', 'FULL', 'COUNT', 0], readStream],
 };
 const COUNTERS = { list: 'LLEN', set: 'SCARD', zset: 'ZCARD', hash: 'HLEN' };
 
@@ -39,7 +41,7 @@ export class Model {
     const types = (await client.pipeline(keys.map((key) => ['TYPE', key]))) as string[];
     const expiries = await client.pipeline(keys.map((key) => ['PEXPIRETIME', key]));
     const replies = await client.pipelineRaw(
-      keys.map((key, at) => READERS[types[at]][0].toSpliced(1, 0, key)),
+      keys.map((key, at) => READERS[types[at]][0].toSpliced(types[at] === 'stream' ? 2 : 1, 0, key)),
     );
     const model = new Model();
     replies.forEach((reply, at) => {
@@ -139,8 +141,15 @@ export class Model {
       case 'EXEC':
         break;
       default:
-        this.#edit(name, key, args);
+        if (name.startsWith('X')) applyToStream(command.map(String), (key) => this.#stream(key));
+        else this.#edit(name, key, args);
     }
+  }
+
+  #stream(key: string): Map<string, string> {
+    if (!this.entries.has(key))
+      this.entries.set(key, { type: 'stream', value: new Map(), expiresAt: NO_EXPIRY });
+    return this.entries.get(key)?.value as Map<string, string>;
   }
 
   #edit(name: string, key: string, args: string[]): void {

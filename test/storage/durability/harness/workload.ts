@@ -1,6 +1,7 @@
 import type { Command, Random } from '../../../support/client.js';
 import { addition, collectionWrites, MANY_MEMBERS, type CollectionType } from './collection-writes.js';
 import { CHEAP, DEAR } from './records.js';
+import { StreamWrites } from './streams.js';
 
 /** One command, or one transaction: what a crash must keep whole or lose whole. */
 export type Step = Command[];
@@ -21,6 +22,7 @@ const KEY_COUNTS = {
   list: 8,
   set: 8,
   zset: 8,
+  stream: 4,
 };
 const COLLECTIONS: CollectionType[] = ['list', 'set', 'zset'];
 /** Of each type of collection, the first keys are filled until they lie in parts. */
@@ -107,7 +109,13 @@ export class Workload {
       ...Array.from({ length: random.integer(2, 6) }, () => random.pick(singles)()[0]),
       ['EXEC'],
     ];
-    this.#choices = [...singles, ...Array(30).fill(transaction), ...Array(15).fill(() => this.#rename())];
+    const streamWrites = new StreamWrites(random, () => this.#twoKeys('stream'));
+    this.#choices = [
+      ...singles,
+      ...Array(30).fill(transaction),
+      ...Array(15).fill(() => this.#rename()),
+      ...Array(80).fill(() => streamWrites.next()),
+    ];
   }
 
   next(): Step {
