@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import t from 'tap';
 import { until } from '../../support/client.js';
 import { SCALE, seedOf } from '../../support/scale.js';
@@ -7,7 +8,8 @@ import { runDifferential } from '../compat/harness/run.js';
 import { show } from '../compat/harness/twin.js';
 import { commandsOf, connect, exchange, heard, next } from './listening.js';
 
-const pair = await startPair(t, { maxmemory: '1mb', 'disk-cost': 5 });
+const tables = fileURLToPath(new URL('tables.mjs', import.meta.url));
+const pair = await startPair(t, { maxmemory: '1mb', 'disk-cost': 5, tables });
 const { subject, reference } = pair;
 const client = await subject.connect();
 const BALLAST = Array.from({ length: 200 }, (_, index) => ['SET', `ballast${index}`, 'x'.repeat(8000)]);
@@ -124,6 +126,23 @@ await t.test('a feature is set, and evicted only if it is dropped', async (t) =>
   await client.pipeline(BALLAST);
   await until(async () => (await client.call('EXISTS', 'cheap')) === 0);
   t.strictSame(short(await heard(listener)), ['evicted cheap']);
+});
+
+await t.test("a window's write has an event, and a computed value has none", async (t) => {
+  const listener = await listen(t, subject, 'An');
+  const add = `FEATURE.ADD clicks:1 ${Date.now()}`;
+  const replies = await client.pipeline(
+    commandsOf(`${add}; GET clicks:1; ${add}; SET price:1 2; GET doubled:1; SET price:1 3; GET doubled:1`),
+  );
+  t.equal(replies.at(-1), '6');
+  t.strictSame(short(await heard(listener)), [
+    'new clicks:1',
+    'feature.add clicks:1',
+    'feature.add clicks:1',
+    'new price:1',
+    'set price:1',
+    'set price:1',
+  ]);
 });
 
 await t.test('both channels are used, and nothing is sent once it is off', async (t) => {
