@@ -13,6 +13,7 @@ export { bitAt, byteOf, type BitOperator, combineInto, countOnes, findBit, maskO
 export { ByteBuilder } from './bytes/byte-builder.js';
 export { collectGarbage } from './bytes/collect-garbage.js';
 export { formatDouble, parseDouble, parseLenientDouble, parsePlainDecimal } from './bytes/double.js';
+export { splitWords } from './bytes/split-words.js';
 export { parseGlob } from './bytes/glob-parser.js';
 export { compileGlob, escapeGlob, type GlobMatcher, MAX_GLOB_BYTES } from './bytes/glob.js';
 export { halfValues, toHalf } from './bytes/half.js';

@@ -36,6 +36,7 @@ import type { ErrorReporter } from './dispatch/error-reporter.js';
 import { notAnInteger } from './errors.js';
 import { KeyMemo } from './execution/key-memo.js';
 import type { PendingPops } from './execution/pending-pops.js';
+import type { Unfinished } from './execution/unfinished.js';
 import type { Views } from './execution/views.js';
 import type { Host } from './host.js';
 import type { TrafficStatistics } from './introspection/traffic-statistics.js';
@@ -90,6 +91,8 @@ export class Call {
   pendingPops: PendingPops | null = null;
   /** Set by the handler of a blocking command that found no data. See key-wait.ts. */
   wait: KeyWait | null = null;
+  /** Set by the handler of a script, or of a transaction with one, that must wait before it can go on. */
+  unfinished: Unfinished | null = null;
 
   readonly keyspace: Keyspace;
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */
@@ -158,7 +161,7 @@ export class Call {
 
   /**
    * `EXEC` fetches records for all its commands before it runs any. An earlier command may then change which records
-   * this one needs.
+   * this one needs. A script's commands also count as being in a transaction.
    */
   get isInTransaction(): boolean {
     return this.position !== ALONE;
@@ -182,6 +185,17 @@ export class Call {
     this.views = this.lastParser = null;
     this.usesFeatures = this.features.isActive && this.ownsKeys && !command.claimsOwnKeys;
     return this;
+  }
+
+  takeUnfinished(): Unfinished | null {
+    const { unfinished } = this;
+    this.unfinished = null;
+    return unfinished;
+  }
+
+  /** Whether this request of a script's command may write. */
+  mayWrite({ isWrite, row }: Runnable, request: Request): boolean {
+    return isWrite && (row.mayWrite?.(request, this.host) ?? true);
   }
 
   /** Calls the command's handler, if it has one. With `needsUndo`, a handler that throws has its edits undone. */

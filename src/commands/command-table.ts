@@ -39,6 +39,10 @@ export class Command<Call = never, Host = never> {
   readonly mayBlock: boolean;
   readonly isAllowedBeforeAuth: boolean;
   readonly isAllowedInTransaction: boolean;
+  readonly isAllowedInScript: boolean;
+  /** Whether the setting `scripts` can turn the command off. */
+  readonly isScripting: boolean;
+  readonly runsScript: boolean;
   readonly skipsQueue: boolean;
   readonly runsTransaction: boolean;
   /** 0 if the command has no keys. To find a request's keys, use `firstKeyOf`. */
@@ -86,13 +90,16 @@ export class Command<Call = never, Host = never> {
     this.fullName = parent === undefined ? row.name : `${parent.name}|${row.name}`;
     this.categories = categoriesOf(row, group, parent?.row);
     this.arity = row.arity;
-    this.isWrite = row.flags.includes('write');
+    this.isWrite = row.flags.includes('write') || row.mayWrite !== undefined;
     this.isReadOnly = row.flags.includes('readonly');
     this.isFastRead = this.isReadOnly && row.flags.includes('fast');
     this.mayAddData = row.flags.includes('denyoom');
     this.mayBlock = row.flags.includes('blocking');
     this.isAllowedBeforeAuth = row.flags.includes('no_auth');
     this.isAllowedInTransaction = !row.flags.includes('no_multi');
+    this.isAllowedInScript = !row.flags.includes('noscript');
+    this.isScripting = group === 'scripting';
+    this.runsScript = row.runsScript ?? false;
     this.skipsQueue = row.skipsQueue ?? false;
     this.runsTransaction = row.runsTransaction ?? false;
     this.firstKey = row.keys?.first ?? 0;

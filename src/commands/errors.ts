@@ -34,3 +34,8 @@ export function wrongSubcommandArity(request: Request): ReplyError {
 export function echoedArgument(request: Request, index: number, maxLength = MAX_ECHOED_BYTES): string {
   return request.text(index, maxLength).split('\0', 1)[0];
 }
+
+/** Replaces the reply to a write that the journal failed to store. */
+export function journalFailureText(failure: Error): string {
+  return `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
+}

@@ -13,6 +13,7 @@ import type { KeyspaceEvents } from './messaging/keyspace-events.js';
 import type { Monitors } from './messaging/monitors.js';
 import type { Pushes } from './messaging/pushes.js';
 import type { Role } from './role.js';
+import type { Scripts } from './scripting/scripts.js';
 import type { ClientPause } from './session/client-pause.js';
 import type { Session } from './session/session.js';
 import type { Shadow } from './shadow/shadow.js';
@@ -67,6 +68,7 @@ export interface Host {
   readonly broker: Broker;
   readonly events: KeyspaceEvents;
   readonly monitors: Monitors;
+  readonly scripts: Scripts;
   readonly version: string;
   readonly runId: string;
   /** The id under which `cluster-emulation` shows this server, or '' if that is off. It survives restarts. */

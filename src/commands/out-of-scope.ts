@@ -13,7 +13,6 @@ function family(name: string, commands: string): AbsentFamily {
 
 /** The source of both the error messages for these commands and their list in the command reference. */
 export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
-  family('scripting and functions', 'eval eval_ro evalsha evalsha_ro fcall fcall_ro function script'),
   family('replication commands', 'failover psync replconf replicaof role slaveof sync wait waitaof'),
   family("Redis's diagnostics", 'debug'),
 ];

@@ -48,6 +48,7 @@ export type CommandGroup =
   | 'generic'
   | 'transactions'
   | 'pubsub'
+  | 'scripting'
   | 'connection'
   | 'server'
   | 'cluster'
@@ -141,7 +142,6 @@ export interface AccessRules {
    * `patterns`, each of which must equal one of the user's.
    */
   readonly namesChannels?: 'first' | 'all' | 'patterns';
-  readonly runsScript?: boolean;
   /** Whether the word at this position may be a password, which the slow log and `MONITOR` must not show. */
   readonly isSecret?: (words: readonly string[], index: number) => boolean;
 }
@@ -154,7 +154,14 @@ export interface TimeoutArgument {
 }
 
 /** How the dispatcher treats the command. */
-interface DispatchRules<Call> {
+interface DispatchRules<Call, Host> {
+  /** The command runs a script, which may use any key, and may be suspended: see execution/exclusive-runner.ts. */
+  readonly runsScript?: boolean;
+  /**
+   * For a command that lacks the flag `write`, because only some requests write: whether this one may. If so, it waits
+   * whenever a write would.
+   */
+  readonly mayWrite?: (request: Request, host: Host) => boolean;
   /** For a command with the flag `blocking`. */
   readonly timeout?: TimeoutArgument;
   /** Runs at once in a transaction, where other commands are queued. */
@@ -288,7 +295,7 @@ export interface Row<Call, Host>
   extends
     Signature,
     AccessRules,
-    DispatchRules<Call>,
+    DispatchRules<Call, Host>,
     DataNeeds<Call>,
     DeclaredTableRules<Call>,
     Notifications<Call> {

@@ -1,6 +1,12 @@
 import type { Socket } from 'node:net';
 import { type Clock, recycle, type ReplyWriter, Signal } from '../base/index.js';
-import type { PendingReplies, Session, Stopwatch, TrafficStatistics } from '../commands/index.js';
+import {
+  journalFailureText,
+  type PendingReplies,
+  type Session,
+  type Stopwatch,
+  type TrafficStatistics,
+} from '../commands/index.js';
 import type { Journal } from '../storage/index.js';
 import { DirectWriter } from './socket-handle.js';
 
@@ -147,7 +153,7 @@ export class Output {
   private retract(failure: Error): void {
     const { reply, writes } = this;
     const { region, length } = reply;
-    const message = `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
+    const message = journalFailureText(failure);
     reply.clear(KEEP_BUFFER);
     let copiedTo = 0;
     for (let at = 0; at < writes.length; at += 3) {

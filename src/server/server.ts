@@ -18,6 +18,7 @@ import {
   CommandTimes,
   Dispatcher,
   ErrorReporter,
+  ExclusiveRunner,
   type Host,
   HotSet,
   KeyspaceEvents,
@@ -25,6 +26,8 @@ import {
   Monitors,
   Pushes,
   ReadRates,
+  ScriptRunner,
+  Scripts,
   type Session,
   MigrationLinks,
   Shadow,
@@ -74,6 +77,10 @@ export class Server implements Host {
   readonly warmStart: WarmStart;
   readonly shadow: Shadow;
   readonly migrationLinks: MigrationLinks;
+  /** They are told of each command that is accepted. */
+  readonly observers: readonly [Shadow, ReadRates];
+  readonly scripts: Scripts;
+  readonly exclusive: ExclusiveRunner;
   /** Resolves once the server has stopped, with whether the store closed cleanly. */
   readonly stopped: Promise<boolean>;
   private readonly clients: Clients;
@@ -122,8 +129,18 @@ export class Server implements Host {
       store.engine,
       clock,
     );
-    const observers = [this.shadow, this.readRates];
-    const dispatcher = new Dispatcher(this, new Call(this, errors), role.createExecutor(this), observers);
+    const call = new Call(this, errors);
+    let runner: ScriptRunner | undefined;
+    this.scripts = new Scripts(
+      store.functions,
+      { settings: config.values, clock, log },
+      (script, keyCount) => {
+        (runner ??= new ScriptRunner(call, this)).run(script, keyCount);
+      },
+    );
+    this.exclusive = new ExclusiveRunner(this);
+    this.observers = [this.shadow, this.readRates];
+    const dispatcher = new Dispatcher(this, call, role.createExecutor(this, this.exclusive), this.observers);
     this.clients = new Clients(this, dispatcher, errors, certificates, log);
     // The role was chosen at the start, by whether there are backends. `CONFIG SET` must not change that.
     config.addCheck((next) =>
@@ -242,7 +259,9 @@ export class Server implements Host {
     // If a command requested the shutdown, let that command finish first.
     await this.platform.clock.nextTurn();
     this.pause.end();
+    this.exclusive.stop();
     await this.clients.drain(requester);
+    await this.exclusive.abandon();
     this.ticker?.cancel();
     this.shadow.close();
     this.migrationLinks.close();

@@ -36,6 +36,12 @@ export class Engine {
   readonly reclaimer: Reclaimer;
   readonly cpuPrefetcher: CpuPrefetcher;
   readonly fieldExpiry: FieldExpiry;
+  /** Whether one command has the store to itself: see `hold`. */
+  isHeld = false;
+  /** Fires when `isHeld` has become false. */
+  readonly released = new Signal();
+  /** The time at which the hold began. */
+  private heldAt = 0;
   private readonly loader: Loader;
   private readonly awaitingRoom: (() => void)[] = [];
 
@@ -94,6 +100,34 @@ export class Engine {
     this.tiers.journal.endGroup();
     this.residency.releaseOversized();
     this.reclaimer.reclaim();
+  }
+
+  /**
+   * Gives the store to the running command until `release`, although the command may wait for the event loop. Meanwhile
+   * no key expires, background work waits, and none of the command's edits is written to disk.
+   */
+  hold(): void {
+    this.isHeld = true;
+    this.heldAt = this.keyspace.now;
+    this.tiers.journal.holdGroup();
+  }
+
+  release(): void {
+    this.isHeld = false;
+    this.tiers.journal.releaseGroup();
+    this.finishCommand();
+    this.released.fire();
+  }
+
+  /** Like `release`, but the command's edits are never written to disk. Only for a store that is about to be closed. */
+  async abandonHold(): Promise<void> {
+    await this.tiers.journal.abandonGroup();
+    this.release();
+  }
+
+  /** Sets the time by which keys expire. It stands still during a hold. */
+  updateTime(): void {
+    this.keyspace.now = this.isHeld ? this.heldAt : this.tiers.clock.epochMs();
   }
 
   /** For background work that writes: resolves when there is room. Throws while the disk is failing. */
@@ -168,16 +202,22 @@ export class Engine {
 
   /**
    * For background work: repeats `ask` until everything that it requires is resident, then runs `use` synchronously,
-   * before anything can change.
+   * before anything can change. It waits while the store is held, unless the command that holds it may need this work
+   * (`ignoresHold`).
    */
-  async withClaim<Result>(ask: (claim: Claim) => void, use: () => Result): Promise<Result> {
+  async withClaim<Result>(
+    ask: (claim: Claim) => void,
+    use: () => Result,
+    { ignoresHold = false } = {},
+  ): Promise<Result> {
     const fetched = new Signal();
     let claim = this.claim(() => {
       fetched.fire();
     });
     try {
       for (;;) {
-        this.keyspace.now = this.tiers.clock.epochMs();
+        while (this.isHeld && !ignoresHold) await this.released.next();
+        this.updateTime();
         ask(claim);
         if (!claim.isWaiting) break;
         // From now on, also keep in memory the records that are already there, so that no later wait loses them.

@@ -1,4 +1,4 @@
-import { assert, EMPTY_SPAN, type HashSeed, Region, ReplyError, Span } from '../base/index.js';
+import { assert, EMPTY_SPAN, type HashSeed, Region, ReplyError, Signal, Span } from '../base/index.js';
 import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { type Databases, type Mapping, type Namespace, NO_DATABASE, tooManyFlushes } from './databases.js';
@@ -77,6 +77,8 @@ export class Keyspace extends RecordReader {
   countsUses = true;
   /** False in a proxy, which asks its backends for idle times. */
   tracksIdleTimes = true;
+  /** Fires after `flush` has removed every record, internal ones included. */
+  readonly flushed = new Signal();
   private readonly tracers = new Set<KeyspaceTracer>();
   private dryRunListener: EditListener | null = null;
   private isPreviewing = false;
@@ -507,6 +509,7 @@ export class Keyspace extends RecordReader {
       this.residency.clear(flushed);
       this.tracer?.flushed?.();
       journal.appendFlush(this.nextVersion());
+      this.flushed.fire();
       return;
     }
     const candidates = flushed ?? [...databases.mapping.keys()];

@@ -8,6 +8,7 @@ import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { StoreOpenError } from './errors.js';
+import { FunctionRecord } from './function-record.js';
 import { DiskHealth } from './health.js';
 import { loadIdleTimes, saveIdleTimes } from './idle/idle-file.js';
 import { IdleTimes } from './idle/idle-times.js';
@@ -36,6 +37,7 @@ export class Store {
   private constructor(
     readonly engine: Engine,
     readonly upkeep: Upkeep,
+    readonly functions: FunctionRecord,
     private readonly dir: string,
     private readonly closing: AbortController,
     private readonly log: Logger,
@@ -71,8 +73,10 @@ export class Store {
           'The saved idle times cannot be used; they start again from zero',
         );
       });
+      const functions = new FunctionRecord(engine);
+      await functions.load();
       await lowerRocksThreads(platform.files);
-      return new Store(engine, new Upkeep(engine, log), dir, closing, log);
+      return new Store(engine, new Upkeep(engine, log), functions, dir, closing, log);
     } catch (error) {
       closing.abort();
       await folder?.rocks.close();
@@ -125,8 +129,9 @@ export class Store {
     this.upkeep.stop();
     let isClean = true;
     try {
-      await journal.sync();
-      if (checkpoint) await this.save();
+      // After an abandoned script, memory holds changes that must not be saved. The journal has all the others.
+      if (!journal.isAbandoned) await journal.sync();
+      if (checkpoint && !journal.isAbandoned) await this.save();
     } catch (error) {
       this.log.error({ cause: causeOf(error) }, 'The disk failed while closing');
       isClean = false;

@@ -36,8 +36,7 @@ await t.test('every command of Redis is either offered or listed', NEEDS_REDIS_7
 await t.test('real clients take it as any unknown command, and go on', async (t) => {
   const ioredis = new Redis({ host: '127.0.0.1', port: subject.port, retryStrategy: null });
   t.teardown(() => ioredis.disconnect());
-  ioredis.defineCommand('scripted', { numberOfKeys: 0, lua: 'return 1' });
-  await t.rejects(ioredis.scripted(), { message: /^ERR unknown command 'eval': scripting/ });
+  await t.rejects(ioredis.call('DEBUG', 'JMAP'), { message: /^ERR unknown command 'debug'/i });
   t.equal(await ioredis.get('a'), null);
 
   const nodeRedis = await createClient({ url: `redis://${subject.address}` }).connect();

@@ -12,7 +12,7 @@ const MAX_TEXT_BYTES = 5 * 1024;
 const PRINTED_DIGITS = 17;
 /** Enough digits to tell whether a double lies exactly halfway between two 17-digit decimals. */
 const TIE_DIGITS = 60;
-/** A tie has exactly 18 digits. A number with n bits after the point has at least as many digits as 5^n. */
+/** A tie has at most 18 digits. A number with n bits after the point has at least as many digits as 5^n. */
 const MAX_TIE_FRACTION_BITS = 25;
 
 const DECIMAL = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -37,13 +37,16 @@ export function parseLenientDouble(text: Span): number | null {
   return characters === '' ? 0 : parseNumber(characters.replace(/^[ \t-\r]+/, ''));
 }
 
-/** Formats like C's `%.17g`. */
-export function formatDouble(value: number): string {
-  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? '-0' : String(value);
-  if (!Number.isFinite(value)) return value < 0 ? '-inf' : 'inf';
-  const [mantissa, power] = roundedExponential(Math.abs(value)).split('e');
+/** Formats like C's `%.17g`, or with a lower precision. */
+export function formatDouble(value: number, precision = PRINTED_DIGITS): string {
+  const isShortInteger =
+    Number.isSafeInteger(value) &&
+    (precision > MAX_EXACT_DIGITS || Math.abs(value) < POWERS_OF_TEN[precision]);
+  if (isShortInteger) return Object.is(value, -0) ? '-0' : String(value);
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? 'nan' : value < 0 ? '-inf' : 'inf';
+  const [mantissa, power] = roundedExponential(Math.abs(value), precision).split('e');
   const digits = mantissa.replace('.', '').replace(/0+$/, '');
-  return (value < 0 ? '-' : '') + placePoint(digits, Number(power));
+  return (value < 0 ? '-' : '') + placePoint(digits, Number(power), precision);
 }
 
 /** The fast path, for short numbers such as `-12.5`. Null means only that the text needs the general parser. */
@@ -74,19 +77,21 @@ function parseNumber(text: string): number | null {
 }
 
 /** JavaScript rounds a tie away from zero, where C rounds it to an even digit. */
-function roundedExponential(magnitude: number): string {
+function roundedExponential(magnitude: number, precision: number): string {
   // Printing 60 digits takes microseconds, so first rule out nearly every number more cheaply.
   const mayTie =
     Number.isInteger(magnitude * 2 ** MAX_TIE_FRACTION_BITS) &&
-    magnitude.toExponential(PRINTED_DIGITS).includes('5e');
-  const tie = mayTie ? /^(\d\.\d{15}[02468])50*(e.*)$/.exec(magnitude.toExponential(TIE_DIGITS)) : null;
-  return tie === null ? magnitude.toExponential(PRINTED_DIGITS - 1) : tie[1] + tie[2];
+    magnitude.toExponential(precision).includes('5e');
+  const [mantissa, power] = mayTie ? magnitude.toExponential(TIE_DIGITS).split('e') : [''];
+  const kept = mantissa.slice(0, precision + 1);
+  const tiesDown = /^50*$/.test(mantissa.slice(precision + 1)) && /[02468]\.?$/.test(kept);
+  return tiesDown ? `${kept}e${power}` : magnitude.toExponential(precision - 1);
 }
 
-function placePoint(digits: string, power: number): string {
+function placePoint(digits: string, power: number, precision: number): string {
   const withPoint = (at: number): string =>
     digits.length > at ? `${digits.slice(0, at)}.${digits.slice(at)}` : digits.padEnd(at, '0');
-  if (power < -4 || power >= PRINTED_DIGITS)
+  if (power < -4 || power >= precision)
     return `${withPoint(1)}e${power < 0 ? '-' : '+'}${String(Math.abs(power)).padStart(2, '0')}`;
   return power < 0 ? `0.${'0'.repeat(-power - 1)}${digits}` : withPoint(power + 1);
 }

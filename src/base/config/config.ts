@@ -20,10 +20,12 @@ export class Config {
 
   /** What `CONFIG GET *` shows. */
   entries(): [name: string, text: string][] {
-    return ALL_SETTINGS.filter(({ secret }) => !secret).map(({ name, type }) => [
-      name,
-      type.format(this.values[name]),
-    ]);
+    return ALL_SETTINGS.filter(({ secret }) => !secret).flatMap(({ name, alias, type }) =>
+      (alias === undefined ? [name] : [name, alias]).map((each): [string, string] => [
+        each,
+        type.format(this.values[name]),
+      ]),
+    );
   }
 
   /** Applies all the pairs, or none if any is invalid. Throws the same errors as `preview`. */

@@ -12,6 +12,8 @@ export interface SettingDeclaration {
   readonly doc: string;
   /** Whether `CONFIG SET` may change it. Never set this on a path, or a client could choose where files are written. */
   readonly changeable?: boolean;
+  /** An older name, which Redis also accepts. */
+  readonly alias?: string;
   /** Whether `CONFIG GET` leaves it out. */
   readonly secret?: boolean;
 }

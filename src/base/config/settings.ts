@@ -8,6 +8,7 @@ import { NETWORK } from './topics/network.js';
 import { POOL } from './topics/pool.js';
 import { PROCESS } from './topics/process.js';
 import { RECORDS } from './topics/records.js';
+import { SCRIPTS } from './topics/scripts.js';
 import { STORAGE } from './topics/storage.js';
 import { WARM_STARTS } from './topics/warm-starts.js';
 import type { ValueType } from './value-type.js';
@@ -24,6 +25,7 @@ export const SETTINGS = {
   ...POOL,
   ...CLIENTS,
   ...CLUSTER_EMULATION,
+  ...SCRIPTS,
   ...MONITORING,
   ...WARM_STARTS,
   ...PROCESS,
@@ -44,10 +46,10 @@ export const ALL_SETTINGS: readonly NamedSetting[] = Object.entries(SETTINGS).ma
   name: name as SettingName,
 }));
 
-/** Finds a setting by its name in any letter case. */
+/** Finds a setting by its name or alias, in any letter case. */
 export function findSetting(name: string): NamedSetting | undefined {
   const wanted = name.toLowerCase();
-  return ALL_SETTINGS.find((setting) => setting.name === wanted);
+  return ALL_SETTINGS.find((setting) => setting.name === wanted || setting.alias === wanted);
 }
 
 export function assignSetting(settings: Settings, setting: NamedSetting, text: string, folder: string): void {

@@ -83,6 +83,18 @@ export class ReplyWriter {
     this.header(INTEGER, value ? 1 : 0);
   }
 
+  /** Writes a RESP3 boolean, or 1 or 0 in RESP2. */
+  boolean(value: boolean): void {
+    if (this.protocol === 3) this.ascii(value ? '#t\r\n' : '#f\r\n');
+    else this.flag(value);
+  }
+
+  /** Writes a RESP3 big number, or a bulk string in RESP2. `digits` must have no line end. */
+  bigNumber(digits: string): void {
+    if (this.protocol === 3) this.ascii(`(${digits}\r\n`);
+    else this.text(digits);
+  }
+
   /** Writes a RESP3 double, or a bulk string in RESP2. */
   double(value: number, format: (value: number) => string = String): void {
     if (this.protocol === 3) this.ascii(`,${format(value)}\r\n`);
@@ -107,9 +119,9 @@ export class ReplyWriter {
     this.endString(this.putText(text));
   }
 
-  /** Text that a RESP3 client shows as it is, with no quoting. */
-  verbatim(text: string): void {
-    const content = this.protocol === 3 ? `txt:${text}` : text;
+  /** Text that a RESP3 client shows as it is, with no quoting. `format` has three letters. */
+  verbatim(text: string, format = 'txt'): void {
+    const content = this.protocol === 3 ? `${format}:${text}` : text;
     this.beginString(this.protocol === 3 ? VERBATIM : BULK, content.length);
     this.endString(this.putText(content));
   }

@@ -14,6 +14,7 @@ const OF_GROUP: Record<CommandGroup, readonly Category[]> = {
   generic: ['keyspace'],
   transactions: ['transaction'],
   pubsub: [],
+  scripting: ['scripting'],
   connection: ['connection'],
   server: [],
   cluster: [],
@@ -36,7 +37,7 @@ export function categoriesOf(
   const own = isContainer ? [] : (row.categories ?? parent?.categories ?? OF_GROUP[group]);
   const implied: Partial<Record<Category, boolean>> = {
     read: flags.includes('readonly') && !own.includes('scripting'),
-    write: flags.includes('write') && !own.includes('scripting'),
+    write: flags.includes('write') && row.runsScript !== true,
     pubsub: flags.includes('pubsub'),
     admin: flags.includes('admin'),
     dangerous: flags.includes('admin'),

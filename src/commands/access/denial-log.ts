@@ -11,7 +11,7 @@ export interface DenialEntry {
   readonly id: number;
   readonly count: number;
   readonly reason: Denial['reason'] | 'auth';
-  readonly context: 'toplevel' | 'multi';
+  readonly context: 'toplevel' | 'multi' | 'lua';
   readonly object: string;
   readonly username: string;
   /** When the first and the latest of the merged denials happened. */
@@ -35,10 +35,10 @@ export class DenialLog {
     session: Session,
     { reason, object }: Pick<DenialEntry, 'reason' | 'object'>,
     username = session.user.name,
+    context: DenialEntry['context'] = session.transaction === null ? 'toplevel' : 'multi',
   ): void {
     const { entries } = this;
     const at = this.clock.epochMs();
-    const context = session.transaction === null ? 'toplevel' : 'multi';
     const isSame = (entry: DenialEntry): boolean =>
       entry.reason === reason &&
       entry.context === context &&

@@ -9,7 +9,7 @@ import type { Session } from '../session/session.js';
 import type { Transaction } from '../session/transaction.js';
 import { type Attempt, type Denial, denialOf } from './permission.js';
 
-export type GuardHost = Pick<Host, 'store' | 'users'>;
+export type GuardHost = Pick<Host, 'store' | 'users' | 'role'>;
 
 /** Replacements for queued commands that are no longer allowed. Each has no keys, and only replies with `NOPERM`. */
 const REFUSALS: Record<Denial['reason'], Command> = {
@@ -48,8 +48,16 @@ function recheckQueued(host: GuardHost, session: Session, transaction: Transacti
 }
 
 /** Returns why the session's user may not run the request, or null if the user may. A denial is added to `ACL LOG`. */
-function findAndLogDenial({ store, users }: GuardHost, session: Session, attempt: Attempt): Denial | null {
-  const denial = denialOf(session.user, attempt, store.engine.keyspace.tables);
+function findAndLogDenial(
+  { store, users, role }: GuardHost,
+  session: Session,
+  attempt: Attempt,
+): Denial | null {
+  const denial = denialOf(
+    session.user,
+    { ...attempt, isProxied: !role.ownsKeys },
+    store.engine.keyspace.tables,
+  );
   if (denial !== null) users.denials.add(session, denial);
   return denial;
 }

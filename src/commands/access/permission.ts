@@ -26,6 +26,8 @@ export interface Attempt {
   readonly request: Request;
   /** The command that the client sent, if the dispatcher rewrote it to `command`. Command rules apply to this one. */
   readonly sent?: Command;
+  /** Whether this server is a proxy. */
+  readonly isProxied?: boolean;
 }
 
 /**
@@ -54,7 +56,7 @@ export function mayReadAnyKeyIn(user: User, attempt: Attempt, tables: Tables): b
 
 function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial | null {
   const { command, request, sent = command } = attempt;
-  if (!allowsCommand(selector, sent, request)) return { reason: 'command', object: sent.fullName, index: 0 };
+  if (!allowsCommand(selector, attempt)) return { reason: 'command', object: sent.fullName, index: 0 };
   const denied = (reason: Denial['reason'], index: number): Denial => ({
     reason,
     object: request.text(index, MAX_OBJECT_BYTES),
@@ -85,9 +87,13 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
 }
 
 /**
- * A script needs full rights, because it runs on a backend as the proxy's own user and can use any command on any key.
+ * In a proxy, a script needs full rights, because it runs on a backend as the proxy's own user and can use any command
+ * on any key. Elsewhere, each command that it calls is checked.
  */
-function allowsCommand({ commands, keys }: Selector, command: Command, request: Request): boolean {
-  if (command.row.runsScript) return commands.isAll && keys.isAll;
-  return command.isAllowedBeforeAuth || commands.allow(command, request);
+function allowsCommand(
+  { commands, keys }: Selector,
+  { command, request, sent = command, isProxied }: Attempt,
+): boolean {
+  if (sent.runsScript && isProxied) return commands.isAll && keys.isAll;
+  return sent.isAllowedBeforeAuth || commands.allow(sent, request);
 }

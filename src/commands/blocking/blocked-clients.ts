@@ -133,6 +133,15 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   /** Serves the ready queues, until they are done or records must be fetched. Never call it during a command. */
   serve(): void {
     if (this.isStalled || this.isPostponed) return;
+    // A script has been suspended. Its writes count only once it has ended.
+    if (this.engine.isHeld) {
+      this.isStalled = true;
+      this.engine.released.once(() => {
+        this.isStalled = false;
+        this.schedule();
+      });
+      return;
+    }
     this.engine.keyspace.now = this.clock.epochMs();
     for (; this.served < this.ready.length; this.served++) {
       if (!this.serveQueue(this.ready[this.served])) {

@@ -8,10 +8,19 @@ import type { Host } from '../host.js';
 import { absentFamilyOf } from '../out-of-scope.js';
 import type { Session } from '../session/session.js';
 
-export function checkRequest(host: GuardHost, session: Session, command: Command, request: Request): void {
+export function checkRequest(
+  host: GuardHost & Pick<Host, 'config'>,
+  session: Session,
+  command: Command,
+  request: Request,
+): void {
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);
   if (session.needsAuth && !command.isAllowedBeforeAuth)
     throw new ReplyError('NOAUTH Authentication required.');
+  if (command.isScripting && !host.config.values.scripts)
+    throw new ReplyError(
+      `ERR unknown command '${echoedArgument(request, 0)}': scripts are turned off by the setting 'scripts'`,
+    );
   if (session.transaction !== null && !command.isAllowedInTransaction)
     throw new ReplyError('ERR Command not allowed inside a transaction');
   if (session.user.isRestricted) checkPermission(host, session, command, request);

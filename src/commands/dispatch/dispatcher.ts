@@ -2,7 +2,7 @@
  * Takes each request through these stages, and stops early if one refuses or delays it:
  *
  * 1. Resolve: look the command up in the command table.
- * 2. Check: arity, authentication, permissions and key sizes.
+ * 2. Check: arity, authentication, permissions and key sizes. Then wait while a script is suspended.
  * 3. Expand: if the command's keys must be computed, as for `FEATURE.GETPREFIX`, replace it with one that lists them.
  * 4. Wait during `CLIENT PAUSE`, and refuse a write that cannot be stored, as when the disk is full.
  * 5. Queue the command if a transaction is open. Otherwise the executor runs it, or in a proxy may forward it.
@@ -15,6 +15,7 @@ import { ReplyError, type Request } from '../../base/index.js';
 import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
 import type { CommandTable } from '../command-table.js';
+import type { ExclusiveRunner } from '../execution/exclusive-runner.js';
 import type { Executor } from '../execution/executor.js';
 import { preview, redirect } from '../execution/preview.js';
 import type { Host } from '../host.js';
@@ -25,7 +26,8 @@ import type { CommandObserver } from './command-observer.js';
 import { Outcome } from './outcome.js';
 import { TableCleanup } from './table-cleanup.js';
 
-interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause'> {
+interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause' | 'config'> {
+  readonly exclusive: ExclusiveRunner;
   readonly commands: CommandTable<Runnable>;
 }
 
@@ -59,6 +61,8 @@ export class Dispatcher {
       if (command === null) throw unknownCommand(this.host, session, request);
       session.lastCommand = command.fullName;
       checkRequest(this.host, session, command, request);
+      const { exclusive } = this.host;
+      if (exclusive.isExclusive && exclusive.delays(command, retry)) return Outcome.Delayed;
       stage = 'failed';
       session.stopwatch.start(command, request);
       // A blocking command is shown once, at its first attempt.
@@ -152,7 +156,8 @@ export class Dispatcher {
 
     const { transaction, reply } = session;
     // `runsTransaction` marks `EXEC`, which counts as a write if any queued command is one.
-    const { isWrite, mayAddData } = transaction !== null && command.runsTransaction ? transaction : command;
+    const work = transaction !== null && command.runsTransaction ? transaction : command;
+    const isWrite = command.runsScript ? call.mayWrite(command, request) : work.isWrite;
     // In a proxy, even a read may move its keys between backends, and then `CLIENT PAUSE WRITE` must delay it too.
     if (
       host.pause.isOn &&
@@ -162,7 +167,8 @@ export class Dispatcher {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
     }
-    const refusal = isWrite ? executor.refusal(mayAddData) : null;
+    // A script is refused only if it does write.
+    const refusal = isWrite && !command.runsScript ? executor.refusal(work.mayAddData) : null;
     if (refusal !== null) throw new ReplyError(refusal);
 
     const replyStart = reply.length;
@@ -170,7 +176,7 @@ export class Dispatcher {
     if (transaction === null || command.skipsQueue) {
       outcome = executor.run(call.begin(session, command, request), isWrite, retry);
     } else {
-      transaction.queue(command, request, sent, call.settings);
+      transaction.queue(command, request, sent, isWrite, call.settings);
       // A queued command is timed when `EXEC` runs it.
       session.stopwatch.cancel();
       reply.simple('QUEUED');

@@ -40,14 +40,19 @@ function isOverwrite(call: Call, index: number): boolean {
 /**
  * Runs a prepared command. If the command fails, its error replaces any partial reply. Returns false if the command
  * found that parts of a large collection are not in memory. It has then changed nothing, and must run again once they
- * have been fetched.
+ * have been fetched. That is an error instead unless the command `mayWait`.
  */
-export function execute(call: Call): boolean {
+export function execute(call: Call, mayWait = !call.isInTransaction): boolean {
   call.keyspace.advanceIdleTimes();
-  return call.session.touchesKeys ? runAndReply(call) : withoutTouching(call, runAndReply);
+  return call.session.touchesKeys ? runAndReply(call, mayWait) : runWithoutTouching(call, mayWait);
 }
 
-function runAndReply(call: Call): boolean {
+/** Separate from `execute`, where the closure would make V8 allocate a context for every command. */
+function runWithoutTouching(call: Call, mayWait: boolean): boolean {
+  return withoutTouching(call, () => runAndReply(call, mayWait));
+}
+
+function runAndReply(call: Call, mayWait: boolean): boolean {
   const { command, reply } = call;
   const { editCount } = call.keyspace;
   const { tracking } = call.session;
@@ -63,7 +68,7 @@ function runAndReply(call: Call): boolean {
     reply.length = replyStart;
     // The reply outgrew the room under `maxmemory-clients`. The executor waits for memory, and runs the read again.
     if (error === PAST_SOFT_LIMIT) throw error;
-    if (error === NOT_RESIDENT && !call.isInTransaction) {
+    if (error === NOT_RESIDENT && mayWait) {
       if (tracking !== null) tracking.isWriting = false;
       return false;
     }
@@ -76,7 +81,9 @@ function runAndReply(call: Call): boolean {
   if (tracking === null) return true;
   tracking.isWriting = false;
   // After `EXEC`, `call` describes the transaction's last command, whose reads have already been tracked.
-  if (!command.runsTransaction) call.tracking.noteRead(call.session, call.command, call.request);
+  // Likewise, a script's reads are those of its commands.
+  if (!command.runsTransaction && !command.runsScript)
+    call.tracking.noteRead(call.session, call.command, call.request);
   return true;
 }
 

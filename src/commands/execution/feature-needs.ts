@@ -72,6 +72,18 @@ export function prepareFeatures(call: Call, options = PLAIN_READ): boolean {
   );
 }
 
+/** Computes or loads a resident key's value if its table has a function, as for a `GET`. Returns whether it is ready. */
+export function requireCurrentValue(call: Call, index: number): boolean {
+  const table = call.table(index);
+  if (!table?.hasFunction) return true;
+  return requireValue(
+    call,
+    new ReadContext(call.claim, PLAIN_READ, call.session.progress),
+    call.key(index),
+    table,
+  );
+}
+
 /** A read context is immutable, so the usual `GET` and `SET` reuse the session's instead of allocating one. */
 function readContextOf(
   { command, session, claim }: Call,

@@ -83,8 +83,13 @@ export function unforeseenPart(): ReplyError {
 /**
  * Whether a dry run must include this command: it uses parts, or it may change which parts later commands use.
  * Writes of a window table's tiles (per-period aggregates) are left out. They change state outside the keyspace, which
- * a dry run cannot undo, and a transaction fetches all of their parts anyway.
+ * a dry run cannot undo, and a transaction fetches all of their parts anyway. Scripts are left out too, because
+ * the commands after one can wait for their parts.
  */
 function belongsInDryRun({ usesParts, isWrite, firstKey, row }: Command): boolean {
-  return usesParts || row.redirectsKeys === true || (isWrite && firstKey > 0 && !row.writesTiles);
+  return (
+    usesParts ||
+    row.redirectsKeys === true ||
+    (isWrite && firstKey > 0 && !row.writesTiles && !row.runsScript)
+  );
 }

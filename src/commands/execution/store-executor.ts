@@ -4,6 +4,7 @@ import type { BlockedClients } from '../blocking/blocked-clients.js';
 import type { Call } from '../call.js';
 import { Outcome } from '../dispatch/outcome.js';
 import { SMALL_BUFFER_BYTES } from '../session/client-connection.js';
+import type { ExclusiveRunner } from './exclusive-runner.js';
 import { execute, prepare } from './execution.js';
 import type { Executor } from './executor.js';
 import { mayNeedParts, requireParts } from './part-needs.js';
@@ -29,6 +30,7 @@ export class StoreExecutor implements Executor {
   constructor(
     private readonly store: Store,
     private readonly blockedClients: BlockedClients,
+    private readonly exclusive: ExclusiveRunner,
   ) {}
 
   mayMoveKeys(): boolean {
@@ -66,7 +68,9 @@ export class StoreExecutor implements Executor {
   }
 
   private runNow(call: Call, isWrite: boolean): Outcome {
-    if (!prepare(call) || !execute(call)) {
+    const isPrepared = prepare(call);
+    if (isPrepared && runsScript(call)) return this.exclusive.run(call);
+    if (!isPrepared || !execute(call)) {
       pinResident(call, this.pendingPops.begin(call.session.randomSeed));
       return Outcome.Fetching;
     }
@@ -100,6 +104,10 @@ export class StoreExecutor implements Executor {
       reply.softLimit = Infinity;
     }
   }
+}
+
+function runsScript({ command, session }: Call): boolean {
+  return command.runsScript || (command.runsTransaction && session.transaction?.runsScript === true);
 }
 
 /**

@@ -48,7 +48,7 @@ function dryRun(call: Call, { users, commands, role }: Pick<Host, 'users' | 'com
   const command = commands.resolve(request) ?? role.unlisted.find(request);
   if (command === null) throw new ReplyError(`ERR Command '${echoedArgument(request, 0)}' not found`);
   if (!command.accepts(request.count)) throw wrongArity(command.fullName);
-  const denial = denialOf(user, { command, request }, keyspace.tables);
+  const denial = denialOf(user, { command, request, isProxied: !call.ownsKeys }, keyspace.tables);
   if (denial === null) {
     reply.ok();
     return;

@@ -22,6 +22,7 @@ import { featureRecords } from './feature-records.js';
 import { featureWrites } from './feature-writes.js';
 import { fieldExchanges } from './field-exchanges.js';
 import { fieldExpiry } from './field-expiry.js';
+import { functions } from './functions.js';
 import { geoSearch } from './geo-search.js';
 import { geo } from './geo.js';
 import { hashListings } from './hash-listings.js';
@@ -42,6 +43,7 @@ import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
 import { publishing } from './publishing.js';
 import { randomKey } from './random-key.js';
+import { scripts } from './scripts.js';
 import { semantic } from './semantic.js';
 import { server } from './server.js';
 import { setAlgebra } from './set-algebra.js';
@@ -117,6 +119,8 @@ const FAMILIES = [
   expiry,
   objects,
   transactions,
+  scripts,
+  functions,
   subscriptions,
   publishing,
   connection,

@@ -41,7 +41,7 @@ function lolwut(call: Call, host: Pick<Host, 'version'>): void {
   call.reply.verbatim(`Warmfront ver. ${host.version}, compatible with Redis ver. ${REDIS_VERSION}\n`);
 }
 
-function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
+function shutdown(call: Call, host: Pick<Host, 'shutDown' | 'scripts'>): void {
   const { request } = call;
   for (let index = 1; index < request.count; index++) {
     if (!SHUTDOWN_OPTIONS.some((word) => request.is(index, word))) throw syntaxError();
@@ -50,6 +50,7 @@ function shutdown(call: Call, host: Pick<Host, 'shutDown'>): void {
   if (options.includes('abort'))
     throw options.length > 1 ? syntaxError() : new ReplyError('ERR No shutdown in progress.');
   if (options.includes('save') && options.includes('nosave')) throw syntaxError();
+  if (host.scripts.active !== null && !options.includes('nosave')) throw host.scripts.busyError();
   // As in Redis there is no reply, and the connection closes last, so that its client knows when all is done.
   call.session.blockedUntil = host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
   call.session.isClosing = true;

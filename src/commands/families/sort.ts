@@ -114,8 +114,8 @@ function sort(call: Call): void {
   // `BY` and `GET` patterns can name any key, so they need the right to read every key.
   checkMayLookUp(call);
   const kind = call.keyspace.peek(call.key(1));
-  // The stored list must not depend on a set's internal order.
-  if (options.keepsOrder && options.target !== null && isOfType(kind, SET))
+  // Neither a stored list nor what a script sees may depend on a set's internal order.
+  if (options.keepsOrder && (options.target !== null || call.session.isScript) && isOfType(kind, SET))
     options = { ...options, keepsOrder: false, isAlphabetic: true, by: null };
   const { gets, target } = options;
   const workingSet = new WorkingSet();

@@ -14,6 +14,7 @@ import { refreshInTransaction } from '../execution/feature-needs.js';
 import { mayNeedParts, requireParts } from '../execution/part-needs.js';
 import { PendingPops } from '../execution/pending-pops.js';
 import { preview, redirect } from '../execution/preview.js';
+import { runScriptedTransaction } from '../execution/scripted-transaction.js';
 import type { Host } from '../host.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
@@ -83,7 +84,7 @@ function execNeeds(call: Call): boolean {
   });
 }
 
-function exec(call: Call, { shadow }: Pick<Host, 'shadow'>): void {
+function exec(call: Call, { shadow, store }: Pick<Host, 'shadow' | 'store'>): void {
   const { session, reply } = call;
   const { transaction } = session;
   if (transaction === null) throw new ReplyError('ERR EXEC without MULTI');
@@ -97,6 +98,10 @@ function exec(call: Call, { shadow }: Pick<Host, 'shadow'>): void {
   }
   shadow.mirrorTransaction(session, transaction);
   reply.array(transaction.commands.length);
+  if (transaction.runsScript) {
+    runScriptedTransaction(call, transaction, store.engine);
+    return;
+  }
   let startedAt = call.clock.monotonicMs();
   transaction.forEach((command, request, position) => {
     try {

@@ -49,6 +49,7 @@ function clients(host: InfoHost): Fields {
 }
 
 function memory(host: InfoHost): Fields {
+  const { cache, libraries } = host.scripts;
   const { store, config, features } = host;
   const { usedBytes, peakBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { rss, heapUsed } = process.memoryUsage();
@@ -59,6 +60,12 @@ function memory(host: InfoHost): Fields {
     used_memory_pages: store.engine.tiers.memory.allocatedBytes,
     used_memory_semantic: features.semantics.indexes.bytes,
     used_memory_js_heap: heapUsed,
+    used_memory_lua: cache.luaBytes,
+    used_memory_vm_eval: cache.luaBytes,
+    used_memory_vm_functions: libraries.luaBytes,
+    used_memory_scripts_eval: cache.bytes,
+    number_of_cached_scripts: cache.size,
+    number_of_libraries: libraries.sources.size,
     ...withHumanForm('maxmemory', config.values.maxmemory),
     maxmemory_policy: config.values['maxmemory-policy'],
     mem_fragmentation_ratio: fragmentationRatio.toFixed(2),
@@ -88,7 +95,7 @@ function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHo
   };
 }
 
-function stats({ traffic, store, tracking, broker, migrationLinks }: InfoHost): Fields {
+function stats({ scripts, traffic, store, tracking, broker, migrationLinks }: InfoHost): Fields {
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -97,6 +104,7 @@ function stats({ traffic, store, tracking, broker, migrationLinks }: InfoHost): 
     total_net_input_bytes: traffic.inputBytes,
     total_net_output_bytes: traffic.outputBytes,
     rejected_connections: traffic.rejectedConnections,
+    evicted_scripts: scripts.cache.evictions,
     expired_subkeys: statistics.expiredFields,
     migrate_cached_sockets: migrationLinks.idleCount,
     expired_keys: statistics.expiredKeys,

@@ -5,7 +5,6 @@ import type { CommandRow } from '../command.js';
 
 /** The first match wins. A name's prefix shows its data type, so commands of future Redis versions are covered too. */
 const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
-  [/^(eval|fcall|script)/, ['scripting']],
   [/^(msetex|delex|digest|increx)$/, ['string']],
   [/^bit/, ['bitmap']],
   [/^geo/, ['geo']],
@@ -17,10 +16,9 @@ const CATEGORIES_BY_NAME: [RegExp, Category[]][] = [
   [/^b?[lr]/, ['list']],
 ];
 
-export function accessOf(name: string): Pick<CommandRow, 'categories' | 'runsScript'> {
+export function accessOf(name: string): Pick<CommandRow, 'categories'> {
   const ofType = CATEGORIES_BY_NAME.find(([pattern]) => pattern.test(name))?.[1] ?? [];
   return {
     categories: hasFlag(name, 'blocking') ? [...ofType, 'blocking'] : ofType,
-    runsScript: /^(eval|fcall)/.test(name),
   };
 }

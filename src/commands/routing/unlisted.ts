@@ -1,11 +1,11 @@
 /*
- * Commands that only the backends know, such as `XNACK` or `EVAL`. The positions of their keys come from ioredis's
+ * Commands that only the backends know, such as a module's. The positions of their keys come from ioredis's
  * command table, or else from a backend; see learned.ts.
  */
 import { getKeyIndexes, hasFlag, list } from '@ioredis/commands';
 import { ReplyError, type Request } from '../../base/index.js';
-import { type Pool, WARMFRONT } from '../../proxy/index.js';
-import type { Call, Runnable } from '../call.js';
+import type { Pool } from '../../proxy/index.js';
+import type { Runnable } from '../call.js';
 import { Command, CommandTable } from '../command-table.js';
 import type { CommandRow } from '../command.js';
 import { echoedArgument } from '../errors.js';
@@ -14,8 +14,6 @@ import type { UnlistedCommands } from '../role.js';
 import type { CommandFlag } from '../row.js';
 import { checkedKeyIndexes } from './key-specs.js';
 import { LearnedCommands } from './learned.js';
-import { passing } from './in-flight-command.js';
-import type { Answer } from './route.js';
 import { accessOf } from './unlisted-access.js';
 
 /** Longer than any keyword or count that determines where a command's keys are. */
@@ -73,20 +71,7 @@ function unlistedCommands(): CommandTable<Runnable> {
     if (hasFlag(name, 'fast')) flags.push('fast');
     return commandOf(name, flags, { findKeys: (request) => findKeys(name, request) });
   });
-  return new CommandTable([commandOf('script', [], { run: loadScript }), ...forwarded]);
-}
-
-/**
- * Loads a script on every backend that runs scripts. Clients send `SCRIPT LOAD` after `EVALSHA` fails, and it names no
- * key to route by.
- */
-async function loadScript({ request }: Call, { topology }: Pool): Promise<Answer> {
-  if (request.count !== 3 || !request.is(1, 'load'))
-    throw new ReplyError('ERR a proxy offers only SCRIPT LOAD');
-  const words = request.copy().arguments();
-  const backends = topology.backends.filter(({ isUp, dialect }) => isUp && dialect !== WARMFRONT);
-  if (backends.length === 0) throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
-  return passing((await Promise.all(backends.map((backend) => backend.call(...words))))[0]);
+  return new CommandTable(forwarded);
 }
 
 function findKeys(name: string, request: Request): number[] {

@@ -1,5 +1,5 @@
 import type { Request } from '../../base/index.js';
-import type { Outcome } from '../dispatch/outcome.js';
+import { Outcome } from '../dispatch/outcome.js';
 
 /** A client may always buffer this much. Only clients that buffer more count towards `maxmemory-clients`. */
 export const SMALL_BUFFER_BYTES = 64 * 1024;
@@ -42,3 +42,25 @@ export interface ClientConnection {
   /** Closes the connection at once. The session leaves the server's `sessions` a moment later. */
   kill(): void;
 }
+
+const doNothing = (): void => undefined;
+
+/** For the session of scripts. No command that needs a connection may be called from a script. */
+export const NO_CONNECTION: ClientConnection = {
+  address: '',
+  localAddress: '',
+  isUnixSocket: false,
+  descriptor: -1,
+  isDraining: false,
+  isOver: false,
+  isBlocked: false,
+  bufferedInputBytes: 0,
+  bufferedOutputBytes: 0,
+  roomBytes: Infinity,
+  awaitMemory: doNothing,
+  pushed: doNothing,
+  cutOff: doNothing,
+  retryBlocked: () => Outcome.Replied,
+  unblocked: doNothing,
+  kill: doNothing,
+};

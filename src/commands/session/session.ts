@@ -9,7 +9,7 @@ import type { CommandTimes } from '../timing/command-times.js';
 import { Stopwatch } from '../timing/stopwatch.js';
 import type { Tracker } from '../tracking/tracker.js';
 import type { BlockedCommand } from './blocked-command.js';
-import type { ClientConnection } from './client-connection.js';
+import { type ClientConnection, NO_CONNECTION } from './client-connection.js';
 import { PendingReplies } from './pending-replies.js';
 import type { Transaction } from './transaction.js';
 
@@ -85,7 +85,7 @@ export class Session<Queued extends Command = Command> {
   randomSeed: number;
 
   constructor(
-    readonly id: number,
+    public id: number,
     readonly connection: ClientConnection,
     /** Fetches the records that this client's commands need, and keeps them in memory until they have run. */
     readonly claim: Claim,
@@ -124,6 +124,17 @@ export class Session<Queued extends Command = Command> {
   /** As in Redis, a client that connected while there was no password stays authenticated. */
   get needsAuth(): boolean {
     return !this.isAuthenticated && !this.defaultUser.isOpen;
+  }
+
+  /** Whether this is the session that runs the commands of scripts. */
+  get isScript(): boolean {
+    return this.connection === NO_CONNECTION;
+  }
+
+  /** For the session of scripts: takes on the identity of the client whose script is about to run. */
+  actFor(caller: Session): void {
+    ({ id: this.id, name: this.name, user: this.user, database: this.database } = caller);
+    ({ tracking: this.tracking, seesTiles: this.seesTiles, touchesKeys: this.touchesKeys } = caller);
   }
 
   /** Call when a request is over. `command` is null if it was unknown. Its reply began at `replyStart`. */

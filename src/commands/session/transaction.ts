@@ -13,6 +13,7 @@ export class Transaction<Queued extends Command = Command> {
   isDoomed = false;
   isWrite = false;
   mayAddData = false;
+  runsScript = false;
   argumentCount = 0;
   bytes = 0;
   readonly commands: Queued[] = [];
@@ -28,7 +29,13 @@ export class Transaction<Queued extends Command = Command> {
   }
 
   /** `sent` is the command that the client sent. Throws if the transaction would exceed the settings' limits. */
-  queue(command: Queued, request: Request, sent: Command, settings: Readonly<Settings>): void {
+  queue(
+    command: Queued,
+    request: Request,
+    sent: Command,
+    isWrite: boolean,
+    settings: Readonly<Settings>,
+  ): void {
     if (this.isDoomed) return;
     const needed = this.bytes + Transaction.sizeOf(request);
     if (needed > settings['client-query-buffer-limit'])
@@ -49,26 +56,43 @@ export class Transaction<Queued extends Command = Command> {
     if (sent !== command) this.sentCommands.set(this.commands.length, sent);
     this.commands.push(command);
     this.argumentCount += request.count;
-    this.isWrite ||= command.isWrite;
+    this.isWrite ||= isWrite;
+    this.runsScript ||= command.runsScript;
     this.mayAddData ||= command.mayAddData;
   }
 
   /** Visits the queued commands in order. The `Request` object is reused, so a visitor must not keep it. */
   forEach(visit: (command: Queued, request: Request, position: number) => void): void {
-    const { view } = this.region;
     const request = new Request();
-    request.region = this.region;
     let at = 0;
     this.commands.forEach((command, position) => {
-      request.clear();
-      const count = view.getUint32(at, true);
-      for (at += 4; request.count < count;) {
-        const start = at + 4;
-        at = start + view.getUint32(at, true);
-        request.push(start, at);
-      }
+      at = this.read(at, request);
       visit(command, request, position);
     });
+  }
+
+  /** Like `forEach`, for a visitor that may pause. */
+  *entries(): Generator<[command: Queued, request: Request, position: number]> {
+    const request = new Request();
+    let at = 0;
+    for (const [position, command] of this.commands.entries()) {
+      at = this.read(at, request);
+      yield [command, request, position];
+    }
+  }
+
+  /** Points `request` at the one that starts at `at`, and returns where the next starts. */
+  private read(at: number, request: Request): number {
+    const { view } = this.region;
+    const count = view.getUint32(at, true);
+    request.region = this.region;
+    request.clear();
+    for (at += 4; request.count < count;) {
+      const start = at + 4;
+      at = start + view.getUint32(at, true);
+      request.push(start, at);
+    }
+    return at;
   }
 
   private putNumber(number: number): void {

@@ -19,6 +19,8 @@ export class Selection {
   constructor(
     private readonly settings: Readonly<Settings>,
     private readonly features: Pick<Features, 'catalog'>,
+    /** A server that runs a script itself mirrors the script's commands instead. */
+    private readonly runsScripts: boolean,
   ) {}
 
   /** The words to mirror, or null if no key is sampled. A command that splits by key keeps only its sampled keys. */
@@ -65,7 +67,8 @@ export class Selection {
     const isOnData =
       (hasKeys || row.mirroring?.sampledAt !== undefined) &&
       !NOT_DATA.includes(group) &&
-      !row.flags.includes('admin');
+      !row.flags.includes('admin') &&
+      !(row.runsScript === true && this.runsScripts);
     return isOnData && (isReadOnly || this.settings['shadow-writes']);
   }
 

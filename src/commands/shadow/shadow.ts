@@ -10,6 +10,7 @@ import {
 import type { Features } from '../../tables/index.js';
 import type { Command } from '../command-table.js';
 import type { CommandObserver } from '../dispatch/command-observer.js';
+import type { Role } from '../role.js';
 import type { Session } from '../session/session.js';
 import type { Transaction } from '../session/transaction.js';
 import { Selection } from './selection.js';
@@ -21,6 +22,7 @@ const ERROR = 0x2d;
 const STATUS = 0x2b;
 
 interface ShadowHost {
+  readonly role: Pick<Role, 'ownsKeys'>;
   readonly config: Config;
   readonly features: Pick<Features, 'catalog'>;
   readonly sessions: ReadonlySet<Session>;
@@ -50,7 +52,7 @@ export class Shadow implements CommandObserver {
     private readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
-    this.selection = new Selection(host.config.values, host.features);
+    this.selection = new Selection(host.config.values, host.features, host.role.ownsKeys);
   }
 
   get queuedBytes(): number {

@@ -1,4 +1,4 @@
-import type { Broker, Executor, Host, Role } from '../../commands/index.js';
+import type { Broker, ExclusiveRunner, Executor, Host, Role } from '../../commands/index.js';
 import type { Claim, Key } from '../../storage/index.js';
 import type { LocationFactory } from '../../tables/index.js';
 import type { PoolReport } from '../admin/dashboard/report.js';
@@ -31,7 +31,7 @@ export interface ServerRole extends Role {
   readonly dataLocation: LocationFactory;
   readonly hotRecords: HotRecordSource;
   /** Makes the object that runs commands: on the local store, or by forwarding them. */
-  createExecutor(host: Host): Executor;
+  createExecutor(host: Host, exclusive: ExclusiveRunner): Executor;
   /** In a proxy, makes the backends feed the broker's subscribers. */
   connectBroker(broker: Broker): void;
   /** The error with which a write that adds data would be refused now, or null. */

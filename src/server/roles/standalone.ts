@@ -17,7 +17,7 @@ export function standaloneRole(store: Store): ServerRole {
       ready: () => engine.room(),
       require: (claim, key) => void claim.requireRecord(key, /* needsValue */ true),
     },
-    createExecutor: ({ blockedClients }) => new StoreExecutor(store, blockedClients),
+    createExecutor: ({ blockedClients }, exclusive) => new StoreExecutor(store, blockedClients, exclusive),
     connectBroker: () => undefined,
     writeRefusal: () => store.refusal(/* mayAddData */ true),
     keyTotals: () =>

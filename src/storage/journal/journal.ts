@@ -52,6 +52,11 @@ export class Journal {
   readonly progress = new Signal();
   /** False in a proxy, whose records are thrown away at the next start. */
   keepsEdits = true;
+  /** Set by `abandonGroup`. Nothing more is written. */
+  isAbandoned = false;
+  /** While a group is held open, the value that `appendedVersion` had before it. Otherwise Infinity. */
+  private heldAfterVersion = Infinity;
+  private readonly groupReleased = new Signal();
   private writtenVersion = 0;
   private syncedVersion = 0;
   /** When the oldest unwritten entry, and the oldest unsynced entry, were appended. Infinity if there is none. */
@@ -164,7 +169,33 @@ export class Journal {
 
   /** Marks the end of a command. Replay takes all of a command's entries or none. */
   endGroup(): void {
-    this.frames.endGroup();
+    if (this.heldAfterVersion === Infinity) this.frames.endGroup();
+  }
+
+  /**
+   * Keeps the current group open until `releaseGroup`, for a command that spans several turns of the event loop. Once
+   * that command has appended an entry, nothing is written. RocksDB is never ahead of the journal, so it waits too.
+   */
+  holdGroup(): void {
+    this.heldAfterVersion = this.appendedVersion;
+  }
+
+  releaseGroup(): void {
+    this.heldAfterVersion = Infinity;
+    this.groupReleased.fire();
+  }
+
+  /** Ends the hold so that the group is never written. If it has entries, the journal fails from then on. */
+  async abandonGroup(): Promise<void> {
+    if (this.appendedVersion > this.heldAfterVersion) {
+      // A failure is reported to `health`.
+      await this.sync(this.writtenVersion).catch(() => undefined);
+      this.isAbandoned = true;
+      this.failure = new Error('a script was stopped half way');
+      this.health.fail('journal', this.failure);
+      this.progress.fire();
+    }
+    this.releaseGroup();
   }
 
   /** Resolves once the entries up to this version would survive a power cut. */
@@ -289,6 +320,8 @@ export class Journal {
 
   /** A chunk that failed part way is rewritten at the same offset, so no partial frame is left between whole ones. */
   private async writeFrames(): Promise<void> {
+    while (this.appendedVersion > this.heldAfterVersion) await this.groupReleased.next();
+    if (this.isAbandoned) throw this.failure as Error;
     const segment = this.currentSegment();
     const version = this.appendedVersion;
     const startedAt = this.clock.monotonicMs();

@@ -31,7 +31,7 @@ export class MemoryExpiry {
       this.page = this.page + 1 < earliestExpiry.length ? this.page + 1 : 0;
       if (now <= (earliestExpiry[this.page] ?? Infinity)) continue;
       await this.engine.room();
-      if (this.stopping.aborted || this.page >= earliestExpiry.length) return;
+      if (this.stopping.aborted || this.engine.isHeld || this.page >= earliestExpiry.length) return;
       const startedAt = clock.monotonicMs();
       now = clock.epochMs();
       const { share, hashes } = this.sweepPage(now);

@@ -32,6 +32,9 @@ export function similarityOf(
   return floats && Math.round(cosine(vector, vectorOf(floats)) * SIMILARITY_STEPS) / SIMILARITY_STEPS;
 }
 
+/** A script that holds the store may be the one that waits for this work. */
+const FOR_A_COMMAND = { ignoresHold: true };
+
 /**
  * Semantic entries in the local store. The index only suggests candidates. The values and similarities that are
  * returned come from the records.
@@ -52,6 +55,7 @@ export class StoreEntries implements Entries {
           for (const key of keys) claim.require(engine.keyspace.locate(key));
         },
         () => this.verify(table, search, candidates, round + 1 < MAX_SEARCHES),
+        FOR_A_COMMAND,
       );
       if (matches !== null) return matches;
     }
@@ -62,12 +66,20 @@ export class StoreEntries implements Entries {
     const header = new RecordHeader().reset(Kind.String);
     header.costMs = answer.costMs;
     if (!isWanted()) return;
-    await this.engine.visit([keyspace.locate(Key.named(answer.name))], 'headers', (key) => {
+    const key = Key.named(answer.name);
+    const store = (): void => {
       // A record that a client wrote without `COST` is "raw", and a loaded answer must not replace it.
       const isRaw = keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs === RAW;
       if (!isRaw && isWanted())
         keyspace.put(key, header, answer.value, embeddingOf(spec.semantic, floatsOf(answer.vector)));
-    });
+    };
+    // A held store gains no room until its script ends, and the script may be waiting for this answer.
+    if (!this.engine.isHeld) await this.engine.room();
+    await this.engine.withClaim(
+      (claim) => void claim.requireRecord(keyspace.locate(key), false),
+      store,
+      FOR_A_COMMAND,
+    );
   }
 
   /**

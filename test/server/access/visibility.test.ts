@@ -72,6 +72,8 @@ const OTHERS =
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
+  script|load script|exists script|show script|flush script|kill script|debug function|load function|list function|delete
+  function|flush function|dump function|restore function|stats function|kill
   command|getkeysandflags slowlog|reset
   pfselftest bgsave bgrewriteaof lastsave lolwut module|list memory|purge latency|reset client|no-touch`);
 

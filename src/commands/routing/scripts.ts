@@ -1,0 +1,70 @@
+/* How a proxy runs `SCRIPT` and `FUNCTION`, which name no key. A script may go to any backend, so each must have it. */
+import { causeOf, type Reply, ReplyError } from '../../base/index.js';
+import type { Backend, Pool } from '../../proxy/index.js';
+import type { Call } from '../call.js';
+import { passing } from './in-flight-command.js';
+import { type Answer, answering } from './route.js';
+
+/** The replies of the backends that run scripts. A failed connection counts as a rejection. */
+async function ask(
+  call: Call,
+  backends: readonly Backend[],
+): Promise<{ replies: Reply[]; errors: unknown[] }> {
+  const words = call.request.copy().arguments();
+  const { protocol } = call.reply;
+  const results = await Promise.allSettled(
+    backends.map(async (backend) => {
+      const [reply] = await backend.link(protocol).exchange([words]);
+      if (reply.isError) throw new ReplyError(reply.text());
+      return reply;
+    }),
+  );
+  const replies = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+  const errors = results
+    .flatMap((result): unknown[] => (result.status === 'rejected' ? [result.reason] : []))
+    .filter((error) => !causeOf(error).startsWith('ERR unknown command'));
+  if (replies.length + errors.length === 0)
+    throw new ReplyError('UNAVAILABLE no backend that runs scripts is up');
+  return { replies, errors };
+}
+
+/** Throws if any backend that is up fails. */
+async function askAllThatAreUp(call: Call, { topology }: Pool): Promise<Reply[]> {
+  const { replies, errors } = await ask(
+    call,
+    topology.backends.filter(({ isUp }) => isUp),
+  );
+  if (errors.length > 0) throw errors[0];
+  return replies;
+}
+
+/** A backend that is down may miss the command. Clients load a script again when they get `NOSCRIPT`. */
+export async function onEveryBackend(call: Call, pool: Pool): Promise<Answer> {
+  return passing((await askAllThatAreUp(call, pool))[0]);
+}
+
+/** A script exists if every backend has it. */
+export async function existsOnEveryBackend(call: Call, pool: Pool): Promise<Answer> {
+  const lists = (await askAllThatAreUp(call, pool)).map((reply) => reply.items());
+  return answering(lists[0].map((_, rank) => Number(lists.every((list) => list[rank].number() === 1))));
+}
+
+/** For a change to the libraries. Nothing would repair a backend that missed it, so all must be up. */
+export async function onWholePool(call: Call, { topology }: Pool): Promise<Answer> {
+  for (const backend of topology.backends) backend.assertUp();
+  const { replies, errors } = await ask(call, topology.backends);
+  if (replies.length === 0) throw errors[0];
+  if (errors.length > 0)
+    throw new ReplyError(`UNCERTAIN only some backends made the change: ${causeOf(errors[0])}`);
+  return passing(replies[0]);
+}
+
+/**
+ * Gives the reply of the first backend that succeeds. Backends that seem to be down are asked too, since a busy one
+ * fails the proxy's checks.
+ */
+export async function onAnyBackend(call: Call, { topology }: Pool): Promise<Answer> {
+  const { replies, errors } = await ask(call, topology.backends);
+  if (replies.length === 0) throw errors.find((error) => !causeOf(error).startsWith('NOTBUSY')) ?? errors[0];
+  return passing(replies[0]);
+}
