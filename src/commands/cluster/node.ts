@@ -15,7 +15,7 @@ const LAST_SLOT = SLOT_COUNT - 1;
 const EPOCH = 1;
 
 /** This server as a node, as one client should see it. */
-export interface Node {
+export interface ClusterNode {
   readonly id: string;
   readonly shardId: string;
   readonly ip: string;
@@ -32,7 +32,7 @@ export function checkEmulation({ settings }: Call): void {
   if (!settings['cluster-emulation']) throw new ReplyError('ERR This instance has cluster support disabled');
 }
 
-export function nodeOf(call: Call, { nodeId }: Pick<Host, 'nodeId'>): Node {
+export function nodeOf(call: Call, { nodeId }: Pick<Host, 'nodeId'>): ClusterNode {
   checkEmulation(call);
   const { session, settings } = call;
   const reached = reachedBy(session.connection, settings);
@@ -71,7 +71,7 @@ function reachedBy(
 }
 
 /** `CLUSTER SLOTS`. The last item of a node has those of its names that are not its endpoint. */
-export function slotsOf({ id, ip, hostname, endpoint, port }: Node): ReplyValue {
+export function slotsOf({ id, ip, hostname, endpoint, port }: ClusterNode): ReplyValue {
   const otherNames = {
     ...(endpoint !== ip && { ip }),
     ...(hostname !== '' && endpoint !== hostname && { hostname }),
@@ -80,7 +80,7 @@ export function slotsOf({ id, ip, hostname, endpoint, port }: Node): ReplyValue 
 }
 
 /** `CLUSTER SHARDS` */
-export function shardsOf({ id, ip, hostname, endpoint, port, usesTls }: Node): ReplyValue {
+export function shardsOf({ id, ip, hostname, endpoint, port, usesTls }: ClusterNode): ReplyValue {
   const node = {
     id,
     [usesTls ? 'tls-port' : 'port']: port,
@@ -95,7 +95,7 @@ export function shardsOf({ id, ip, hostname, endpoint, port, usesTls }: Node): R
 }
 
 /** `CLUSTER NODES`. The port after `@` is that of the bus between nodes, which is 0 because there is none. */
-export function nodesTextOf({ id, ip, hostname, port }: Node): string {
+export function nodesTextOf({ id, ip, hostname, port }: ClusterNode): string {
   const address = `${ip}:${port}@0${hostname && `,${hostname}`}`;
   return `${id} ${address} myself,master - 0 0 ${EPOCH} connected 0-${LAST_SLOT}\n`;
 }

@@ -4,7 +4,7 @@ import type { Call } from '../call.js';
 import {
   checkEmulation,
   INFO_TEXT,
-  type Node,
+  type ClusterNode,
   nodeOf,
   nodesTextOf,
   shardsOf,
@@ -17,7 +17,11 @@ import { container } from '../helpers/subcommand-help.js';
 import { namesInPool } from '../routing/listings.js';
 import { type Answer, answering } from '../routing/route.js';
 
-function query(name: string, summary: string, replyOf: (node: Node, call: Call) => ReplyValue): CommandRow {
+function query(
+  name: string,
+  summary: string,
+  replyOf: (node: ClusterNode, call: Call) => ReplyValue,
+): CommandRow {
   return {
     name,
     arity: 2,
@@ -28,7 +32,7 @@ function query(name: string, summary: string, replyOf: (node: Node, call: Call) 
   };
 }
 
-function textQuery(name: string, summary: string, textOf: (node: Node) => string): CommandRow {
+function textQuery(name: string, summary: string, textOf: (node: ClusterNode) => string): CommandRow {
   return {
     name,
     arity: 2,
@@ -41,7 +45,7 @@ function textQuery(name: string, summary: string, textOf: (node: Node) => string
   };
 }
 
-function replicasOf({ id }: Node, { request }: Call): ReplyValue {
+function replicasOf({ id }: ClusterNode, { request }: Call): ReplyValue {
   const wanted = echoedArgument(request, 2);
   if (wanted !== id) throw new ReplyError(`ERR Unknown node ${wanted}`);
   return [];

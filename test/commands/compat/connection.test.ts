@@ -128,10 +128,7 @@ await t.test('COMMAND describes commands as Redis does', NEEDS_REDIS_7_0, async 
     Object.fromEntries(
       (await client.call('COMMAND'))
         .flatMap((row) => [row, ...row[9]])
-        .map((row) => [
-          row[0],
-          row[8].map(({ notes: _, flags, ...spec }) => ({ ...spec, flags: flags.sort() })),
-        ]),
+        .map((row) => [row[0], row[8].map((spec) => [spec.flags.sort(), spec.begin_search, spec.find_keys])]),
     );
   const [specs, redisSpecs] = [await keySpecsOf(subject), await keySpecsOf(reference)];
   const differing = Object.keys(specs).filter(
