@@ -22,6 +22,8 @@ export type CommandFlag =
   /** May wait for data, as blocking/key-wait.ts explains. The row must declare its `timeout`. */
   | 'blocking'
   | 'fast'
+  /** May be called with no keys, as `EVAL` may. */
+  | 'no_mandatory_keys'
   /** Allowed before `AUTH`. */
   | 'no_auth'
   /** Not shown to `MONITOR` after it has run. A script shows itself earlier, before its own commands. */

@@ -77,6 +77,7 @@ function keysOf(
   const keys = keyUsesOf(command, request).map(([index, use]) =>
     withFlags ? [request.text(index), keyFlagsOf(use)] : request.text(index),
   );
+  if (command.row.flags.includes('no_mandatory_keys')) return keys;
   const hasBadCount = command.lastKeyOf(request) < (command.row.keys?.countAt ?? 0);
   if (keys.length === 0 || hasBadCount) throw new ReplyError('ERR Invalid arguments specified for command');
   return keys;

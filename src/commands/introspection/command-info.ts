@@ -62,8 +62,11 @@ function keySpecsOf(command: Command): ReplyValue[] {
         ];
     specs.push(...ranges.map((each) => fixedSpec(flagsAt(each.first), each)));
   }
-  if (keys?.keyword !== undefined)
-    specs.push(spec(flagsAt(keys.first), after(keys.keyword), range(-1, 1, keys.keyword.share)));
+  if (keys?.keyword !== undefined) {
+    // A search from the end may stop at a key that is named like the word, so a client should ask `COMMAND GETKEYS`.
+    const flags = flagsAt(keys.first) + (keys.keyword.searchFrom < 0 ? ' incomplete' : '');
+    specs.push(spec(flags, after(keys.keyword), range(-1, 1, keys.keyword.share)));
+  }
   if (keys?.countAt !== undefined) {
     const counted = { type: 'keynum', spec: { keynumidx: 0, firstkey: 1, keystep: keys.step } };
     specs.push(spec(flagsAt(keys.countAt + 1), at(keys.countAt), counted));

@@ -73,14 +73,14 @@ export function scriptRows(
   return [
     {
       ...shared,
-      flags: ['noscript', 'skip_monitor'],
+      flags: ['noscript', 'skip_monitor', 'no_mandatory_keys'],
       keyUse: 'RW access update',
       mayWrite: (request, host) => !cannotWrite(request, host),
     },
     {
       ...shared,
       name: `${name}_ro`,
-      flags: ['readonly', 'noscript', 'skip_monitor'],
+      flags: ['readonly', 'noscript', 'skip_monitor', 'no_mandatory_keys'],
       summary: `The same as \`${name.toUpperCase()}\`, but it may not write.`,
     },
   ];

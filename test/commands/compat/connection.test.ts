@@ -139,6 +139,7 @@ await t.test('COMMAND describes commands as Redis does', NEEDS_REDIS_7_0, async 
   t.match(await subject.call(...words('COMMAND GETKEYS ZUNIONSTORE a 9 b')), {
     message: /Invalid arguments/,
   });
+  t.strictSame(await subject.call(...words('COMMAND GETKEYS EVAL script 0')), []);
   t.match(await subject.call(...words('COMMAND DOCS GET')), {
     get: { arguments: [{ name: 'key', type: 'key' }] },
   });
