@@ -115,7 +115,7 @@ export class Broker {
   /** Sends a message to the subscribers of one topic, and returns how many they are. */
   deliver({ kind, name, subscribers }: Topic, channel: Span, payload: Span): number {
     const message = new Message(KEYWORDS[kind], kind === 'pattern' ? name : null, channel, payload);
-    for (const subscriber of subscribers) this.pushes.announce(subscriber, message);
+    for (const subscriber of subscribers) this.pushes.send(subscriber, message);
     this.traffic.deliveredMessages += subscribers.size;
     return subscribers.size;
   }

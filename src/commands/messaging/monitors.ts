@@ -71,7 +71,7 @@ export class Monitors {
         reply.simple(line);
       },
     };
-    for (const monitor of this.clients) this.pushes.announce(monitor, push);
+    for (const monitor of this.clients) this.pushes.send(monitor, push);
   }
 }
 

@@ -2,11 +2,8 @@
  * A push is a message that a client gets without asking for it: a published message, a keyspace notification, a line of
  * `MONITOR`, or an invalidation for a client-side cache. Pushes share the client's buffer with its replies.
  *
- * A push is appended at once, so it precedes the reply to any later command. There are two exceptions:
- *
- * - A push for the client whose command is running waits until that command ends, as the reply may be half written.
- * - Work that may be abandoned and run again, such as a script, calls `hold` first. What it announces then waits for
- *   `release`, or is dropped by `discard`.
+ * A push is appended at once, so it precedes the reply to any later command. Only a push for the client whose
+ * command is running waits until that command ends, because the reply may be half written.
  *
  * A client never misses a push unawares. If one cannot be kept for it, its connection is closed.
  */
@@ -14,10 +11,10 @@ import { MB, type ReplyWriter } from '../../base/index.js';
 import type { User } from '../access/user.js';
 import type { ClientConnection } from '../session/client-connection.js';
 
-/** The most memory that the pushes in one queue may take. */
-const MAX_QUEUED_BYTES = 256 * MB;
-/** About what a place in a queue takes on the heap. */
-const QUEUE_ENTRY_BYTES = 128;
+/** The most memory that pushes may take while they wait for a command to end. */
+const MAX_HELD_BYTES = 256 * MB;
+/** About what a waiting push takes on the heap, beyond its message. */
+const HELD_ENTRY_BYTES = 128;
 
 /** The part of a session that pushes are sent to. */
 export interface Recipient {
@@ -36,37 +33,13 @@ export interface Push {
   writeTo(reply: ReplyWriter): void;
 }
 
-/** Pushes that cannot be appended yet, in order. */
-class PushQueue {
-  private entries: [Recipient, Push][] = [];
-  private bytes = 0;
-
-  get isEmpty(): boolean {
-    return this.entries.length === 0;
-  }
-
-  add(recipient: Recipient, push: Push): void {
-    const isShared = this.entries.at(-1)?.[1] === push;
-    this.bytes += QUEUE_ENTRY_BYTES + (isShared ? 0 : push.bytes);
-    if (this.bytes <= MAX_QUEUED_BYTES) this.entries.push([recipient, push]);
-    else recipient.connection.cutOff();
-  }
-
-  takeAll(): [Recipient, Push][] {
-    const { entries } = this;
-    this.entries = [];
-    this.bytes = 0;
-    return entries;
-  }
-}
-
 /** Places pushes between the replies of a server's clients. */
 export class Pushes {
   /** The client whose command is running, or null between commands. */
   running: Recipient | null = null;
-  private readonly forRunning = new PushQueue();
-  private readonly held = new PushQueue();
-  private isHolding = false;
+  /** The pushes for that client, and the memory that they take. */
+  private held: Push[] = [];
+  private heldBytes = 0;
   private readonly endActions = new Set<() => void>();
   /** Whether `endCommand` has anything to do. */
   private hasEndWork = false;
@@ -76,8 +49,8 @@ export class Pushes {
   }
 
   endCommand(): void {
-    this.running = null;
     if (this.hasEndWork) this.doEndWork();
+    else this.running = null;
   }
 
   /** Calls `action` once when the running command ends, however often it is passed. Between commands, calls it now. */
@@ -87,40 +60,24 @@ export class Pushes {
     if (this.running === null) this.doEndWork();
   }
 
-  /** Sends a push that stays true even if the running work is abandoned, such as an invalidation. */
   send(recipient: Recipient, push: Push): void {
-    if (recipient === this.running) {
-      this.forRunning.add(recipient, push);
-      this.hasEndWork = true;
-    } else {
+    if (recipient !== this.running) {
       append(recipient, push);
+      return;
     }
-  }
-
-  /** Sends a push that tells of the running work, and so must wait while that work may still be abandoned. */
-  announce(recipient: Recipient, push: Push): void {
-    if (this.isHolding) this.held.add(recipient, push);
-    else this.send(recipient, push);
-  }
-
-  /** Holds back what is announced from now on. The caller must end the hold with `release` or `discard`. */
-  hold(): void {
-    this.isHolding = true;
-  }
-
-  release(): void {
-    this.isHolding = false;
-    if (!this.held.isEmpty) for (const [recipient, push] of this.held.takeAll()) this.send(recipient, push);
-  }
-
-  discard(): void {
-    this.isHolding = false;
-    this.held.takeAll();
+    this.hasEndWork = true;
+    this.heldBytes += HELD_ENTRY_BYTES + push.bytes;
+    if (this.heldBytes <= MAX_HELD_BYTES) this.held.push(push);
+    else recipient.connection.cutOff();
   }
 
   private doEndWork(): void {
+    const { running, held } = this;
+    this.running = null;
+    this.held = [];
+    this.heldBytes = 0;
     this.hasEndWork = false;
-    for (const [recipient, push] of this.forRunning.takeAll()) append(recipient, push);
+    if (running !== null) for (const push of held) append(running, push);
     for (const action of this.endActions) {
       this.endActions.delete(action);
       action();

@@ -1,5 +1,4 @@
 import t from 'tap';
-import { Pushes } from '../../../src/commands/messaging/pushes.js';
 import { OutputLimit } from '../../../src/server/output-limit.js';
 import { until } from '../../support/client.js';
 import { NEEDS_REDIS_7_0, startPair } from '../compat/harness/pair.js';
@@ -7,6 +6,8 @@ import { commandsOf, connect, exchange, heard, next } from './listening.js';
 
 const { subject, reference } = await startPair(t, { maxmemory: '1mb' });
 const admin = await subject.connect();
+/** More than fits in memory. */
+const BALLAST = Array.from({ length: 300 }, (_, index) => ['SET', `k${index}`, 'x'.repeat(8000)]);
 
 /** Runs lines of `client: commands`, and records what every client gets. `a` and `b` speak RESP3, `r` and `s` RESP2. */
 async function transcript(t, server, script) {
@@ -103,8 +104,7 @@ await t.test('CLIENT PAUSE WRITE delays messages', async (t) => {
 });
 
 await t.test('a monitor sees a command that waits for the disk once, and a long one in part', async (t) => {
-  await admin.pipeline(Array.from({ length: 300 }, (_, index) => ['SET', `k${index}`, 'x'.repeat(8000)]));
-  await admin.call('SAVE');
+  await admin.pipeline([...BALLAST, ['SAVE']]);
   const monitor = await connect(t, subject);
   await monitor.call('MONITOR');
   const keys = Array.from({ length: 300 }, (_, index) => `k${index}`);
@@ -118,6 +118,27 @@ await t.test('a monitor sees a command that waits for the disk once, and a long 
   t.match(await heard(monitor, 'GET k0'), [/can't interact with the keyspace/]);
   await monitor.close();
   t.ok((await admin.info()).disk_hits > 0);
+});
+
+await t.test('a script that waits for the disk is heard once', async (t) => {
+  await admin.pipeline([...BALLAST, ['SAVE'], ['CONFIG', 'RESETSTAT']]);
+  await admin.call('CONFIG', 'SET', 'notify-keyspace-events', 'E$');
+  const [listener, monitor] = [await connect(t, subject), await connect(t, subject)];
+  await heard(listener, 'SUBSCRIBE steps __keyevent@0__:append');
+  await monitor.call('MONITOR');
+  const script = `for i = 0, 299 do redis.call('publish', 'steps', i) redis.call('append', 'k' .. i, 'y') end`;
+  await admin.call('EVAL', script, 0);
+  const steps = [...BALLAST.keys()];
+  t.strictSame(
+    await next(monitor, 601).then((lines) => lines.slice(1).map((line) => line.replace(/^\S+ /, ''))),
+    steps.flatMap((i) => [`[0 lua] "publish" "steps" "${i}"`, `[0 lua] "append" "k${i}" "y"`]),
+  );
+  t.strictSame(
+    await heard(listener),
+    steps.flatMap((i) => [`message steps ${i}`, `message __keyevent@0__:append k${i}`]),
+  );
+  t.ok((await admin.info()).disk_reads > 0, 'keys were on disk');
+  await admin.call('CONFIG', 'SET', 'notify-keyspace-events', '');
 });
 
 await t.test('a subscriber that does not read is cut off, and the others are not', async (t) => {
@@ -158,20 +179,5 @@ await t.test('the soft limit counts only unbroken time past it', (t) => {
     [at(0, 11), at(59, 10), at(61, 11), at(121, 11), at(122, 11)],
     [false, false, false, false, true],
   );
-  t.end();
-});
-
-await t.test('held announcements are released or discarded, and invalidations are never held', (t) => {
-  const written = [];
-  const recipient = { reply: { length: 0, limit: 0 }, connection: {} };
-  const push = (name) => ({ bytes: 1, writeTo: () => written.push(name) });
-  const pushes = new Pushes();
-  for (const end of ['discard', 'release']) {
-    pushes.hold();
-    pushes.announce(recipient, push(`message before ${end}`));
-    pushes.send(recipient, push('invalidation'));
-    pushes[end]();
-  }
-  t.strictSame(written, ['invalidation', 'invalidation', 'message before release']);
   t.end();
 });
