@@ -13,6 +13,8 @@ const SILENCE_TIMEOUT_MS = 300_000;
 
 /** A server that a subcommand talks to. Error messages give its address, and never its password. */
 export interface Remote extends Server {
+  /** The database that the URL names, which is 0 by default. */
+  readonly database: number;
   /** Sends a command and decodes its reply. On an error reply, closes the connection and throws. */
   call(name: string, ...words: string[]): Promise<unknown>;
   /** Like `call`, for a command that replies with a map. */
@@ -27,7 +29,9 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
   const parsed = URL.canParse(url) ? new URL(url) : null;
   const isRedisUrl = parsed !== null && /^rediss?:$/.test(parsed.protocol);
   if (!isRedisUrl || parsed.hostname === '' || !/^(\/\d*)?$/.test(parsed.pathname))
-    throw new Error('--url must have the form redis://[user:pass@]host:port, or rediss:// for TLS');
+    throw new Error(
+      '--url must have the form redis://[user:pass@]host:port[/database], or rediss:// for TLS',
+    );
   const address = parsed.host;
   const host = parsed.hostname.replace(/^\[(.*)\]$/, '$1');
   const link = new Link(
@@ -48,7 +52,8 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
     link.close(cause);
     throw new Error(`${address}: ${cause.startsWith('ERR unknown command') ? 'not a Warmfront' : cause}`);
   };
-  await signIn(link, parsed).catch(fail);
+  const database = Number(parsed.pathname.slice(1));
+  await signIn(link, parsed, database).catch(fail);
 
   const call = (name: string, ...words: string[]): Promise<unknown> =>
     link
@@ -57,6 +62,7 @@ export async function connectTo(url: string, tls: TlsClient | null = null): Prom
       .catch(fail);
   return {
     address,
+    database,
     link,
     call,
     async fields<Fields>(name: string, ...words: string[]): Promise<Fields> {
@@ -89,8 +95,7 @@ export class Remotes {
   }
 }
 
-async function signIn(link: Link, { username, password, pathname }: URL): Promise<void> {
-  const database = Number(pathname.slice(1));
+async function signIn(link: Link, { username, password }: URL, database: number): Promise<void> {
   const commands: Words[] = [
     ...signInCommands(percentDecoded(username), percentDecoded(password)),
     database === 0 ? ['PING'] : ['SELECT', database],

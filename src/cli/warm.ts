@@ -18,7 +18,7 @@ import { interruptibleCauseText } from './faults.js';
 import { interruption } from './interruption.js';
 import { CONSOLE, type Output } from './output.js';
 import { Progress } from './progress.js';
-import { Remotes } from './remote.js';
+import { type Remote, Remotes } from './remote.js';
 import { readFlags, type WarmOptions } from './warm/flags.js';
 import { summaryOf } from './warm/summary.js';
 
@@ -98,9 +98,8 @@ class WarmRun {
   }
 
   /** `--copy`: copies from `from` those of the keys that `server` lacks, and can neither compute nor load. */
-  private async copy(keys: readonly string[], from: Server, server: Server): Promise<void> {
-    const database = 0;
-    const source = await RedisSource.open(from, database, () => {
+  private async copy(keys: readonly string[], from: Remote, server: Server): Promise<void> {
+    const source = await RedisSource.open(from, from.database, () => {
       throw new Error(`${from.address} is in a cluster, which warmfront import copies`);
     });
     const options = { match: '*', isDryRun: false, warn: this.output.tell };

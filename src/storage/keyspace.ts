@@ -503,8 +503,8 @@ export class Keyspace extends RecordReader {
     const { databases, journal } = this.tiers;
     if (this.isPreviewing && !this.isInDryRun) return;
     const flushed = database === null ? null : [database];
-    // Clearing the whole store frees everything at once, but it cannot be undone.
-    if (!this.isInDryRun && !this.undoLog.isOpen && (database === null || this.isAloneInStore(database))) {
+    // Clearing the whole store frees everything at once, with no background work.
+    if (!this.isInDryRun && (database === null || this.isAloneInStore(database))) {
       this.editCount++;
       this.residency.clear(flushed);
       this.tracer?.flushed?.();
@@ -573,7 +573,7 @@ export class Keyspace extends RecordReader {
       databases.mapping = mapping;
       return;
     }
-    if (this.undoLog.isOpen) this.undoLog.noteMapping(databases.mapping);
+    assert(!this.undoLog.isOpen, 'a change of the mapping is not made where it may have to be undone');
     journal.appendMapping(mapping, this.nextVersion());
     this.editCount++;
     this.residency.remap(mapping, changed);

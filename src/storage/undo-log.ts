@@ -8,15 +8,8 @@
  * The inverses use the journal's entry format, in one reused buffer, so that a small command allocates nothing.
  */
 import { EMPTY_SPAN, Region, Span } from '../base/index.js';
-import type { Mapping } from './databases.js';
 import { Edit, PATCHED, WHOLE_VALUE } from './edit.js';
-import {
-  decodeEntries,
-  type EditEntry,
-  encodeEdit,
-  encodeMappingEntry,
-  type EntryBuffer,
-} from './journal/entries.js';
+import { decodeEntries, type EditEntry, encodeEdit, type EntryBuffer } from './journal/entries.js';
 import type { ChangeCause } from './key-observer.js';
 import { type Key, NO_RECORD } from './key.js';
 import { PatchBuilder } from './patch.js';
@@ -78,11 +71,6 @@ export class UndoLog implements EntryBuffer {
     details[this.detailCount++] = record === NO_RECORD ? 0 : (pins.find(record)?.omittedBytes ?? 0);
   }
 
-  /** Call before the databases get other namespaces, with the mapping that they have now. */
-  noteMapping(mapping: Mapping): void {
-    encodeMappingEntry(this, mapping, 0);
-  }
-
   /** Makes room for an entry, and returns where in `region` it goes. `encodeEdit` calls this. */
   reserve(bytes: number): number {
     if (this.length + bytes > this.region.bytes.length) {
@@ -101,10 +89,7 @@ export class UndoLog implements EntryBuffer {
     this.tiers.journal.rewind();
     try {
       for (const chunk of [...this.fullChunks, this.region.bytes.subarray(0, this.length)].reverse())
-        for (const entry of decodeEntries(chunk).reverse()) {
-          if (entry.type === 'mapping') this.revertMapping(entry.mapping);
-          else this.revert(entry as EditEntry);
-        }
+        for (const entry of decodeEntries(chunk).reverse()) this.revert(entry as EditEntry);
     } catch (cause) {
       // Memory now holds half a command, and the journal none of it. Crash, so that the half never reaches the disk.
       process.nextTick(() => {
@@ -118,14 +103,6 @@ export class UndoLog implements EntryBuffer {
     if (this.fullChunks.length > 0) this.fullChunks.length = this.details.length = 0;
     this.region = this.firstChunk;
     this.length = this.detailCount = 0;
-  }
-
-  private revertMapping(mapping: Mapping): void {
-    const current = this.tiers.databases.mapping;
-    this.residency.remap(
-      mapping,
-      [...mapping.keys()].filter((database) => mapping[database] !== current[database]),
-    );
   }
 
   private revert({ key, edit, version }: EditEntry): void {

@@ -28,7 +28,7 @@ export const USAGE = `Usage: warmfront import [FILE] --table TABLE --key COLUMN 
 Imports CSV, TSV, JSON, JSON Lines, Parquet or .npy, gzipped or not. If FILE is - or is left out, it reads standard input.
 A row becomes a hash, an event in a window table, or a vector in a vector table. It stops at the first bad row.
 
-  --url URL             redis://[user:pass@]host:port of a server, a proxy or Redis (default ${DEFAULT_URL})
+  --url URL             redis://[user:pass@]host:port[/database] of a server, a proxy or Redis (default ${DEFAULT_URL})
 ${tlsUsage(24, '--tls-key')}
   --table TABLE         the table, whose prefix goes before each key
   --key COLUMN          the column of the entities' ids; for .npy, that column in the file of --ids
@@ -57,6 +57,7 @@ and the flags for TLS, which apply to both sides, these take:
 
   --match PATTERN       take only the keys that match, as in SCAN
   --database N          take only this database of the RDB file, and put it in the database of --url
+  --all-databases       from a live Redis: copy each database into the target's database of the same number
   --dry-run             count the keys, and list those of other types, but write nothing`;
 
 export const FLAGS = {

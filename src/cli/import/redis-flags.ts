@@ -20,7 +20,7 @@ export const KEY_FLAGS = {
  * argument from a flag's value.
  */
 export const SYNTAX = {
-  options: { ...FILE_FLAGS, ...KEY_FLAGS, database: TEXT },
+  options: { ...FILE_FLAGS, ...KEY_FLAGS, database: TEXT, 'all-databases': { type: 'boolean' } },
   allowPositionals: true,
 } as const;
 
@@ -28,6 +28,7 @@ export interface RedisOptions extends CopyOptions {
   readonly source: string;
   readonly url: string;
   readonly tls: TlsClient | null;
+  readonly copiesAllDatabases: boolean;
 }
 
 /** Whether the source is a URL, as opposed to a file. */
@@ -37,7 +38,7 @@ export function namesServer(args: string[]): boolean {
 
 export function readRedisFlags(args: string[]): RedisOptions {
   const { values, positionals } = parseArgs({ args, ...SYNTAX });
-  const stray = Object.keys(values).find((flag) => !(flag in KEY_FLAGS));
+  const stray = Object.keys(values).find((flag) => !(flag in KEY_FLAGS) && flag !== 'all-databases');
   if (stray !== undefined) throw new Error(`--${stray} is for files; keys are copied from Redis as they are`);
   if (positionals.length > 1) throw new Error('give one source, and the target with --url');
   const [source] = positionals;
@@ -47,8 +48,15 @@ export function readRedisFlags(args: string[]): RedisOptions {
     );
   if (new URL(source).searchParams.has('db'))
     throw new Error('name the database as in redis://host:port/3, and not with db=');
+  const copiesAllDatabases = values['all-databases'] === true;
+  if (
+    copiesAllDatabases &&
+    [source, values.url].some((url) => URL.canParse(url) && /\d/.test(new URL(url).pathname))
+  )
+    throw new Error('with --all-databases, neither URL may name a database');
   return {
     source,
+    copiesAllDatabases,
     url: values.url,
     tls: tlsOf([source, values.url], values),
     match: flagReader(values)('match', "a pattern such as 'user:*'", byteTextOf) ?? '*',

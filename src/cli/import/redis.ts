@@ -1,5 +1,5 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
-import { escapeControls, formatCount, formatQuantity, shownKey } from '../../base/index.js';
+import { causeOf, escapeControls, formatCount, formatQuantity, shownKey } from '../../base/index.js';
 import { fallBackTo } from '../../proxy/index.js';
 import { checkCopy, Copier, CopyTarget, RedisSource } from '../../tools/index.js';
 import { interruptibleCauseText } from '../faults.js';
@@ -17,6 +17,13 @@ import { typeCounts } from './wording.js';
 const KEEPALIVE = ['INFO', 'cluster'];
 const KEEPALIVE_MS = 1000;
 
+/** The copy of one database. */
+interface Leg {
+  readonly database: number;
+  readonly source: RedisSource;
+  readonly target: CopyTarget;
+}
+
 export async function copyRedis(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
   const options = readRedisFlags(argv);
   const remotes = new Remotes(options.tls);
@@ -24,49 +31,93 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
     for (const { link } of remotes.all) link.request(...KEEPALIVE).catch(fallBackTo(null));
   }, KEEPALIVE_MS);
   const progress = new Progress();
-  /** Set once keys may have been written. */
-  let started: Copier | undefined;
+  /** The copiers that may have written keys. */
+  const started: Copier[] = [];
+  const told = new Set<string>();
+  const warnOnce = (line: string): void => {
+    if (!told.has(line)) output.tell(line);
+    told.add(line);
+  };
 
-  const copy = async (): Promise<number> => {
+  /** Connects to one database of the source and of the target, and checks that the copy is safe. */
+  const open = async (sourceUrl: string, targetUrl: string): Promise<Leg> => {
     // The seed is the node that the user named. In a cluster, the other nodes are found through it.
-    const seed = await remotes.connect(options.source);
-    const server = await remotes.connect(options.url);
-    const database = Number(new URL(options.source).pathname.slice(1));
-    const source = await RedisSource.open(seed, database, (host) =>
-      remotes.connect(Object.assign(new URL(options.source), { host }).href),
+    const seed = await remotes.connect(sourceUrl);
+    const server = await remotes.connect(targetUrl);
+    const source = await RedisSource.open(seed, seed.database, (host) =>
+      remotes.connect(Object.assign(new URL(sourceUrl), { host }).href),
     );
-    const warnings = [...source.notes];
+    const warnings = [...source.notes, ...(options.copiesAllDatabases ? [] : notesOnOtherDatabases(source))];
     await checkCopy(source, server, {
       isDryRun: options.isDryRun,
       warn: (line) => warnings.push(line),
     });
     const target = await CopyTarget.open(server);
-    for (const warning of warnings) output.tell(warning);
+    warnings.forEach(warnOnce);
+    return { database: seed.database, source, target };
+  };
+
+  const copyLeg = async ({ database, source, target }: Leg): Promise<void> => {
+    const label = options.copiesAllDatabases ? `Database ${database}: ` : '';
     const copier = new Copier(target, options, stop, (key, reason) => {
       progress.clear();
-      output.tell(`Not copied: ${shownKey(key)}: ${escapeControls(reason)}`);
+      output.tell(`${label}Not copied: ${shownKey(key)}: ${escapeControls(reason)}`);
     });
-    started = copier;
+    started.push(copier);
     const startedAt = performance.now();
     const total = options.match === '*' ? source.nodes.reduce((sum, { keys }) => sum + keys, 0) : null;
     await progress.during(
-      (elapsedMs) => progressLine(copier, total, elapsedMs),
+      (elapsedMs) => label + progressLine(copier, total, elapsedMs),
       () => copier.copyAll(source),
     );
-    output.print(closingLine(copier, options.isDryRun, performance.now() - startedAt));
-    return copier.failed > 0 ? 1 : 0;
+    output.print(label + closingLine(copier, options.isDryRun, performance.now() - startedAt));
+  };
+
+  const copy = async (): Promise<number> => {
+    const legs = [await open(options.source, options.url)];
+    // Every database is opened first, so that nothing is written if the target lacks one.
+    for (const database of options.copiesAllDatabases ? otherDatabasesOf(legs[0].source).keys() : []) {
+      const [sourceUrl, targetUrl] = [options.source, options.url].map(
+        (url) => Object.assign(new URL(url), { pathname: `/${database}` }).href,
+      );
+      legs.push(
+        await open(sourceUrl, targetUrl).catch((error: unknown) => {
+          throw new Error(`database ${database}: ${causeOf(error)}`);
+        }),
+      );
+    }
+    for (const leg of legs) await copyLeg(leg);
+    return started.some(({ failed }) => failed > 0) ? 1 : 0;
   };
   return copy()
     .catch((error: unknown) => {
       const cause = interruptibleCauseText(error, stop);
-      if (started === undefined || options.isDryRun) throw new Error(cause);
-      const copied = formatQuantity(started.copied, 'key');
+      if (started.length === 0 || options.isDryRun) throw new Error(cause);
+      const copied = formatQuantity(
+        started.reduce((sum, each) => sum + each.copied, 0),
+        'key',
+      );
       throw new Error(`${cause}\nThe copy is not complete, after ${copied}. It is safe to run it again.`);
     })
     .finally(() => {
       clearInterval(keepalive);
       remotes.close();
     });
+}
+
+/** How many keys the source has in each database that has any, other than the one that it was opened on. */
+function otherDatabasesOf({ nodes }: RedisSource): Map<number, number> {
+  const counts = new Map<number, number>();
+  for (const [database, keys] of nodes.flatMap(({ otherDatabases }) => [...otherDatabases]))
+    counts.set(database, (counts.get(database) ?? 0) + keys);
+  return counts;
+}
+
+function notesOnOtherDatabases(source: RedisSource): string[] {
+  return [...otherDatabasesOf(source)].map(
+    ([database, keys]) =>
+      `Database ${database} has ${formatQuantity(keys, 'key')} too. To copy it, end the source URL in /${database}, or give --all-databases.`,
+  );
 }
 
 /** `total` is the source's key count, or null if `--match` makes that count useless. */

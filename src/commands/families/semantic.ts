@@ -13,7 +13,7 @@ import {
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { tableNameArgument } from '../helpers/arguments.js';
+import { declaredTableArgument, tableNameArgument } from '../helpers/arguments.js';
 import type { Answer } from '../routing/route.js';
 import { requireLookup, takeMatches } from '../semantic/lookups.js';
 
@@ -51,9 +51,9 @@ function countArgument(call: Call, index: number): number {
 }
 
 function queryOf(call: Call): Query {
-  const { request, features } = call;
+  const { request } = call;
   const name = tableNameArgument(call);
-  const table = features.catalog.named(name);
+  const table = declaredTableArgument(call);
   if (!isSemantic(table)) throw new ReplyError(`ERR no such semantic table '${name}'`);
   let threshold: number | undefined;
   let count: number | undefined;

@@ -9,7 +9,7 @@ import { messageOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { replyAfter } from '../execution/execution.js';
-import { tableNameArgument } from '../helpers/arguments.js';
+import { declaredTableArgument, tableNameArgument } from '../helpers/arguments.js';
 import type { Host } from '../host.js';
 import { countersOf } from '../introspection/table-counters.js';
 import { countTableKeys, listPoolTables } from '../routing/features.js';
@@ -19,13 +19,19 @@ function noSuchTable(name: string): ReplyError {
   return new ReplyError(`ERR no such table '${name}'`);
 }
 
-function readableTables({ keyspace: { tables }, session: { user } }: Call): string[] {
-  const names = tables.inUse().map(({ name }) => name);
+/** The table of the session's database that the first argument names. */
+function tableArgument(call: Call): Table | undefined {
+  const { tables, databases } = call.keyspace;
+  return tables.named(tableNameArgument(call), databases.get(call.session.database).id);
+}
+
+function readableTables({ keyspace: { tables, databases }, session: { user, database } }: Call): string[] {
+  const names = tables.inUse(databases.get(database).id).map(({ name }) => name);
   return names.filter((name) => user.mayReadTable(tables, name)).sort();
 }
 
 function stats(call: Call, host: Pick<Host, 'features' | 'store'>): void {
-  const table = call.keyspace.tables.named(tableNameArgument(call));
+  const table = tableArgument(call);
   if (table === undefined) throw noSuchTable(tableNameArgument(call));
   call.reply.value(countersOf(host, table));
 }
@@ -41,7 +47,7 @@ async function statsInPool(call: Call, pool: Pool, host: Pick<Host, 'features' |
 }
 
 function describe(call: Call): void {
-  const table = call.features.catalog.named(tableNameArgument(call));
+  const table = declaredTableArgument(call);
   const windows = table?.windows;
   const space = table?.spec.vector;
   call.reply.value({
@@ -62,11 +68,15 @@ function describe(call: Call): void {
 function invalidate(call: Call): void {
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
+  const { database } = call.session;
+  // An invalidation covers the tables of this name in all databases.
+  if (database !== 0 && call.features.catalog.named(name) !== undefined)
+    throw new ReplyError(`ERR table '${name}' is declared, so only database 0 can invalidate it`);
   // A lease is one client's right to fill a missing key. A table may have a lease but no key yet.
   const leases = call.features.leases.endAll(
-    (key, database) => database === 0 && tables.nameFor(Key.named(key)) === name,
+    (key, ofKey) => ofKey === database && tables.nameFor(Key.named(key)) === name,
   );
-  if (tables.named(name) === undefined && leases === 0) throw noSuchTable(name);
+  if (tableArgument(call) === undefined && leases === 0) throw noSuchTable(name);
   const saved = call.features.invalidator.invalidate(name);
   call.session.progress.noteWrite();
   replyAfter(
@@ -95,7 +105,7 @@ export const tables: CommandFamily = {
       arity: 1,
       flags: ['readonly'],
       syntax: '',
-      summary: 'Returns the names of the tables.',
+      summary: "Returns the names of the selected database's tables.",
       run: replying(readableTables),
       route: { run: listPoolTables },
     },

@@ -23,7 +23,7 @@ import {
 import type { Call } from '../call.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
-import { tableNameArgument } from '../helpers/arguments.js';
+import { declaredTableArgument, tableNameArgument } from '../helpers/arguments.js';
 import { windowTimeArgument } from '../helpers/feature-arguments.js';
 import { type Answer, answering, OK } from '../routing/route.js';
 
@@ -100,7 +100,7 @@ function adder(
 function parseBatchCommand(call: Call): { table: WindowTable; changeOf: (batches: Batches) => BatchChange } {
   const { request } = call;
   const name = tableNameArgument(call);
-  const table = call.features.catalog.named(name)?.windows;
+  const table = declaredTableArgument(call)?.windows;
   if (!table) throw new ReplyError(`ERR no window table '${name}'`);
   if (request.is(2, 'commit')) {
     const staged = parseToken(request.text(3, MAX_TOKEN_LENGTH));

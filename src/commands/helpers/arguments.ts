@@ -1,6 +1,7 @@
 /* Parsers for arguments that several command families share. */
 import { MAX_USER_NAME_BYTES, ReplyError, type Request } from '../../base/index.js';
 import { MAX_TABLE_NAME_BYTES } from '../../storage/index.js';
+import type { DeclaredTable } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { syntaxError } from '../errors.js';
 
@@ -34,9 +35,13 @@ export function hasAnyWord(request: Request, first: number, words: readonly stri
 }
 
 /** The first argument, as a table name. An overlong name is truncated to a length that no table's name can have. */
-export function tableNameArgument({ request, session }: Call): string {
-  if (session.database !== 0) throw new ReplyError('ERR tables belong to database 0; SELECT 0 first');
+export function tableNameArgument({ request }: Call): string {
   return request.text(1, MAX_TABLE_NAME_BYTES + 1);
+}
+
+/** The declared table that the first argument names. Only database 0 has any. */
+export function declaredTableArgument(call: Call): DeclaredTable | undefined {
+  return call.session.database === 0 ? call.features.catalog.named(tableNameArgument(call)) : undefined;
 }
 
 /** An argument as a user name. An overlong name is truncated to a length that no user's name can have. */

@@ -13,7 +13,7 @@ export function countersOf(
   table: Table,
 ): Record<string, ReplyValue> {
   const { keys, keysInMemory, memoryBytes, activity } = table;
-  const declared = features.catalog.named(table.name);
+  const declared = table.rules === null ? undefined : features.catalog.named(table.name);
   return {
     // After a reload changes prefixes, keys on disk stay counted under their old table, so a count can go negative.
     keys: Math.max(keys, 0),

@@ -13,6 +13,8 @@ export interface SourceNode extends Server {
   readonly isWarmfront: boolean;
   /** How many keys the node has in the database that is copied. */
   readonly keys: number;
+  /** How many keys it has in each other database that has any. */
+  readonly otherDatabases: ReadonlyMap<number, number>;
 }
 
 type SlotRange = Readonly<{ first: number; last: number; address: string }>;
@@ -93,13 +95,11 @@ async function readSlots({ link, address: seed }: Server): Promise<SlotRange[]> 
 async function inspect(server: Server, database: number, notes: string[]): Promise<SourceNode> {
   const { link, address } = server;
   let keys = 0;
+  const otherDatabases = new Map<number, number>();
   for (const [name, counts] of (await readInfo(link, 'keyspace')) ?? []) {
     const [number, count] = [Number(name.slice('db'.length)), Number(/keys=(\d+)/.exec(counts)?.[1])];
     if (number === database) keys = count;
-    else if (count > 0)
-      notes.push(
-        `Database ${number} has ${count} ${count === 1 ? 'key' : 'keys'} too, which only a source URL that ends in /${number} copies.`,
-      );
+    else if (count > 0) otherDatabases.set(number, count);
   }
   if ((await readInfo(link, 'replication'))?.get('master_link_status') === 'down')
     notes.push(`${address} is a replica that has lost its primary, so its data may be old or incomplete.`);
@@ -109,5 +109,5 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
   const [isKvrocks, isWarmfront] = ['kvrocks_version', 'warmfront_version'].map(
     (name) => info?.has(name) === true,
   );
-  return { address, link, keys, expiresFields: !isUnknownCommand(probe), isKvrocks, isWarmfront };
+  return { address, link, keys, otherDatabases, expiresFields: !isUnknownCommand(probe), isKvrocks, isWarmfront };
 }

@@ -198,14 +198,14 @@ await t.test('table priority among ten thousand tables', async (t) => {
 
 await t.test('past the limit on tables, keys belong to default', async (t) => {
   const client = await fresh({ maxmemory: '2mb' });
-  const keys = Array.from({ length: 65_535 + 100 }, (_, index) => `t${index}:k`);
+  const keys = Array.from({ length: 64_512 + 100 }, (_, index) => `t${index}:k`);
   for (let start = 0; start < keys.length; start += 5000)
     await client.call('MSET', ...keys.slice(start, start + 5000).flatMap((key) => [key, key]));
-  t.has(await meta(client, 't65534:k'), { table: 't65534' });
-  t.has(await meta(client, 't65535:k'), { table: 'default' });
+  t.has(await meta(client, 't64511:k'), { table: 't64511' });
+  t.has(await meta(client, 't64512:k'), { table: 'default' });
   t.has(await stats(client, 'default'), { keys: 100 });
-  t.has(await client.info(), { tables: 65_536 });
-  const sample = ['t0:k', 't65534:k', 't65535:k', keys.at(-1)];
+  t.has(await client.info(), { tables: 64_513 });
+  const sample = ['t0:k', 't64511:k', 't64512:k', keys.at(-1)];
   t.strictSame(await run(client, [['MGET', ...sample], ['DEL', ...sample], ['DBSIZE']]), [
     sample,
     4,
