@@ -8,13 +8,19 @@ import { Span } from '../../src/base/bytes/span.js';
 import { OrderedHead } from '../../src/storage/collections/ordered-head.js';
 import { nameHashedPart, nameOrderedPart, newPartKey } from '../../src/storage/collections/parts.js';
 import { FORMAT_VERSION } from '../../src/storage/data-folder.js';
+import { decodeMapping, FIRST_MAPPING } from '../../src/storage/databases.js';
 import { Batch } from '../../src/storage/disk/batch.js';
 import { Inventory } from '../../src/storage/disk/inventory.js';
 import * as disk from '../../src/storage/disk/layout.js';
 import { Edit } from '../../src/storage/edit.js';
 import { entryBytes, FieldCursor, writeEntry } from '../../src/storage/hashes/field-cursor.js';
 import * as heads from '../../src/storage/hashes/head.js';
-import { decodeEntries, encodeEdit, encodeMarker } from '../../src/storage/journal/entries.js';
+import {
+  decodeEntries,
+  encodeEdit,
+  encodeMappingEntry,
+  encodeMarker,
+} from '../../src/storage/journal/entries.js';
 import { FrameBuffer, readFrameHeader } from '../../src/storage/journal/frames.js';
 import { hashKey, Key } from '../../src/storage/key.js';
 import { MemoryTier } from '../../src/storage/memory/memory-tier.js';
@@ -117,10 +123,41 @@ await t.test('the inventory', async (t) => {
   pin(t, totals.value, '010203040506 010000000000 000000000000', 'the totals');
 });
 
+await t.test('a key outside namespace 0, and the mapping', async (t) => {
+  const key = Object.assign(Key.named('a:b'), { hash: KEY.hash, namespace: 0x0102 });
+  const [batch, inventory] = [new Batch(), new Inventory(SEED)];
+  inventory.put(batch, key, headerOf(EXPIRING), VALUE);
+  batch.addExpiryEntry(1.5, key);
+  inventory.seal(batch);
+  const [entry, expiryEntry, page, count] = entriesOf(batch);
+  pin(t, entry.key, '6b ffffffffff 0102 11223344 613a62', 'the catalog');
+  pin(t, expiryEntry.key, '78 3ff8000000000000 ffffffffff 0102 11223344 613a62', 'the expiry index');
+  pin(t, page.value, '02010000 0000000000000000 20 44332211 9cac06ca454ae821 43', "the directory's log");
+  pin(t, count.key, '6f 0102 613a', "a count's key");
+  for (const decoded of [disk.decodeCatalogEntry(entry).key, disk.decodeExpiryEntry(expiryEntry).key])
+    t.strictSame([decoded.latin1(), decoded.hash, decoded.namespace], ['a:b', KEY.hash, 0x0102]);
+
+  const mapping = FIRST_MAPPING.with(0, 0x03ff).with(9, 0);
+  const region = Region.allocate(100);
+  const journal = { region, length: 0, reserve: () => journal.length };
+  encodeEdit(journal, key, editOf(EXPIRING).replace(VALUE));
+  encodeMappingEntry(journal, mapping, VERSION);
+  const payload = region.bytes.subarray(0, journal.length);
+  const edit = `81 0201 44332211 0300 613a62 ${HEADER} 03000000 78797a`;
+  pin(t, payload, `${edit} 06 010203040506 0600 00ff03 090000`, 'the journal');
+  t.has(decodeEntries(payload), [
+    { key: { namespace: 0x0102 } },
+    { type: 'mapping', version: VERSION, mapping },
+  ]);
+  for (const damaged of ['00ff', '000004', '000100'])
+    t.throws(() => decodeMapping(bytesOf(damaged)), /impossible/);
+});
+
 await t.test('stored keys sort by unsigned hash, and expiry entries by time', async (t) => {
   const entryAt = (hash) =>
     disk.storedKeyOf(disk.CATALOG, Object.assign(Key.named('ab'), { hash: hash | 0 }));
   const keys = [
+    disk.MAPPING_KEY,
     disk.LOG_IS_WHOLE_KEY,
     disk.JOURNAL_START_KEY,
     disk.KEYSPACE_START,
@@ -128,9 +165,15 @@ await t.test('stored keys sort by unsigned hash, and expiry entries by time', as
       disk.catalogBound(hash),
       entryAt(hash),
     ]),
-    disk.catalogBound(2 ** 32),
+    disk.storedKeyOf(disk.CATALOG, Object.assign(Key.named('o'), { hash: -1 })),
+    ...[1, 255, 256, 1023].flatMap((namespace) => [
+      disk.catalogBound(namespace * 2 ** 32),
+      disk.storedKeyOf(disk.CATALOG, Object.assign(KEY.copy(), { namespace })),
+    ]),
+    disk.catalogBound(1024 * 2 ** 32),
     ...[0, 255, 256].map(disk.logPageKey),
     disk.prefixCountKey(''),
+    disk.prefixCountKey('', 1),
     disk.storedKeyOf(disk.SEPARATE_VALUE, KEY),
     disk.TOTALS_KEY,
     ...[0, 1, 256, 1.7e12, 1.7e12 + 1, 2 ** 63].map(disk.expiryEntryBound),

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import t, { type Test } from 'tap';
-import { Random } from '../../support/client.js';
+import { type Client, Random } from '../../support/client.js';
 import { SCALE, seedOf } from '../../support/scale.js';
 import type { Server } from '../../support/servers.js';
 import { MANY_MEMBERS } from './harness/collection-writes.js';
@@ -64,39 +64,56 @@ class Trial {
     };
     await Promise.all([
       kill(),
-      ...writers.map(async (writer) => writer.writeUntilClosed(await server.connect())),
+      ...writers.map(async (writer, database) => writer.writeUntilClosed(await this.#connectTo(database))),
     ]);
     this.#t.equal(await server.exited, null, 'the server ran until it was killed');
     if (moment !== null) faults.set(moment[0], 'none');
   }
 
   async restartAndAudit(label: string): Promise<void> {
-    const client = await (await this.server.restart()).connect();
-    const size = await client.call('DBSIZE');
-    let keyCount = 0;
-    for (const writer of this.writers) {
+    await this.server.restart();
+    for (const [database, writer] of this.writers.entries()) {
+      const client = await this.#connectTo(database);
+      const size = await client.call('DBSIZE');
       const audit = await writer.audit(client);
       this.#t.strictSame(
         audit.wrongKeys,
         [],
         `${label}: all that was acknowledged, and a prefix of the rest`,
       );
-      keyCount += audit.found.entries.size;
+      this.#t.equal(size, audit.found.entries.size, `${label}: DBSIZE`);
       for (const { type, value } of audit.found.entries.values())
         if (sizeOf(value) > MANY_MEMBERS * 0.7) this.largeTypes.add(type);
+      await client.close();
     }
-    this.#t.equal(size, keyCount, `${label}: DBSIZE`);
-    await client.close();
   }
 
   /** A part that a kill had cut off from its key would stay for ever. */
   async deleteAndAudit(): Promise<void> {
     const client = await this.server.connect();
     await client.call('DEL', ...((await client.call('KEYS', '*')) as string[]));
+    // A key in the last database keeps each flush from clearing the whole store.
+    await run(client, [
+      ['SELECT', 15],
+      ['SET', 'last', 1],
+    ]);
+    for (let database = 1; database < this.writers.length; database++)
+      await run(client, [['SELECT', database], ['FLUSHDB']]);
+    await run(client, [
+      ['SELECT', 15],
+      ['DEL', 'last'],
+    ]);
     await this.#t.resolves(
       untilStored(this.server, client, 0),
       'with the keys deleted, the disk holds nothing',
     );
+  }
+
+  /** Each writer has the database of its own index. */
+  async #connectTo(database: number): Promise<Client> {
+    const client = await this.server.connect();
+    await run(client, [['SELECT', database]]);
+    return client;
   }
 }
 

@@ -189,6 +189,21 @@ await t.test('a pattern, and a database', skipOn({ kvrocks: 'Kvrocks has one dat
   ]);
   t.match((await copy(`${urlOf(redis)}/3`, server, '--match', 'a:*')).notes, [/^Database 0 has 2 keys too/]);
   t.strictSame(await server.client.call('KEYS', '*'), ['a:2']);
+
+  // The target's derived table is of database 0, and does not stand in the way in database 3.
+  await run(redis.client, [
+    ['SELECT', 3],
+    ['SET', 'twice:1', 3],
+    ['SELECT', 0],
+  ]);
+  await run(server.client, [['FLUSHALL']]);
+  t.has(await copy(redis, server, '--all-databases'), { code: 0 });
+  t.strictSame(await server.client.info('keyspace'), {
+    db0: 'keys=2,expires=0,avg_ttl=0',
+    db3: 'keys=3,expires=0,avg_ttl=0',
+  });
+  await copy(redis, `${urlOf(server)}/5`);
+  t.has(await server.client.info('keyspace'), { db5: 'keys=2,expires=0,avg_ttl=0' });
 });
 
 await t.test(
