@@ -64,6 +64,10 @@ export function isInternal(hash: number): boolean {
   return hash < 0;
 }
 
+export function isOrphan(hash: number): boolean {
+  return hash >>> 0 >= ORPHAN_KEYS.from;
+}
+
 /**
  * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash`,
  * `namespace` and `record`. Writes made through this object keep `record` up to date.

@@ -4,7 +4,7 @@ import { isOverwritable, NOT_ON_DISK } from './disk/directory.js';
 import { Edit } from './edit.js';
 import type { KeyEventListener } from './key-event-listener.js';
 import { ChangeCause, type KeyObserver } from './key-observer.js';
-import { clientKeysOf, isInternal, Key, NO_RECORD, type RecordId } from './key.js';
+import { clientKeysOf, isInternal, isOrphan, Key, NO_RECORD, ORPHAN_KEYS, type RecordId } from './key.js';
 import { OpenListings } from './listing.js';
 import type { Pin } from './memory/pins.js';
 import { Flag } from './memory/records.js';
@@ -27,6 +27,8 @@ import type { WriteBack } from './write-back.js';
  * leaving record returns it to the policy.
  */
 export class Residency {
+  /** The deleted collections, in either tier, whose parts have yet to be removed. */
+  orphanCount = 0;
   readonly observers: KeyObserver[] = [];
   /** Null unless keyspace notifications are on. */
   events: KeyEventListener | null = null;
@@ -46,6 +48,11 @@ export class Residency {
     };
   }
 
+  /** How many deleted collections and flushed keys await background work. */
+  get pendingFrees(): number {
+    return this.orphanCount + this.tiers.databases.flushedKeys;
+  }
+
   /** Call at startup, once the disk's inventory is loaded. */
   countKeysOnDisk(): void {
     const { disk, tables, databases } = this.tiers;
@@ -54,6 +61,7 @@ export class Residency {
       key.namespace = namespace;
       tables.of(key).keys += keys;
     }
+    disk.directory.forEach(ORPHAN_KEYS, () => void this.orphanCount++);
     for (const namespace of databases.namespaces) {
       namespace.keys = disk.directory.keysIn[namespace.id];
       namespace.expiringKeys = disk.directory.expiringKeysIn[namespace.id];
@@ -135,6 +143,7 @@ export class Residency {
       if (wasCounted) this.countKey(table, oldExpiresAt, -1);
       this.countKey(table, expiresAt, 1);
     }
+    if (!wasCounted && isOrphan(key.hash)) this.orphanCount++;
     this.announce(key, cause, !wasCounted);
   }
 
@@ -255,6 +264,7 @@ export class Residency {
     const { memory, databases, tables, settings } = this.tiers;
     memory.clear();
     databases.clear();
+    this.orphanCount = 0;
     tables.clear();
     memory.evictor.follow(tables.evictionSettings(settings));
     this.writeBack.deleteAll();
@@ -287,6 +297,7 @@ export class Residency {
     this.forgetLoad(key.record);
     if (evictor.tracks(key.record)) evictor.remove(key.record, key.hash);
     this.countResident(key.record, table, -1);
+    if (isOrphan(key.hash)) this.orphanCount--;
     if (!isInternal(key.hash)) {
       this.countKey(table, records.expiresAt(key.record), -1);
       this.tellObservers(key, cause, true);

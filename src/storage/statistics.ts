@@ -9,6 +9,8 @@ export class Statistics extends Activity {
   checkpointWrites = 0;
   expiredKeys = 0;
   expiredFields = 0;
+  /** Large collections, and keys of flushed databases, that background work has finished deleting. */
+  lazilyFreed = 0;
   /** Pages of memory that were emptied to undo fragmentation. */
   compactedPages = 0;
 

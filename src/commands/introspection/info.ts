@@ -136,7 +136,8 @@ function tiers({ store: { engine, upkeep }, config, features }: InfoHost): Field
   return {
     keys_in_memory: engine.tiers.databases.total('keysInMemory'),
     keys_on_disk: disk.directory.clientKeys,
-    flushed_keys_pending: engine.tiers.databases.flushedKeys,
+    lazyfree_pending_objects: engine.residency.pendingFrees,
+    lazyfreed_objects: statistics.lazilyFreed,
     memory_capacity_bytes: Math.floor(engine.tiers.memory.evictor.capacityBytes),
     memory_hits: statistics.memoryHits,
     disk_hits: statistics.diskHits,

@@ -1,7 +1,7 @@
 import { partBytesOf } from '../collections/whole.js';
 import { type Namespace, NO_DATABASE } from '../databases.js';
 import type { Engine } from '../engine.js';
-import { CLIENT_KEYS, clientKeysOf, type Key, ORPHAN_KEYS } from '../key.js';
+import { CLIENT_KEYS, clientKeysOf, type Key } from '../key.js';
 import { isSplit, Kind } from '../record-header.js';
 
 const KEYS_PER_STEP = 512;
@@ -39,13 +39,8 @@ export class FlushedNamespaces {
 
   /** Whether the deletions are complete, and large enough for a compaction of a folder of this size. */
   isCompactionDue(folderBytes: number): boolean {
-    const { databases, memory, disk } = this.engine.tiers;
     if (this.removedBytes < Math.max(folderBytes * WORTHWHILE_SHARE, WORTHWHILE_BYTES)) return false;
-    return (
-      databases.flushed.size === 0 &&
-      !memory.index.holdsAny(ORPHAN_KEYS) &&
-      !disk.directory.holdsAny(ORPHAN_KEYS)
-    );
+    return this.engine.residency.pendingFrees === 0;
   }
 
   /** RocksDB frees the space of deleted records only when it compacts. */
@@ -77,6 +72,8 @@ export class FlushedNamespaces {
     if (kind === Kind.Absent) return;
     this.removedBytes +=
       keyspace.footprintBytes(key) + (isSplit(kind) ? partBytesOf(kind, keyspace.value(key)) : 0);
+    // A large collection is counted later, when its orphan is removed.
+    if (!isSplit(kind)) this.engine.tiers.statistics.lazilyFreed++;
     keyspace.drop(key);
   }
 }

@@ -46,6 +46,7 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
   for (const orphan of await engine.list(keyspace.narrow(ORPHAN_KEYS, ORPHANS_PER_RUN), {})) {
     if (!(await removeListing(orphan))) return;
     await removeDue();
+    tiers.statistics.lazilyFreed++;
     if (stopping.aborted) return;
   }
 }

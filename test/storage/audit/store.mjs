@@ -9,7 +9,7 @@ import { summaryOf } from '../../../dist/storage/disk/directory.js';
 import { Inventory } from '../../../dist/storage/disk/inventory.js';
 import { decodeExpiryEntry, EXPIRY_ENTRY, SEPARATE_VALUE } from '../../../dist/storage/disk/layout.js';
 import { pagesWith } from '../../../dist/storage/disk/walk.js';
-import { ALL_HASHES, isInternal, Key } from '../../../dist/storage/key.js';
+import { ALL_HASHES, isInternal, isOrphan, Key } from '../../../dist/storage/key.js';
 import { Flag } from '../../../dist/storage/memory/records.js';
 import { NO_DEADLINE, NO_EXPIRY, RAW } from '../../../dist/storage/record-header.js';
 import { auditMemory, auditOwners, hasValue } from './memory.mjs';
@@ -171,8 +171,11 @@ function auditCopies(records, resident, stored) {
   }
 }
 
-function auditKeyCounts({ tiers: { memory, tables, databases } }, resident, stored) {
+function auditKeyCounts({ tiers: { memory, tables, databases }, residency }, resident, stored) {
   const { records } = memory;
+  const ids = new Set([...stored.keys(), ...resident.keys()]);
+  const orphans = [...ids].filter((id) => isOrphan(Number(id.split(' ')[1])));
+  assert.equal(residency.orphanCount, orphans.length, 'the store counts its orphans');
   const keys = new Map();
   for (const [id, { key, header }] of stored)
     if (!isInternal(key.hash))

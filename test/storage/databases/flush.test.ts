@@ -145,7 +145,7 @@ await t.test('the removal of a flushed database resumes after a kill', async (t)
   ];
   t.strictSame(await client.pipeline(listings), [['kept'], 'OK', ['new']]);
   await t.resolves(untilStored(server, client, 2), 'the keys and the parts are deleted');
-  t.equal(await counter(client, 'flushed_keys_pending'), 0);
+  t.equal(await counter(client, 'lazyfree_pending_objects'), 0);
 });
 
 await t.test('the space of a flushed database is freed', async (t) => {
@@ -156,4 +156,5 @@ await t.test('the space of a flushed database is freed', async (t) => {
   const before = quota.usedBytes;
   await run(rig.client, [['FLUSHDB']]);
   await t.resolves(eventually(() => quota.usedBytes < before - 2.5e6));
+  t.has(await rig.client.info(), { lazyfree_pending_objects: 0, lazyfreed_objects: 302 });
 });

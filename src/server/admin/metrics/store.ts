@@ -10,9 +10,9 @@ export function recordMetrics({ store: { engine }, features: { totals } }: Admin
     gauge('keys', 'Keys in either tier.', databases.total('keys')),
     gauge('database_keys', 'Keys in each database that has any.', by('db', keysByDatabase)),
     gauge(
-      'flushed_keys_pending',
-      'Keys of flushed databases that have yet to be deleted.',
-      databases.flushedKeys,
+      'lazyfree_pending_objects',
+      'Flushed keys and deleted large collections that await background work.',
+      engine.residency.pendingFrees,
     ),
     gauge(
       'tier_keys',
