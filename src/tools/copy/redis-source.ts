@@ -109,5 +109,13 @@ async function inspect(server: Server, database: number, notes: string[]): Promi
   const [isKvrocks, isWarmfront] = ['kvrocks_version', 'warmfront_version'].map(
     (name) => info?.has(name) === true,
   );
-  return { address, link, keys, otherDatabases, expiresFields: !isUnknownCommand(probe), isKvrocks, isWarmfront };
+  return {
+    address,
+    link,
+    keys,
+    otherDatabases,
+    expiresFields: !isUnknownCommand(probe),
+    isKvrocks,
+    isWarmfront,
+  };
 }

@@ -12,6 +12,13 @@ const COLLECTIONS = 3;
 const MEMBERS = 600;
 const LATER = 4_000_000_000_000;
 
+/** Its keys are not declared, so it finds out only as it runs that one is on disk. */
+const SCRIPT = `
+  redis.call('SELECT', ARGV[1])
+  local moved = redis.pcall('MOVE', ARGV[2], ARGV[3]) == 1
+  redis.call('SWAPDB', ARGV[1], ARGV[3])
+  return { moved, redis.call('TYPE', ARGV[2]), redis.call(ARGV[4]), #redis.call('KEYS', '*') }`;
+
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 const NAMES = [
   ...range(STRINGS).map((index) => `s:${index}`),
@@ -47,6 +54,18 @@ function commandMaker(random: Random): () => Command {
     [4, () => ['SWAPDB', anyDatabase(), anyDatabase()]],
     [0.8, () => ['FLUSHDB']],
     [0.03, () => ['FLUSHALL']],
+    [
+      3,
+      () => [
+        'EVAL',
+        SCRIPT,
+        0,
+        database(),
+        key(),
+        database(),
+        random.pick(['FLUSHDB', 'DBSIZE', 'DBSIZE', 'DBSIZE']),
+      ],
+    ],
     [3, () => ['DBSIZE']],
     [2, () => ['KEYS', '*']],
     [1, () => ['RANDOMKEY']],
