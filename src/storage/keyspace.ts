@@ -305,7 +305,8 @@ export class Keyspace extends RecordReader {
 
   /** Resets the idle time of an existing key. `read` does this too, and so does any change. */
   noteUse(key: Key): void {
-    if (this.countsUses && this.tracksIdleTimes) this.tiers.idleTimes.reads.note(key);
+    if (!this.records.hasReadMark(key.record) && this.countsUses && this.tracksIdleTimes && !this.isInDryRun)
+      this.tiers.idleTimes.noteRead(key);
   }
 
   /** Call before each command, so that its reads and writes are dated `now`. */

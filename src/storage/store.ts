@@ -188,7 +188,7 @@ async function createEngine(
   const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);
   const statistics = new Statistics();
   const databases = new Databases();
-  const idleTimes = new IdleTimes(settings, clock.epochMs());
+  const idleTimes = new IdleTimes(memory, settings, clock.epochMs());
   const tiers = {
     settings,
     memory,

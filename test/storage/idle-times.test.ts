@@ -4,9 +4,8 @@ import { crc32 } from 'node:zlib';
 import t from 'tap';
 import { defaultSettings, SYSTEM } from '../../src/base/index.js';
 import { IDLE_TIMES_FILE, saveIdleTimes } from '../../src/storage/idle/idle-file.js';
-import { IdleTimes } from '../../src/storage/idle/idle-times.js';
+import { ReadTimes } from '../../src/storage/idle/read-times.js';
 import { WriteTimes } from '../../src/storage/idle/write-times.js';
-import { Key } from '../../src/storage/index.js';
 import { words } from '../commands/compat/harness/scripts.js';
 import { keysOf, load, meta, run } from '../commands/features/setup.js';
 import { until } from '../support/client.js';
@@ -40,6 +39,21 @@ await t.test('reads and writes reset the idle time, and inspections do not', asy
     Array(10).fill(7),
   );
   t.strictSame(await idleTimes(client, 'looked absent'), [107, null]);
+});
+
+await t.test('each second of reads counts, or with very many keys each few seconds', async (t) => {
+  const { client, clock } = await start(t, { maxmemory: '64mb' });
+  const keys = keysOf('k', 30_000);
+  await run(client, [['MSET', ...keys.flatMap((key) => [key, 1])]]);
+  const idleAfter = async (ms: number, ...commands: string[][]) => {
+    clock.block(ms);
+    await run(client, commands);
+    return idleTimes(client, 'k:0 k:29999');
+  };
+  t.strictSame(await idleAfter(5000, ['GET', 'k:0'], ['GET', 'k:0']), [0, 5]);
+  t.strictSame(await idleAfter(1000, ['MGET', ...keys]), [0, 0]);
+  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:29999']), [0, 1]);
+  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:29999']), [0, 0]);
 });
 
 await t.test('each database has its own, which SWAPDB takes along', async (t) => {
@@ -150,12 +164,11 @@ await t.test('merged notes date a write to within a thousandth of its age', asyn
 });
 
 await t.test("the file's bytes", async (t) => {
-  const [dir, key] = [temporaryFolder(), Object.assign(new Key(), { hash: 0x01020304, namespace: 1 })];
-  const times = new IdleTimes(defaultSettings(), 0x1122 * 1000);
-  times.set(key, 7, 2);
-  times.reads.note(key);
-  times.finishSecond(9);
-  await saveIdleTimes(times, dir, SYSTEM.files);
+  const [dir, reads, writes] = [temporaryFolder(), new ReadTimes(defaultSettings()), new WriteTimes()];
+  reads.load((visit) => visit(1, 0x01020304, 0x1122));
+  writes.note(9, 4386);
+  writes.backdate(7, 4384);
+  await saveIdleTimes({ reads, writes }, dir, SYSTEM.files);
   const bytes = readFileSync(join(dir, IDLE_TIMES_FILE));
   const json = '{"forgottenThrough":0,"writes":{"notes":[[9,4386]],"backdated":[[7,4384]]}}';
   t.equal(bytes.readUInt32LE(), crc32(bytes.subarray(4)));

@@ -21,13 +21,15 @@ const JSON_SIZE_AT = 4;
 const JSON_AT = 8;
 const [NAMESPACE_AT, SECOND_AT, READ_BYTES] = [4, 6, 10];
 
+type SavedParts = Pick<IdleTimes, 'reads' | 'writes'>;
+
 interface Summary {
   readonly forgottenThrough: number;
   readonly writes: SavedWriteTimes;
 }
 
 export async function saveIdleTimes(
-  { reads, writes }: IdleTimes,
+  { reads, writes }: SavedParts,
   folder: string,
   files: Files,
 ): Promise<void> {
@@ -48,7 +50,7 @@ export async function saveIdleTimes(
 
 /** Does nothing if there is no file. Throws if the file is damaged, or cannot be read or deleted. */
 export async function loadIdleTimes(
-  { reads, writes }: IdleTimes,
+  { reads, writes }: SavedParts,
   folder: string,
   files: Files,
 ): Promise<void> {

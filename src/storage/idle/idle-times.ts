@@ -5,6 +5,7 @@
  *
  * - A write costs nothing, because the record's version tells when it happened (write-times.ts).
  * - Any other use is noted in a table of limited size (read-times.ts). Only keys that are read need an entry.
+ *   Repeated reads of a key are not noted again (read-marks.ts).
  *
  * When the table grows too large, its oldest entries are forgotten (upkeep/prune-read-times.ts). A key that has no entry,
  * and was last written before those reads, then has no known idle time. The caller is told so, and gets no guess.
@@ -14,6 +15,8 @@
  */
 import type { Settings } from '../../base/index.js';
 import type { Key } from '../key.js';
+import type { MemoryTier } from '../memory/memory-tier.js';
+import { ReadMarks } from './read-marks.js';
 import { ReadTimes } from './read-times.js';
 import { WriteTimes } from './write-times.js';
 
@@ -26,10 +29,16 @@ export interface IdleTime {
 export class IdleTimes {
   readonly reads: ReadTimes;
   readonly writes = new WriteTimes();
+  private readonly marks: ReadMarks;
   /** The current second's first millisecond. */
   private secondStartMs = 0;
 
-  constructor(settings: Readonly<Settings>, nowMs: number) {
+  constructor(
+    private readonly memory: MemoryTier,
+    settings: Readonly<Settings>,
+    nowMs: number,
+  ) {
+    this.marks = new ReadMarks(memory);
     this.reads = new ReadTimes(settings);
     this.enterSecond(nowMs);
   }
@@ -37,8 +46,16 @@ export class IdleTimes {
   /** Moves on to the time `nowMs`. `version` is the last one that was given out before that time. */
   advance(nowMs: number, version: number): void {
     if (nowMs >= this.secondStartMs && nowMs < this.secondStartMs + 1000) return;
+    const { second } = this.reads;
     this.finishSecond(version);
     this.enterSecond(nowMs);
+    this.marks.age(Math.max(this.reads.second - second, 1));
+  }
+
+  /** Call for a use of a key whose record has no read mark. */
+  noteRead(key: Key): void {
+    this.reads.note(key);
+    this.marks.add(key);
   }
 
   /** Dates all uses so far, and all versions up to this one, to the current second. */
@@ -61,6 +78,7 @@ export class IdleTimes {
 
   /** Makes a key that has just been written count as idle for so long. */
   set(key: Key, version: number, seconds: number): void {
+    this.memory.records.setReadMark(key.record, false);
     this.reads.flush();
     this.reads.remove(key.namespace, key.hash);
     this.writes.backdate(version, Math.max(this.reads.second - seconds, 0));

@@ -15,8 +15,8 @@ export type ReadVisitor = (namespace: number, hash: number, second: number) => v
  * The second in which each key was last read, by the key's namespace and hash, at about ten bytes for a key. Times are in
  * seconds since 1970.
  *
- * A look-up in a large table misses the processor's cache, which would slow `GET` down. So a read only joins a short
- * queue, and the queue is applied in one batch, whose cache misses overlap.
+ * A look-up in a large table misses the processor's cache, so a read only joins a short queue,
+ * and the queue is applied in one batch, whose cache misses overlap.
  */
 export class ReadTimes {
   /** A key without an entry was not read after this time. */

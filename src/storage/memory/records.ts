@@ -13,6 +13,8 @@
  * The attributes are up to three f64s (expiry time, cost to recompute, event or field time), and the mask says which
  * are present. "Traits" are bits for unusual storage, such as compression. The table also tells the record's namespace.
  *
+ * The version's highest bit is the "read mark": see idle/read-marks.ts.
+ *
  * If a record has traits, or a kind that does not fit in three bits, its kind bits are `IN_FORM` and it has a form
  * byte:
  *
@@ -34,12 +36,10 @@ import {
   NO_EXPIRY,
   NO_TRAITS,
   RAW,
-  readUint48,
   type RecordHeader,
   TRAILER_SIZE_BYTES,
   trailerStart,
   Trait,
-  writeUint48,
 } from '../record-header.js';
 import { type Arena, blockLength } from './arena.js';
 import type { Pages } from './pages.js';
@@ -47,11 +47,14 @@ import type { Pages } from './pages.js';
 const PREVIOUS = 4;
 const NEXT = 8;
 const VERSION = 12;
+const VERSION_HIGH = 16;
 const TABLE = 18;
 const KEY_LENGTH = 20;
 const FLAGS = 22;
 export const RECORD_HEADER_BYTES = 24;
 
+/** The top bit of the version's 48. At a million changes a second, versions would reach it after four years. */
+const READ_MARK = 0x8000;
 const KIND_MASK = 7;
 const IN_FORM = 6;
 const FORM_KIND_BITS = 4;
@@ -96,6 +99,23 @@ function valueEndAt(view: DataView, at: number): number {
   return at + blockLength(view, at) - TRAILING_BYTES[view.getUint8(at + FLAGS) & KIND_AND_ATTRIBUTES];
 }
 
+function versionAt(view: DataView, at: number): number {
+  const low = view.getUint32(at + VERSION, true);
+  const high = view.getUint16(at + VERSION_HIGH, true) & ~READ_MARK;
+  // The product is a double even if it is 0. Storing the first double in a field makes V8 recompile all its readers.
+  return high === 0 ? low : low + high * 2 ** 32;
+}
+
+/** Keeps the read mark. */
+function setVersionAt(view: DataView, at: number, version: number): void {
+  view.setUint32(at + VERSION, version, true);
+  view.setUint16(
+    at + VERSION_HIGH,
+    (view.getUint16(at + VERSION_HIGH, true) & READ_MARK) | (version / 2 ** 32),
+    true,
+  );
+}
+
 /** The form byte, or what it would be if the record had one. */
 function formAt(view: DataView, at: number): number {
   const kind = view.getUint8(at + FLAGS) & KIND_MASK;
@@ -120,6 +140,7 @@ export class Records implements Entries {
   /** Gives a fresh block its key, and clears its flags. */
   initialize(record: RecordId, key: Span, internal: boolean): void {
     this.setUint16(record, FLAGS, internal ? Flag.Internal : 0);
+    this.setUint16(record, VERSION_HIGH, 0);
     this.setUint16(record, KEY_LENGTH, key.length);
     key.copyTo(this.pages.region(record), this.pages.offset(record) + RECORD_HEADER_BYTES);
   }
@@ -157,7 +178,16 @@ export class Records implements Entries {
   }
 
   version(record: RecordId): number {
-    return readUint48(this.pages.region(record), this.pages.offset(record) + VERSION);
+    return versionAt(this.pages.region(record).view, this.pages.offset(record));
+  }
+
+  hasReadMark(record: RecordId): boolean {
+    return (this.uint16(record, VERSION_HIGH) & READ_MARK) !== 0;
+  }
+
+  setReadMark(record: RecordId, on: boolean): void {
+    const high = this.uint16(record, VERSION_HIGH);
+    this.setUint16(record, VERSION_HIGH, on ? high | READ_MARK : high & ~READ_MARK);
   }
 
   hasAttributes(record: RecordId): boolean {
@@ -195,7 +225,7 @@ export class Records implements Entries {
     const form = formAt(region.view, at);
     const mask = this.attributeMask(record);
     header.reset((form & FORM_KIND_MASK) as Kind).traits = form >> FORM_KIND_BITS;
-    header.version = readUint48(region, at + VERSION);
+    header.version = versionAt(region.view, at);
     if (mask !== 0) header.readAttributes(region, this.attributesStart(record, mask), mask);
     return header;
   }
@@ -207,7 +237,7 @@ export class Records implements Entries {
     const { view } = region;
     const mask = layout >> ATTRIBUTES_SHIFT;
     view.setUint8(at + FLAGS, (view.getUint8(at + FLAGS) & ~KIND_AND_ATTRIBUTES) | layout);
-    writeUint48(region, at + VERSION, header.version);
+    setVersionAt(region.view, at, header.version);
     if ((layout & KIND_MASK) === IN_FORM)
       view.setUint8(valueEndAt(view, at), header.kind | (header.traits << FORM_KIND_BITS));
     if (mask !== 0) header.writeAttributes(region, this.attributesStart(record, mask), mask);
@@ -220,7 +250,7 @@ export class Records implements Entries {
     const valueStart = valueStartAt(region.view, at);
     if (edit.removed === PATCHED) applyPatch(edit.inserted, region, valueStart);
     else edit.inserted.copyTo(region, valueStart + edit.at);
-    writeUint48(region, at + VERSION, edit.header.version);
+    setVersionAt(region.view, at, edit.header.version);
   }
 
   key(record: RecordId, span: Span): Span {

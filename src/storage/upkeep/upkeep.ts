@@ -92,6 +92,8 @@ export class Upkeep {
       // Write the records that are queued for RocksDB, however few, and bring memory back within `maxmemory`.
       writeBack.start();
       engine.reclaimer.tick();
+      // Commands do this too. Without it, the first one after a quiet spell would have much to catch up on.
+      engine.tiers.idleTimes.advance(clock.epochMs(), engine.keyspace.version);
       this.ticked.fire();
       if (quota.isFull !== this.wasFull) this.noteQuota(settings.maxdisk);
       for (const { job, isDue } of this.jobs) if (isDue()) job.start();
