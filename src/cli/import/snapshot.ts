@@ -19,7 +19,7 @@ import { tlsOf } from '../tls-flags.js';
 import { KEY_FLAGS, SYNTAX } from './redis-flags.js';
 import { progressBar, typeCounts } from './wording.js';
 
-const SNAPSHOT_NAME = /\.rdb(?:\.\w+)?$/i;
+const SNAPSHOT_NAME = /\.rdb(?:\.(?:gz|zst|xz|bz2|zip))?$/i;
 
 /**
  * Opens the input if it is a snapshot, and otherwise returns null. A snapshot is imported with none of the flags for
@@ -30,12 +30,12 @@ export async function openSnapshot(args: string[]): Promise<SnapshotFile | null>
   const [path = STANDARD_INPUT] = positionals;
   const isNamed = SNAPSHOT_NAME.test(path);
   const stray = Object.keys(values).find((flag) => !(flag in KEY_FLAGS) && flag !== 'database');
-  if (positionals.length > 1 || (stray !== undefined && !isNamed)) return null;
+  if (positionals.length > 1 || values.table !== undefined || (stray !== undefined && !isNamed)) return null;
   if (stray !== undefined)
     throw new Error(`--${stray} is for rows; the keys of an RDB file are imported as they are`);
   refuseTerminalInput(path);
   const file = await SnapshotFile.open(path).catch((error: unknown) => {
-    if (isNamed) throw new Error(causeText(error, path, ''));
+    if (isNamed || path === STANDARD_INPUT) throw new Error(causeText(error, path, ''));
     return null;
   });
   if (isNamed || file?.startsLikeRdb) return file;
@@ -137,7 +137,7 @@ function writtenSoFar(importer: SnapshotImporter, isFaultOfFile: boolean): strin
   const functions =
     libraries > 0 ? ` and ${formatQuantity(libraries, 'function library', 'function libraries')}` : '';
   return [
-    `${formatQuantity(imported, 'key')}${functions} went in, and the rest of the file did not.`,
+    `${formatQuantity(imported, 'key')}${functions} went in, and the rest of the file ${isFaultOfFile ? 'did not' : 'was not confirmed'}.`,
     ...(partialKey === null ? [] : [`Only a part of ${shownKey(partialKey.name.latin1())} is there.`]),
     isFaultOfFile && !wasChecked && imported > 0
       ? 'No checksum vouches for what went in, so import a sound copy over it.'

@@ -82,6 +82,8 @@ export class SnapshotFile {
       reader.finish();
     } catch (error) {
       if (!(error instanceof RdbError)) throw error;
+      // The chunk may have held whole keys before the fault.
+      await afterChunk();
       const place = `byte ${formatCount(reader.offset)}${this.file.isGzipped ? ' of the unpacked data' : ''}`;
       throw new InputError(`${error.message}, near ${place}`);
     } finally {

@@ -2,8 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { copyRedis } from '../../../src/cli/import/redis.js';
-import { keysOf, run } from '../../commands/features/setup.js';
+import { keysOf, meta, run } from '../../commands/features/setup.js';
 import { serve, startProxy } from '../../proxy/serving/setup.js';
+import { describeStreams, fillStreams } from '../../proxy/trial/moves.js';
 import { callsOf, NEEDS_ACL, NEEDS_CLUSTER, skipOn, startBackend } from '../../support/backend.js';
 import { startChild } from '../../support/child.js';
 import { Random, until } from '../../support/client.js';
@@ -290,3 +291,24 @@ await t.test(
     });
   },
 );
+
+await t.test('streams keep their groups, as a dump and in pages', async (t) => {
+  await fillStreams(redis.client);
+  for (const filler of [[], keysOf('filler', 50)]) {
+    await run(
+      redis.client,
+      filler.map((name) => ['XADD', 'stream', '*', name, name.padEnd(90_000)]),
+    );
+    t.match(await copy(redis, server), { code: 0, lines: [/: 2 streams.$/] });
+    t.ok(isDeepStrictEqual(await describeStreams(server.client), await describeStreams(redis.client)));
+  }
+});
+
+await t.test('between Warmfronts, a value keeps its cost and its event time', async (t) => {
+  const other = await serve(t, startWarmfront());
+  await run(other.client, [['FEATURE.SET', 'key', 'value', 'COST', 900, 'TS', 7, 'EX', 1000]]);
+  t.match(await copy(other, server), { code: 0 });
+  t.equal(Number((await meta(server.client, 'key'))['cost-ms']), 900);
+  t.equal(await server.client.call('OBJECT', 'TS', 'key'), '7');
+  t.equal(await server.client.call('PEXPIRETIME', 'key'), await other.client.call('PEXPIRETIME', 'key'));
+});
