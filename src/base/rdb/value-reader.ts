@@ -96,6 +96,7 @@ function quicklist(layout: Layout, { hasForms }: { hasForms: boolean }): Read {
     yield* input.repeat(yield* input.step(() => input.length()), () => {
       const form = hasForms ? input.length() : QuicklistNode.Packed;
       const node = input.string();
+      expect(node.length > 0, 'a list has a node of no bytes');
       if (form === QuicklistNode.Plain) {
         visitor.member(node);
         isEmpty = false;

@@ -83,7 +83,8 @@ export function readFlags(
 ): ImportOptions & { readonly url: string; readonly tls: TlsClient | null } {
   const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
   if (positionals.length > 1) throw new Error('give one FILE; import the others one by one');
-  if (!values.table) throw new Error('name the table with --table; --help lists the flags');
+  if (!values.table)
+    throw new Error('name the table with --table, or give an RDB file; --help lists the flags');
 
   const read = flagReader(values);
   const timeFormat = read(

@@ -71,6 +71,13 @@ function restore(call: Call): void {
   call.reply.ok();
 }
 
+/** Redis deletes the old key first, so a key that was replaced counts as new too. */
+function announceRestore({ events }: Call): void {
+  const change = events.changeOf(1);
+  if (change !== undefined) change.isNew = !change.isRemoved;
+  events.report(1, 'restore');
+}
+
 const RESTORE: CommandRow = {
   name: 'restore',
   arity: -4,
@@ -90,7 +97,7 @@ const RESTORE: CommandRow = {
   syntax: 'key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]',
   summary: 'Creates a key from the `DUMP` of a Warmfront, a Redis or a Valkey.',
   run: restore,
-  event: 'restore',
+  announce: announceRestore,
 };
 
 /** Commands that turn a value into bytes in Redis's RDB format, and back. */
@@ -108,12 +115,20 @@ export const dumps: CommandFamily = {
       run: dump,
     },
     RESTORE,
+  ],
+};
+
+/** Redis files this one under the server's commands. */
+export const clusterRestore: CommandFamily = {
+  group: 'server',
+  rows: [
     {
       ...RESTORE,
       name: 'restore-asking',
       flags: ['write', 'denyoom', 'asking'],
       summary: 'The same as `RESTORE`. A node of a Redis Cluster sends it for `MIGRATE`.',
       route: { as: 'RESTORE' },
+      mirroring: { sampledAt: 1 },
     },
   ],
 };

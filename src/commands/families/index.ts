@@ -15,7 +15,7 @@ import { conditionalDeletes } from './conditional-deletes.js';
 import { config } from './config.js';
 import { connection } from './connection.js';
 import { databases } from './databases.js';
-import { dumps } from './dump.js';
+import { clusterRestore, dumps } from './dump.js';
 import { expiry } from './expiry.js';
 import { featureReads } from './feature-reads.js';
 import { featureRecords } from './feature-records.js';
@@ -130,6 +130,7 @@ const FAMILIES = [
   databases,
   checkpoints,
   backup,
+  clusterRestore,
   config,
   acl,
   commandDocs,

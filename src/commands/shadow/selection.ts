@@ -66,7 +66,7 @@ export class Selection {
   private isMirrored({ hasKeys, group, row, isReadOnly }: Command): boolean {
     const isOnData =
       (hasKeys || row.mirroring?.sampledAt !== undefined) &&
-      !NOT_DATA.includes(group) &&
+      (row.mirroring !== undefined || !NOT_DATA.includes(group)) &&
       !row.flags.includes('admin') &&
       !(row.runsScript === true && this.runsScripts);
     return isOnData && (isReadOnly || this.settings['shadow-writes']);

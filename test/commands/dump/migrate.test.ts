@@ -79,6 +79,8 @@ await t.test('options, lifetimes and refusals', async (t) => {
   t.match(await errorOf(migrate({ port: 70_000 }, hash)), /^IOERR .* connecting/);
   const [, , [inTransaction]] = await client.pipeline([['MULTI'], commandTo(other, hash), ['EXEC']]);
   t.match(inTransaction.message, 'which a transaction or a script cannot do');
+  const script = ['EVAL', 'return redis.call(unpack(ARGV))', 0, ...commandTo(other, hash)];
+  t.match(await errorOf(client.call(...script)), 'which a transaction or a script cannot do');
   t.match(await errorOf(migrate(source, hash, 'REPLACE')), /^TRYAGAIN/, 'to the server itself');
   t.equal(await client.call('HLEN', hash), 700);
 });

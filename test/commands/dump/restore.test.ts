@@ -59,6 +59,12 @@ await t.test('every type goes from Redis and back, also from disk', async (t) =>
   ]);
   t.strictSame(items[1].data, await dumpOf(client, 'list:large'), 'in a transaction');
   t.strictSame(await contentsOf(client, 'copy'), await contentsOf(client, 'zset:large'));
+
+  await flood(client);
+  await run(client, [
+    ['EVAL', "redis.call('RESTORE', 'copy', 0, redis.call('DUMP', 'set:large'), 'REPLACE')", 0],
+  ]);
+  t.strictSame(await contentsOf(client, 'copy'), await contentsOf(client, 'set:large'), 'in a script');
 });
 
 await t.test('an entry that Redis 7 would misread is taken from it, and never given to it', async (t) => {
@@ -125,6 +131,7 @@ await t.test('a damaged payload gets a clear error, and changes nothing', async 
     ['01 00', 'a collection is empty'],
     ['10 07 07000000 0000 ff', 'a collection is empty'],
     ['12 01 02 07 07000000 0000 ff', 'a collection is empty'],
+    ['12 01 01 00', 'a list has a node of no bytes'],
     ['10 0a 0a000000 0100 816102 ff', 'a listpack has too few entries'],
     ['14 0a 0a000000 0200 816102 ff', 'a listpack has a wrong count'],
     ['14 0a 0a000000 0100 856102 ff', 'a listpack is shorter than its contents claim'],

@@ -167,11 +167,11 @@ await t.test('a damaged file imports nothing, and a damaged pipe says what went 
   });
 });
 
-await t.test('functions are loaded, and a Redis can be the target', async (t) => {
+await t.test('functions are loaded, and a Redis can be the target too', async (t) => {
   const other = await serve(t, startRedis());
   const keys = await fillDisputedStream(redis.client);
   await run(redis.client, [['FUNCTION', 'LOAD', LIBRARY]]);
-  for (const target of [other]) {
+  for (const target of [server, other]) {
     t.match(await importFile(await snapshotOf(redis), target), {
       code: 0,
       lines: [/Loaded 1 function library.$/],

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { RdbInput, Span } from '../../../../src/base/index.js';
 import { pairs, type Client, type Command, type Reply } from '../../../support/client.js';
 import { EFFECTS, EMPTY, type Value } from './effects.js';
 import { applyToStream, readStream } from './streams.js';
@@ -101,6 +102,12 @@ export class Model {
       case 'DELIFEQ':
         if (entry?.value === args[0]) entries.delete(key);
         break;
+      case 'RESTORE': {
+        const input = new RdbInput(Span.of(command[3] as Buffer).slice(1), Infinity);
+        const value = Array.from({ length: input.length() }, () => input.string().latin1());
+        entries.set(key, { type: 'list', value, expiresAt: Number(args[0]) });
+        break;
+      }
       case 'RENAME':
       case 'COPY':
         if (entry !== undefined) entries.set(args[0], structuredClone(entry));

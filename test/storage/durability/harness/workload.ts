@@ -1,3 +1,4 @@
+import { RdbOutput, RdbType, RdbVersion, sealPayload, Span } from '../../../../src/base/index.js';
 import type { Command, Random } from '../../../support/client.js';
 import { addition, collectionWrites, MANY_MEMBERS, type CollectionType } from './collection-writes.js';
 import { CHEAP, DEAR } from './records.js';
@@ -73,6 +74,7 @@ export class Workload {
       [15, () => ['SET', this.#key('feature'), this.#text(3000)]],
       [30, () => ['FEATURE.SET', this.#key('feature'), this.#text(3000), ...random.pick([CHEAP, DEAR])]],
       [20, () => ['DEL', this.#key(this.#rawFamily())]],
+      [10, () => this.#restore()],
       [15, () => ['COPY', ...this.#twoKeys(this.#rawFamily()), 'REPLACE']],
       [20, () => ['PEXPIREAT', this.#key(this.#rawFamily()), this.#time()]],
       [10, () => ['PERSIST', this.#key(this.#rawFamily())]],
@@ -185,6 +187,16 @@ export class Workload {
 
   #manyFields(): string[] {
     return Array.from({ length: SPLIT_FIELDS }, (_, index) => [`field${index}`, this.#text(40)]).flat();
+  }
+
+  /** A list, which now and then is large enough to lie in parts. */
+  #restore(): Command {
+    const output = new RdbOutput().byte(RdbType.List);
+    const length = this.random.pick([1, 5, 300]);
+    output.length(length);
+    for (let left = length; left > 0; left--) output.string(Span.of(this.#text(40)));
+    const payload = sealPayload(output, RdbVersion.Oldest).subarray();
+    return ['RESTORE', this.#key('list'), this.#time(), payload, 'ABSTTL', 'REPLACE'];
   }
 
   /** No two are alike, so an older value cannot pass for a newer one. */
