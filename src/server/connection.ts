@@ -337,6 +337,8 @@ export class Connection implements ClientConnection, BufferOwner {
   private close(): void {
     if (this.isOver) return;
     this.isOver = true;
+    // The socket may stay open for a while, but the client must no longer count as a subscriber.
+    this.stopListening();
     this.socket.end();
     this.shared.clock.after(LINGER_MS, () => this.socket.destroy()).unref();
   }
@@ -349,10 +351,16 @@ export class Connection implements ClientConnection, BufferOwner {
     this.pipeline.releaseClaim();
     this.session.stopwatch.acknowledge();
     this.shared.dispatcher.forget(this.session);
-    this.shared.host.tracking.stop(this.session);
-    this.shared.host.broker.unsubscribeAll(this.session);
-    this.shared.host.monitors.remove(this.session);
+    this.stopListening();
     this.shared.closed(this);
+  }
+
+  /** Ends everything for which the client gets pushes. */
+  private stopListening(): void {
+    const { tracking, broker, monitors } = this.shared.host;
+    tracking.stop(this.session);
+    broker.unsubscribeAll(this.session);
+    monitors.remove(this.session);
   }
 
   private formatAddress(host = '', port = 0): string {

@@ -92,6 +92,13 @@ await t.test('a client gets its own message after the reply, even with replies o
   t.strictSame(await heard(client, 'CLIENT REPLY SKIP; PUBLISH c 3'), ['message c 3']);
 });
 
+await t.test('a client that has sent QUIT is no subscriber, though it keeps its socket open', async (t) => {
+  const client = await connect(t, subject);
+  client.socket.allowHalfOpen = true;
+  await client.pipeline(commandsOf('SUBSCRIBE leaving; QUIT'));
+  t.equal(await admin.call('PUBLISH', 'leaving', 'm'), 0);
+});
+
 await t.test('CLIENT PAUSE WRITE delays messages', async (t) => {
   const [listener, sender] = [await connect(t, subject), await connect(t, subject)];
   await heard(listener, 'SUBSCRIBE paused');
