@@ -32,11 +32,16 @@ export class RdbInput {
   private region!: Region;
   private at = 0;
   private end = 0;
+  private unpackedBytes = 0;
 
-  /** A string of more than `maxStringBytes` is refused before any room is made for it. */
+  /**
+   * A string of more than `maxStringBytes` is refused before any room is made for it. So is a compressed string that
+   * would take the total of all unpacked bytes past `maxUnpackedBytes`.
+   */
   constructor(
     bytes: Span,
     private readonly maxStringBytes: number,
+    private readonly maxUnpackedBytes = Infinity,
   ) {
     this.open(bytes);
   }
@@ -116,7 +121,10 @@ export class RdbInput {
       case LengthMark.Compressed: {
         const packedBytes = this.withinLimit(this.length());
         const plainBytes = this.withinLimit(this.length());
-        return decompressLzf(this.bytes(packedBytes), plainBytes);
+        const packed = this.bytes(packedBytes);
+        if ((this.unpackedBytes += plainBytes) > this.maxUnpackedBytes)
+          throw new RdbError(`the compressed strings unpack to more than ${this.maxUnpackedBytes} bytes`);
+        return decompressLzf(packed, plainBytes);
       }
       default:
         return this.bytes(this.withinLimit(this.lengthFrom(first)));

@@ -40,6 +40,8 @@ import { nodeLimitsOf } from '../streams/trim-options.js';
 
 /** A field's expiry time is stored in 48 bits, here as in Redis. Valkey allows later ones. */
 const MAX_FIELD_EXPIRY_MS = 2n ** 48n - 1n;
+/** This also counts what is unpacked and not stored, such as the deleted entries of a stream. */
+const MAX_UNPACKED_BYTES = 2 ** 30;
 
 /** Collects a value's members in the form in which they are stored. */
 export class DecodedValue implements ValueVisitor {
@@ -65,7 +67,7 @@ export class DecodedValue implements ValueVisitor {
     this.members = new MemberTable(call.keyspace.seed);
     const opened = openPayload(payload);
     if (opened === null) throw new ReplyError('ERR DUMP payload version or checksum are wrong');
-    const input = new RdbInput(opened.body, call.settings['proto-max-bulk-len']);
+    const input = new RdbInput(opened.body, call.settings['proto-max-bulk-len'], MAX_UNPACKED_BYTES);
     try {
       readPayloadValue(input, opened.version, (type) => {
         this.type = type;
