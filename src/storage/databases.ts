@@ -93,6 +93,7 @@ export class Databases {
       !holdsRecords(namespace);
     for (const database of databases) {
       // A database returns to its first namespace if it can. That gives database 0 its shorter keys on disk again.
+      // Otherwise it takes the last vacant one, which leaves the first namespaces to their own databases.
       const first = this.namespaces[database];
       const vacant = isVacant(first) ? first : this.namespaces.findLast(isVacant);
       if (vacant === undefined) throw tooManyFlushes();

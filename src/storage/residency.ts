@@ -61,7 +61,9 @@ export class Residency {
       key.namespace = namespace;
       tables.of(key).keys += keys;
     }
-    disk.directory.forEach(ORPHAN_KEYS, () => void this.orphanCount++);
+    disk.directory.forEach(ORPHAN_KEYS, () => {
+      this.orphanCount++;
+    });
     for (const namespace of databases.namespaces) {
       namespace.keys = disk.directory.keysIn[namespace.id];
       namespace.expiringKeys = disk.directory.expiringKeysIn[namespace.id];

@@ -5,9 +5,9 @@
  *
  * A "recomputable" record can be made again at a known cost, so eviction may drop it rather than write it to disk.
  *
- * Each namespace (see databases.ts) has tables of its own, so a record's table tells its namespace. Only the tables of the
- * "home", which is the namespace of database 0, have rules. Keys are grouped by the same
- * prefixes in every namespace, so the counts stay exact when database 0 gets another namespace.
+ * Each namespace (see databases.ts) has tables of its own, so a record's table tells its namespace. Only the tables of
+ * the "home", which is the namespace of database 0, have rules. Keys are grouped by the same prefixes in every
+ * namespace, so the counts stay exact when database 0 gets another namespace.
  */
 import { assert, PrefixMap, type Settings, type Span } from '../base/index.js';
 import type { VectorSpace } from './coding/vector-space.js';
@@ -222,8 +222,8 @@ export class Tables {
   }
 
   /**
-   * The tables to show to users: by default those of database 0, and never internal ones. `default` always exists, so it is shown
-   * only if it has keys now, or if its counters show records that eviction dropped.
+   * The tables to show to users: by default those of database 0, and never internal ones. `default` always exists, so
+   * it is shown only if it has keys now, or if its counters show records that eviction dropped.
    */
   inUse(namespace = this.home): Table[] {
     const { byName, fallback } = this.groupOf(namespace);

@@ -37,7 +37,10 @@ export class KeyMemo {
     this.serial++;
   }
 
-  /** Locates `key`, which is the argument at `index` and has its database. More keys are likely to follow, each `step` further. */
+  /**
+   * Locates `key`, which is the argument at `index` and already has its database. More keys are likely to follow, each
+   * `step` further.
+   */
   locate(key: Key, request: Request, index: number, step: number): void {
     const { keyspace, tiers } = this.engine;
     // The pipeline's lookahead has already hashed the first argument.

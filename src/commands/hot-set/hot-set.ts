@@ -51,7 +51,7 @@ export class HotSet {
     });
   }
 
-  /** Yields the keys of database 0 that are read often but are not in memory now: dropped, expired or not yet admitted. */
+  /** Yields database 0's keys that are read often but are not in memory now: dropped, expired or not yet admitted. */
   *hotKeysNotInMemory(): Generator<[key: Key, heat: number]> {
     const { keyspace } = this.engine;
     for (const { key: name } of this.rates.hottest()) {

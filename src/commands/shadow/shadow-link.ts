@@ -130,7 +130,7 @@ export class ShadowLink {
     );
   }
 
-  /** Why the new connection must not be used, or null. `naming` and `selecting` are the replies to `CLIENT SETNAME` and `SELECT`. */
+  /** Why the new connection must not be used, or null. It takes the replies to `CLIENT SETNAME` and `SELECT`. */
   private faultOf(naming: Reply, selecting: Reply | undefined): string | null {
     if (this.options.isConnectedToSelf()) return 'it is this very server';
     if (!naming.isError)

@@ -28,12 +28,13 @@ export class FlushedNamespaces {
   /** The namespaces take turns, so that a huge one does not keep the small ones from being used again. */
   async empty(): Promise<void> {
     const { databases, clock } = this.engine.tiers;
-    for (let hasMore = true; hasMore && !this.stopping.aborted; await clock.nextTurn()) {
+    for (let hasMore = true; hasMore && !this.stopping.aborted;) {
       hasMore = false;
       for (const namespace of [...databases.flushed]) {
         if (namespace.keys > 0 && (await this.step(namespace))) hasMore = true;
         if (namespace.keys === 0) this.engine.residency.vacate(namespace);
       }
+      await clock.nextTurn();
     }
   }
 

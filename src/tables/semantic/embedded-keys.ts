@@ -6,8 +6,8 @@ const KEYS_PER_LISTING = 4096;
 const KEYS_PER_STEP = 256;
 
 /**
- * Yields, in small batches, the keys of database 0, in either tier, that have an embedding and pass `isWanted`. The values of other
- * keys are not read.
+ * Yields, in small batches, the keys of database 0, in either tier, that have an embedding and pass `isWanted`. The
+ * values of other keys are not read.
  */
 export async function* embeddedKeys(
   { engine, clock }: Context<'engine' | 'clock'>,
