@@ -199,6 +199,7 @@ export {
 export { FOOTER_BYTES, PREFIX_BYTES, Section, StreamHead } from './streams/head.js';
 export {
   formatStreamId,
+  halfOf,
   idEnding,
   MAX_STREAM_ID,
   MAX_UINT64,

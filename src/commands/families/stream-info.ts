@@ -14,7 +14,7 @@ import { wrongSubcommandArity } from '../errors.js';
 import { container } from '../helpers/subcommand-help.js';
 import { ReadCounter } from '../streams/lag.js';
 import { existingStreamAt, subcommandGroup } from '../streams/opening.js';
-import { replyEntries, replyEntry, replyId } from '../streams/replies.js';
+import { replyEachEntry, replyEntries, replyId } from '../streams/replies.js';
 
 const DEFAULT_FULL_COUNT = 10;
 const NEVER = -1;
@@ -91,9 +91,7 @@ function describeStream(call: Call): void {
   };
   const edge = (isLast: boolean) => (): void => {
     if (entries.length === 0) reply.nil();
-    entries.read(ALL_IDS, 1, isLast).forEach((id, fields) => {
-      replyEntry(reply, id, fields);
-    });
+    else replyEachEntry(reply, entries.read(ALL_IDS, 1, isLast));
   };
   if (count === null) {
     replyFields(reply, {

@@ -19,7 +19,7 @@ import { idArgument, isSymbol } from '../streams/arguments.js';
 import { deliverHistory, deliverNew, type Delivery } from '../streams/deliveries.js';
 import { consumerAt, groupAt, streamOf } from '../streams/opening.js';
 import { BLOCK_OPTION, keysAfterStreams, readOptionsOf } from '../streams/read-options.js';
-import { replyEntry } from '../streams/replies.js';
+import { replyEachEntry } from '../streams/replies.js';
 
 const isStream = (kind: Kind): boolean => isOfType(kind, STREAM);
 
@@ -90,9 +90,7 @@ function read(call: Call): void {
         ? stream.entries.read(ALL_IDS, 1, true)
         : stream.entries.read({ ...ALL_IDS, first: start + 1n }, count);
     const write = (reply: ReplyWriter): void => {
-      entries.forEach((id, fields) => {
-        replyEntry(reply, id, fields);
-      });
+      replyEachEntry(reply, entries);
     };
     return { keyAt, length: entries.length, write };
   }).filter(({ length }) => length > 0);

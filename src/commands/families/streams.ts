@@ -26,7 +26,7 @@ import {
 } from '../streams/arguments.js';
 import { deleteByRule, Deletion } from '../streams/deletion.js';
 import { existingStreamAt, streamAt } from '../streams/opening.js';
-import { replyEntries, replyId, replyIntegers } from '../streams/replies.js';
+import { replyEntries, replyIntegers, replyStoredId } from '../streams/replies.js';
 import { nodeLimitsOf, trimOptionsOf } from '../streams/trim-options.js';
 
 const TRIM_SYNTAX = '(MAXLEN | MINID) [= | ~] threshold [LIMIT count]';
@@ -84,10 +84,11 @@ function add(call: Call): void {
     return;
   }
   const id = nextId(stream.history.lastId, wanted, call.keyspace.now);
-  stream.entries.append(id, fieldsFrom(call, options.end + 1), nodeLimitsOf(call.settings));
+  const idBytes = stream.entries.append(id, fieldsFrom(call, options.end + 1), nodeLimitsOf(call.settings));
   if (options.trim !== null && trim(stream, options.trim) > 0) call.events.add(1, 'xtrim');
-  replyId(call.reply, id);
-  stream.commit();
+  replyStoredId(call.reply, idBytes);
+  const endsCommand = true;
+  stream.commit(endsCommand);
 }
 
 function rangeRow(name: string, isReversed: boolean, summary: string): CommandRow {

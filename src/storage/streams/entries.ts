@@ -35,10 +35,17 @@ export class EntryList {
 
   /** `fields` has the entry's fields and values, packed. */
   forEach(visit: (id: StreamId, fields: Span) => void): void {
+    this.forEachStored((idBytes, fields) => {
+      visit(idEnding(idBytes), fields);
+    });
+  }
+
+  /** Like `forEach`, without decoding the ids. */
+  forEachStored(visit: (idBytes: Span, fields: Span) => void): void {
     for (const { leaf, from, to } of this.runs) {
       for (let step = 0; step < to - from; step++) {
         const { key, value } = leaf.item(this.isReversed ? to - 1 - step : from + step);
-        visit(idEnding(key), value);
+        visit(key, value);
       }
     }
   }
@@ -154,18 +161,20 @@ export class Entries {
     return ids;
   }
 
-  /** Appends an entry, at most once before each `commit`. The id must be above the stream's last id. */
-  append(id: StreamId, fields: Span, limits: NodeLimits): void {
+  /** Appends an entry, at most once before each `commit`. The id must be above the stream's last id. Returns the id's bytes. */
+  append(id: StreamId, fields: Span, limits: NodeLimits): Span {
     const { head } = this.records;
     if (head.sizes[Section.Tail] === 0) head.fill.close();
-    const startsNode = head.fill.add(id, fields, limits);
+    const key = idBytesOf(id);
+    const startsNode = head.fill.add(key, fields, limits);
     const isLeaf = head.fill.isFilledByOne(limits);
-    this.added = { id, key: idBytesOf(id), value: fields, startsNode, isLeaf, isDeleted: false };
+    this.added = { id, key, value: fields, startsNode, isLeaf, isDeleted: false };
     if (startsNode) this.sealed.requireEnd();
     head.lastId = id;
     head.entriesAdded++;
     head.length++;
     this.isChanged = true;
+    return key;
   }
 
   /** Returns whether there was such an entry. */

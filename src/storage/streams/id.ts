@@ -28,7 +28,16 @@ export function formatStreamId(id: StreamId): string {
 
 /** Ids are stored big-endian, so that their bytes sort as the ids do. */
 export function readStreamId({ view }: Region, at: number): StreamId {
-  return streamIdOf(view.getBigUint64(at), view.getBigUint64(at + 8));
+  const milliseconds = view.getBigUint64(at);
+  return milliseconds === 0n
+    ? view.getBigUint64(at + 8)
+    : streamIdOf(milliseconds, view.getBigUint64(at + 8));
+}
+
+/** One half of a stored id, rounded if it is above 2^53. Unlike arithmetic on an id, this makes no call into V8's runtime. */
+export function halfOf({ region: { view }, start }: Span, half: 'milliseconds' | 'sequence'): number {
+  const at = half === 'milliseconds' ? start : start + 8;
+  return view.getUint32(at) * 2 ** 32 + view.getUint32(at + 4);
 }
 
 export function writeStreamId({ view }: Region, at: number, id: StreamId): void {

@@ -11,7 +11,7 @@
  */
 import { type Int64, parseInt64, type Span } from '../../base/index.js';
 import { FieldCursor } from '../hashes/field-cursor.js';
-import { millisecondsOf, sequenceOf, type StreamId } from './id.js';
+import { halfOf } from './id.js';
 
 export const FILL_BYTES = 28;
 /** No node grows beyond this, whatever the settings say, because the newest node is part of the head. */
@@ -26,6 +26,7 @@ export interface NodeLimits {
 /** What a listpack takes for its size, its count and its end mark. */
 const LISTPACK_BYTES = 7;
 const SMALL_INTEGER_BYTES = 2;
+const NINE = 0x39;
 const FNV_PRIME = 16777619;
 const pairs = new FieldCursor();
 
@@ -65,7 +66,7 @@ export class NodeFill {
   }
 
   /** Counts an entry whose fields and values are packed in `fields`. Returns whether the entry starts a node. */
-  add(id: StreamId, fields: Span, limits: NodeLimits): boolean {
+  add(idBytes: Span, fields: Span, limits: NodeLimits): boolean {
     let count = 0;
     let plainBytes = 0;
     let nameBytes = 0;
@@ -80,8 +81,8 @@ export class NodeFill {
       for (let at = field.start; at < field.end; at++)
         checksum = Math.imul(checksum ^ field.region.bytes[at], FNV_PRIME);
     }
-    const milliseconds = Number(millisecondsOf(id));
-    const sequence = Number(sequenceOf(id));
+    const milliseconds = halfOf(idBytes, 'milliseconds');
+    const sequence = halfOf(idBytes, 'sequence');
     const startsNode =
       this.entries === 0 ||
       this.bytes + plainBytes >= maxBytesOf(limits) ||
@@ -114,7 +115,7 @@ function maxBytesOf({ bytes }: NodeLimits): number {
 
 /** What a string takes in a listpack, which stores it as an integer if it spells one. */
 function elementBytes(text: Span): number {
-  const integer = parseInt64(text);
+  const integer = text.region.bytes[text.start] > NINE ? null : parseInt64(text);
   if (integer !== null) return integerBytes(integer);
   const { length } = text;
   const encoded = length + (length < 64 ? 1 : length < 4096 ? 2 : 5);

@@ -103,7 +103,7 @@ export class StreamRecords extends PartReader {
   }
 
   /** Stores the prefix and the footer, and appends `entry`, a packed item or nothing, to the tail. */
-  storeHead(entry: Span): void {
+  storeHead(entry: Span, isLastEdit = false): void {
     const { head, keyspace, owner } = this;
     const { kind } = head;
     if (!this.exists) {
@@ -111,7 +111,9 @@ export class StreamRecords extends PartReader {
     } else {
       if (this.isPrefixChanged)
         this.spliceHead(0, PREFIX_BYTES, head.encodePrefix(), kind === this.storedKind ? undefined : kind);
-      this.spliceHead(head.footerOffset, FOOTER_BYTES, head.encodeEnd(entry));
+      const end = head.encodeEnd(entry);
+      if (isLastEdit) keyspace.spliceLast(owner, head.footerOffset, FOOTER_BYTES, end, null, EMPTY_SPAN);
+      else this.spliceHead(head.footerOffset, FOOTER_BYTES, end);
     }
     head.sizes[Section.Tail] += entry.length;
     this.storedKind = kind;

@@ -72,8 +72,11 @@ export class Stream {
     this.isAnnounced = true;
   }
 
-  /** Stores the staged changes, or throws `NOT_RESIDENT` before the first. The stream cannot be used afterwards. */
-  commit(): void {
+  /**
+   * Stores the staged changes, or throws `NOT_RESIDENT` before the first. The stream cannot be used afterwards.
+   * With `endsCommand`, nothing that can fail may follow, because the last edit is not logged for undoing.
+   */
+  commit(endsCommand = false): void {
     const { records, entries } = this;
     if (this.lacksParts) throw NOT_RESIDENT;
     const groups = this.openedGroups?.tree;
@@ -83,6 +86,6 @@ export class Stream {
       records.create();
       groups.commit();
     }
-    records.storeHead(entries.commit());
+    records.storeHead(entries.commit(), endsCommand && entries.isChanged);
   }
 }
