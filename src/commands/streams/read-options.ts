@@ -88,7 +88,7 @@ export function readOptionsOf(call: Call, { hasGroup }: { hasGroup: boolean }): 
     } else if (request.is(index, 'streams') && following > 0) {
       if (following % 2 !== 0) {
         throw new ReplyError(
-          `ERR Unbalanced '${command.name}' list of streams: for each stream key an ${hasGroup ? "ID or '>'" : "ID, '+', or '$'"} must be specified.`,
+          `ERR Unbalanced '${command.name}' list of streams: for each stream key an ID or '${hasGroup ? '>' : '$'}' must be specified.`,
         );
       }
       if (hasGroup && groupAt === 0) throw new ReplyError('ERR Missing GROUP option for XREADGROUP');

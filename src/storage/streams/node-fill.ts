@@ -7,11 +7,10 @@
  * would add to the listpack. Redis stores an id as its difference from the node's first id, and leaves out the field
  * names if they are those of the node's first entry.
  *
- *     | entries:u32 | listpack bytes:u32 | checksum of the first entry's field names:i32 | first id:2 × f64 |
+ *     | entries:u32 | listpack bytes:u32 | checksum of the first entry's field names:i32 | first id:16 bytes |
  */
 import { type Int64, parseInt64, type Span } from '../../base/index.js';
 import { FieldCursor } from '../hashes/field-cursor.js';
-import { halfOf } from './id.js';
 
 export const FILL_BYTES = 28;
 /** No node grows beyond this, whatever the settings say, because the newest node is part of the head. */
@@ -26,6 +25,7 @@ export interface NodeLimits {
 /** What a listpack takes for its size, its count and its end mark. */
 const LISTPACK_BYTES = 7;
 const SMALL_INTEGER_BYTES = 2;
+const ID_WORDS = 4;
 const NINE = 0x39;
 const FNV_PRIME = 16777619;
 const pairs = new FieldCursor();
@@ -35,24 +35,26 @@ export class NodeFill {
   private entries: number;
   private bytes: number;
   private namesChecksum: number;
-  // Rounding the halves of a huge id only makes the size a few bytes off.
-  private firstMilliseconds: number;
-  private firstSequence: number;
+  /** The node's first id, as four big-endian words. */
+  private readonly firstId: number[];
 
   constructor(view: DataView, at: number) {
     this.entries = view.getUint32(at, true);
     this.bytes = view.getUint32(at + 4, true);
     this.namesChecksum = view.getInt32(at + 8, true);
-    this.firstMilliseconds = view.getFloat64(at + 12, true);
-    this.firstSequence = view.getFloat64(at + 20, true);
+    this.firstId = [
+      view.getInt32(at + 12),
+      view.getInt32(at + 16),
+      view.getInt32(at + 20),
+      view.getInt32(at + 24),
+    ];
   }
 
   write(view: DataView, at: number): void {
     view.setUint32(at, this.entries, true);
     view.setUint32(at + 4, this.bytes, true);
     view.setInt32(at + 8, this.namesChecksum, true);
-    view.setFloat64(at + 12, this.firstMilliseconds, true);
-    view.setFloat64(at + 20, this.firstSequence, true);
+    for (let word = 0; word < ID_WORDS; word++) view.setInt32(at + 12 + 4 * word, this.firstId[word]);
   }
 
   /** Whether the node's only entry leaves no room for another. */
@@ -81,8 +83,6 @@ export class NodeFill {
       for (let at = field.start; at < field.end; at++)
         checksum = Math.imul(checksum ^ field.region.bytes[at], FNV_PRIME);
     }
-    const milliseconds = halfOf(idBytes, 'milliseconds');
-    const sequence = halfOf(idBytes, 'sequence');
     const startsNode =
       this.entries === 0 ||
       this.bytes + plainBytes >= maxBytesOf(limits) ||
@@ -92,14 +92,13 @@ export class NodeFill {
       // A node starts with its counts of live and of deleted entries, the first entry's field names, and a zero.
       this.bytes = LISTPACK_BYTES + 3 * SMALL_INTEGER_BYTES + integerBytes(count) + nameBytes;
       this.namesChecksum = checksum;
-      this.firstMilliseconds = milliseconds;
-      this.firstSequence = sequence;
+      for (let word = 0; word < ID_WORDS; word++) this.firstId[word] = wordOf(idBytes, word);
     }
     // An entry has flags, its id, perhaps its names, its values, and then the number of those elements.
     this.bytes +=
       SMALL_INTEGER_BYTES +
-      integerBytes(milliseconds - this.firstMilliseconds) +
-      integerBytes(sequence - this.firstSequence) +
+      integerBytes(this.distanceFromFirst(idBytes, 0)) +
+      integerBytes(this.distanceFromFirst(idBytes, 2)) +
       valueBytes +
       (checksum === this.namesChecksum
         ? integerBytes(count + 3)
@@ -107,6 +106,16 @@ export class NodeFill {
     this.entries++;
     return startsNode;
   }
+
+  /** The signed 64-bit difference in the half of the id that starts at this word. It is exact wherever its size matters. */
+  private distanceFromFirst(idBytes: Span, word: number): number {
+    const high = (wordOf(idBytes, word) - this.firstId[word]) | 0;
+    return high * 2 ** 32 + (wordOf(idBytes, word + 1) >>> 0) - (this.firstId[word + 1] >>> 0);
+  }
+}
+
+function wordOf({ region, start }: Span, word: number): number {
+  return region.view.getInt32(start + 4 * word);
 }
 
 function maxBytesOf({ bytes }: NodeLimits): number {

@@ -43,21 +43,29 @@ interface Ids {
   readonly key: string;
   readonly first: bigint;
   next: bigint;
+  /** The milliseconds of the newest entry. */
+  newest: bigint;
 }
 
 export class StreamRecipes {
   readonly #random: Random;
   readonly #isRedis8: boolean;
+  readonly #sparesNewest: boolean;
   readonly #streams: Ids[] = [1n, 1n, 2n ** 53n - 500n, 2n ** 63n - 500n].map((first, index) => ({
     key: `stream:${index}`,
     first,
     next: first,
+    newest: first,
   }));
   #stream = this.#streams[0];
   #pastTime = 1_000_000;
 
-  /** Without `isRedis8`, the commands are those on which Redis 7.0 agrees with later releases. */
-  constructor(random: Random, isRedis8: boolean) {
+  /**
+   * Without `isRedis8`, the commands are those on which Redis 7.0 agrees with later releases. With
+   * `sparesNewest`, a stream's newest entry is deleted only by a trim.
+   */
+  constructor(random: Random, isRedis8: boolean, sparesNewest: boolean) {
+    this.#sparesNewest = sparesNewest;
     this.#random = random;
     this.#isRedis8 = isRedis8;
   }
@@ -135,15 +143,7 @@ export class StreamRecipes {
       [5, () => ['XREVRANGE', key, ...range().reverse(), ...maybe(...count())]],
       [6, () => ['XDEL', key, ...this.#ids()]],
       [3, () => ['XTRIM', key, ...this.#trim()]],
-      [
-        1,
-        () => [
-          'XSETID',
-          key,
-          this.#newId().replace('*', '0'),
-          ...maybe('ENTRIESADDED', 1e6 + this.#pastTime),
-        ],
-      ],
+      [1, () => ['XSETID', key, `${++this.#stream.next}`, ...maybe('ENTRIESADDED', 1e6 + this.#pastTime)]],
       [4, () => ['XREAD', ...count(), 'STREAMS', key, other, this.#id(), random.pick(['$', '0'])]],
       [
         8,
@@ -249,7 +249,6 @@ export class StreamRecipes {
       ],
       [1, () => ['XGROUP', 'SETID', key, group(), random.pick(['$', this.#id(), this.#id()])]],
       [1, () => ['XGROUP', 'DESTROY', key, random.pick(GROUPS)]],
-      [1, () => ['XGROUP', 'CREATECONSUMER', key, group(), consumer()]],
       [1, () => ['XGROUP', 'DELCONSUMER', key, group(), consumer()]],
       [2, () => ['XINFO', 'STREAM', key]],
       [3, () => ['XINFO', 'GROUPS', key]],
@@ -295,6 +294,7 @@ export class StreamRecipes {
           '>',
         ],
       ],
+      [1, () => ['XGROUP', 'CREATECONSUMER', key, group, random.pick(CONSUMERS)]],
       [2, () => ['XINFO', 'CONSUMERS', key, group]],
       [1, () => ['XINFO', 'STREAM', key, 'FULL', ...random.pick([[], ['COUNT', random.integer(-1, 3)]])]],
       [1, () => ['XGROUP', 'SETID', key, group, this.#id(), 'ENTRIESREAD', random.integer(-2, 3000)]],
@@ -302,18 +302,22 @@ export class StreamRecipes {
     ];
   }
 
-  /** Drops a word, or replaces one. `*` would make an id from the clock, so `XADD` is left alone. */
+  /**
+   * Drops a word, or replaces one. Commands that could then use the clock, or run out of ids, are left alone. So is
+   * `XREAD`, whose error for a missing id has the words of Redis 7.4.
+   */
   #spoiled(command: Command): Command {
     const random = this.#random;
-    if (!/^X(?!ADD|SETID|CLAIM|READGROUP)/.test(String(command[0]))) return command;
+    if (!/^X(?!ADD|SETID|CLAIM|READ)/.test(String(command[0]))) return command;
     const at = random.integer(2, Math.max(command.length - 1, 2));
     return command.toSpliced(at, 1, ...(random.chance(0.3) ? [] : [random.pick(ODD_IDS)]));
   }
 
   #newId(): string {
-    const random = this.#random;
-    if (random.chance(0.2)) return `${this.#stream.next}-*`;
-    return `${++this.#stream.next}-${random.chance(0.95) ? 0 : 2n ** 63n + 5n}`;
+    const [random, stream] = [this.#random, this.#stream];
+    const isSameMillisecond = random.chance(0.2);
+    stream.newest = isSameMillisecond ? stream.next : ++stream.next;
+    return `${stream.next}-${isSameMillisecond ? '*' : random.chance(0.95) ? 0 : 2n ** 63n + 5n}`;
   }
 
   /** Usually a recent one. */
@@ -329,8 +333,13 @@ export class StreamRecipes {
     return `${this.#millisecond()}${this.#random.pick(['', '-0', '-0', '-1'])}`;
   }
 
-  /** Scattered ids, or a run that may empty whole nodes. */
   #ids(): string[] {
+    const isSpared = (id: string) => this.#sparesNewest && BigInt(id.split('-')[0]) >= this.#stream.newest;
+    return this.#anyIds().map((id) => (isSpared(id) ? '0-1' : id));
+  }
+
+  /** Scattered ids, or a run that may empty whole nodes. */
+  #anyIds(): string[] {
     const random = this.#random;
     if (random.chance(0.7)) return Array.from({ length: random.integer(1, 4) }, () => this.#id());
     const first = this.#millisecond();

@@ -24,7 +24,10 @@ export async function compareStreams(t: Test, plan: StreamPlan): Promise<void> {
   twin.isRedis8 = plan.isRedis8;
   t.teardown(() => twin.close());
   await Promise.all([twin.subject, twin.reference].map((client) => client.call('HELLO', plan.protocol)));
-  const recipes = new StreamRecipes(new Random(seedOf(plan.seed)), plan.isRedis8);
+  // When its newest node is emptied, Redis goes on filling the node before, if that was ended by its size in bytes. We start
+  // a new node. So a run either ends nodes by their count alone, or never empties the newest.
+  const nodeBytes = plan.nodeEntries < 100 ? 0 : 4096;
+  const recipes = new StreamRecipes(new Random(seedOf(plan.seed)), plan.isRedis8, nodeBytes > 0);
   const ballast = Array.from({ length: plan.spills ? 20 : 0 }, (_, index): Command[] => [
     ['SET', `ballast:${index}`, BALLAST],
     ['STRLEN', `ballast:${index}`],
@@ -33,7 +36,10 @@ export async function compareStreams(t: Test, plan: StreamPlan): Promise<void> {
   let failures = 0;
   twin.observe = (_, reply) => (failures += Number(reply.type === 'error'));
 
-  await twin.send([['FLUSHALL'], ['CONFIG', 'SET', 'stream-node-max-entries', plan.nodeEntries]]);
+  await twin.send([
+    ['FLUSHALL'],
+    ['CONFIG', 'SET', 'stream-node-max-entries', plan.nodeEntries, 'stream-node-max-bytes', nodeBytes],
+  ]);
   for (let round = 0; round < plan.rounds; round++) {
     if (round % 40 === 0) await twin.send([...recipes.audit(), ...recipes.population(400)]);
     const commands = Array.from({ length: COMMANDS_IN_ROUND }, () => recipes.next());
