@@ -69,7 +69,7 @@ export class Keyspace extends RecordReader {
   now = this.tiers.clock.epochMs();
   /** How many edits have been applied since the start, journalled or not. */
   editCount = 0;
-  /** How many of those edits `countAsOneChange` has merged into others. */
+  /** How many of those edits `countAsChanges` has merged into others. */
   private mergedEdits = 0;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
@@ -338,9 +338,9 @@ export class Keyspace extends RecordReader {
     return this.editCount - this.mergedEdits;
   }
 
-  /** Counts the edits since `editCount` had this value as a single change, as Redis counts the move of an element. */
-  countAsOneChange(editCountBefore: number): void {
-    this.mergedEdits += Math.max(this.editCount - editCountBefore - 1, 0);
+  /** Counts the edits since `editCount` had this value as so many changes. Redis counts the move of an element as one. */
+  countAsChanges(editCountBefore: number, changes: number): void {
+    this.mergedEdits += Math.max(this.editCount - editCountBefore - changes, 0);
   }
 
   /** The tier that the key is in, ignoring any copy that was loaded only for the current command. */

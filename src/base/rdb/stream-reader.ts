@@ -27,11 +27,11 @@ const MAX_GROUP_ITEMS = 5_000_000;
 const MAX_NODE_COUNT = 2 ** 24;
 
 export function* readStream(input: RdbInput, revision: number, visitor: ValueVisitor): Reading {
-  let [length, topId] = [0, 0n];
+  let [length, firstId, topId] = [0, 0n, 0n];
   const visitEntry = (id: RdbStreamId, fields: readonly Span[]): void => {
     expect(id > topId, "a stream's ids are out of order");
     topId = id;
-    length++;
+    if (length++ === 0) firstId = id;
     visitor.streamEntry(id, fields);
   };
   yield* input.repeat(yield* input.step(() => input.length()), () => {
@@ -52,11 +52,16 @@ export function* readStream(input: RdbInput, revision: number, visitor: ValueVis
   expect(counters.entriesAdded >= length, 'a stream has more entries than were ever added');
   visitor.streamCounters(counters);
 
+  // Before Redis 7, groups did not count the entries that they had read. The count is evident at the stream's two ends.
+  const entriesUpTo = (id: RdbStreamId): bigint | null => {
+    if (length === 0 || id === counters.lastId) return BigInt(length);
+    return id > firstId ? null : BigInt(id === firstId);
+  };
   const names = new Set<string>();
   for (let left = yield* readCount(input); left > 0; left--) {
     const group = yield* readGroup(input, revision);
     expect(isNew(names, group.name), 'a stream has a group twice');
-    visitor.streamGroup(group);
+    visitor.streamGroup(revision >= 2 ? group : { ...group, entriesRead: entriesUpTo(group.lastId) });
   }
   if (revision >= 4 && (yield* skipProducers(input)) > 0)
     visitor.omitted('the ids that XADD with IDMP remembers to detect duplicates');

@@ -101,7 +101,7 @@ function move(call: Call, from: End, to: End): void {
   listAt(call, 2).push(to, entry.span(), 1);
   const list = listAt(call, 1);
   list.remove(list.rangeAt(from, 1));
-  call.keyspace.countAsOneChange(editCount);
+  call.keyspace.countAsChanges(editCount, 1);
 }
 
 function pushEvent(end: End): string {

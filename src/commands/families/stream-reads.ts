@@ -116,28 +116,34 @@ function historyStartOf(call: Call, idAt: number): StreamId | null {
 function readGroup(call: Call): void {
   const options = readOptionsOf(call, { hasGroup: true });
   const { keys, count, timeoutMs } = options;
-  const { now } = call.keyspace;
+  const { now, editCount } = call.keyspace;
   const groupOf = ({ stream, keyAt }: Source): ReturnType<typeof groupAt> =>
     groupAt(call, stream, keyAt, options.groupAt, ' in XREADGROUP with GROUP option');
   const sources = mapSources(call, keys, (source) => {
     groupOf(source);
     return { ...source, start: historyStartOf(call, source.idAt) };
   });
+  let changes = 0;
   const deliveries = mapFetchingTogether(sources, (source) => {
     const { stream, keyAt, start } = source;
     // The group is found again, because an earlier source may be the same stream, and have moved the group on.
     const group = groupOf(source);
+    const isNewConsumer = group.findConsumer(call.argument(options.groupAt + 1)) === null;
     const consumer = consumerAt(call, group, keyAt, options.groupAt + 1);
     const reader = { stream, group, consumer, now };
     const delivery = start === null ? deliverNew(reader, options) : deliverHistory(reader, start + 1n, count);
     group.saveConsumer(consumer);
-    return { ...delivery, keyAt, isReplied: start !== null || delivery.length > 0 };
+    const isDelivered = start === null && delivery.length > 0;
+    // As in Redis, `INFO` does not count new times and delivery counts as changes.
+    changes += Number(isNewConsumer) + Number(isDelivered);
+    return { ...delivery, keyAt, isReplied: start !== null || isDelivered };
   });
   const streams = new Set(sources.map(({ stream }) => stream));
   for (const stream of streams) if (stream.lacksParts) throw NOT_RESIDENT;
   const results = deliveries.filter(({ isReplied }) => isReplied);
   replyResults(call, results);
   for (const stream of streams) stream.commit();
+  call.keyspace.countAsChanges(editCount, changes);
   if (results.length > 0 || timeoutMs === null) return;
   const retryInMs =
     deliveries.reduce((least, { nextClaimAt }) => Math.min(least, nextClaimAt), Infinity) - now;
