@@ -4,8 +4,11 @@ import { pairs, type Reply } from '../../../support/client.js';
 /** How far apart the two servers may run one command, on a busy machine. */
 const CLOCK_SKEW_MS = 20_000;
 const TIME_FIELDS = ['idle', 'inactive', 'seen-time', 'active-time'];
-/** Redis's own structure, and the parts of Redis 8.6 and 8.8 that we do not offer. */
-const FOREIGN_FIELDS = /^(radix-tree-nodes|idmp-.*|[pi]ids-.*|nacked-count)$/;
+/**
+ * Redis's own structure, which may include a node that a trim has left empty, and the parts of Redis 8.6 and 8.8 that we
+ * do not offer. The replies of approximate trims show whether nodes end in the same places.
+ */
+const FOREIGN_FIELDS = /^(radix-tree-.*|idmp-.*|[pi]ids-.*|nacked-count)$/;
 /**
  * We follow the later releases, where they differ from Redis 7.0. They added consumers' active time, count a group's lag
  * better after deletions, and create a consumer even if it gets no entries.
