@@ -16,10 +16,10 @@ import { isProxy } from './servers/server.js';
 import { SIMULATOR_CHAIN, SIMULATOR_TRACE } from './simulator/sections.js';
 import type { Sizes } from './sizes.js';
 import { measureFidelity, reportFidelity } from './vectors/fidelity.js';
-import { blockingGroup } from './workloads/blocking.js';
 import { collectionsGroup } from './workloads/collections.js';
 import { derivedGroup } from './workloads/derived.js';
 import { diskGroup } from './workloads/disk.js';
+import { messagingGroup } from './workloads/messaging.js';
 import { poolGroup } from './workloads/pool.js';
 import { residentGroup } from './workloads/resident.js';
 import { windowCacheGroup, windowsGroup } from './workloads/windows.js';
@@ -30,7 +30,7 @@ const GROUPS = [
   diskGroup,
   residentGroup,
   collectionsGroup,
-  blockingGroup,
+  messagingGroup,
   windowsGroup,
   windowCacheGroup,
   derivedGroup,

@@ -21,7 +21,7 @@ export interface RandomValue {
 /** A word that is a whole number, drawn for each request. */
 export type DrawnNumber = () => number;
 
-/** A string must be ASCII, with no space or quote. */
+/** A string must be ASCII. In a command that memtier_benchmark may send, it has no space or quote. */
 export type Word = string | RandomValue | DrawnNumber;
 export type Command = readonly [name: string, ...Word[]];
 
@@ -42,6 +42,8 @@ export interface Traffic {
   readonly removal?: Command;
   /** For a `command` that takes something which other connections wait for: the next request, which puts it back. */
   readonly release?: Command;
+  /** For `PUBLISH`: the channels, each of which gets one subscriber. */
+  readonly channels?: readonly string[];
 }
 
 export interface Measurement {

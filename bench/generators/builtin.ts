@@ -7,6 +7,7 @@ import {
 import { Random } from '../../test/support/random.js';
 import type { Generator, Measurement, Run, Traffic } from '../traffic.js';
 import { drive } from './drive.js';
+import { withSubscribers } from './subscribers.js';
 import { memberIndex, turnover } from './turnover.js';
 
 const SEED = 1;
@@ -17,14 +18,15 @@ export const builtinGenerator: Generator = {
   prepare(traffic: Traffic): Run {
     // One stream for all rounds: a round that replayed the last one's keys would find them in memory.
     const random = new Random(SEED);
-    const { updates } = traffic;
+    const { updates, channels } = traffic;
     const nextIndex = traffic.removal ? turnover(traffic.ids) : samplerOf(traffic, random);
     const mix = updates && {
       command: updates.command,
       isDue: (): boolean => random.chance(updates.share),
       nextIndex: uniformSampler(traffic.ids, random),
     };
-    return (port, seconds) => drive(port, traffic, nextIndex, { seconds }, mix);
+    const run: Run = (port, seconds) => drive(port, traffic, nextIndex, { seconds }, mix);
+    return channels ? (port, seconds) => withSubscribers(port, channels, () => run(port, seconds)) : run;
   },
 };
 

@@ -31,8 +31,8 @@ export function findMemtier(): Generator | undefined {
  * memtier_benchmark sends no values. Its `--random-data` changes only one byte from one value to the next, so a server
  * could compress a block of them to a fraction of their size.
  */
-function isOneTextCommand({ command, updates, removal, release }: Traffic): boolean {
-  return !updates && !removal && !release && command.every((word) => typeof word === 'string');
+function isOneTextCommand({ command, updates, removal, release, channels }: Traffic): boolean {
+  return !updates && !removal && !release && !channels && command.every((word) => typeof word === 'string');
 }
 
 function flagsFor(

@@ -5,10 +5,12 @@ import { builtinGenerator, sendEach } from '../../bench/generators/builtin.js';
 import { drive } from '../../bench/generators/drive.js';
 import { findMemtier } from '../../bench/generators/memtier.js';
 import { RequestBatch } from '../../bench/generators/request-batch.js';
+import { withSubscribers } from '../../bench/generators/subscribers.js';
 import { turnover } from '../../bench/generators/turnover.js';
 import { sum } from '../../bench/statistics.js';
 import { ID } from '../../bench/traffic.js';
 import { collectionsGroup } from '../../bench/workloads/collections.js';
+import { messagingGroup } from '../../bench/workloads/messaging.js';
 import { encode } from '../support/client.js';
 import { startRedis } from '../support/servers.js';
 
@@ -103,4 +105,26 @@ t.test('each request of a collection workload changes the collection, which keep
 t.test('the built-in generator refuses a miss', async (t) => {
   const run = builtinGenerator.prepare({ command: ['GET', KEY], ids: KEYS * 2, pipeline: 16 });
   await t.rejects(run(server.port, 1), /GET: the server replied with a nil/);
+});
+
+t.test('the messaging workloads run to their end, and leave as many jobs as they found', async (t) => {
+  for (const { name, subject } of messagingGroup().workloads) {
+    await client.call('FLUSHDB');
+    await sendEach(server.port, { ...subject.data, ids: Math.min(subject.data.ids, 100) });
+    const jobs = await client.call('LLEN', 'queue');
+    const { requests } = await builtinGenerator.prepare(subject.traffic)(server.port, 0.05);
+    t.ok(requests > 0, name);
+    t.equal(await client.call('LLEN', 'queue'), jobs);
+  }
+});
+
+t.test('a round fails if a message is delivered twice', async (t) => {
+  const send = async () => {
+    await client.pipeline([
+      ['PUBLISH', 'shared', 'one'],
+      ['PUBLISH', 'shared', 'two'],
+    ]);
+    return { requests: 1 };
+  };
+  await t.rejects(withSubscribers(server.port, ['shared'], send), /3 replies arrived, and 2 were due/);
 });
