@@ -5,7 +5,7 @@ import { stats } from '../../commands/features/setup.js';
 import { floats } from '../../tables/semantic/setup.js';
 import { encode, until, type Command } from '../../support/client.js';
 import { startWarmfront, temporaryFolder } from '../../support/servers.js';
-import { errorIn, MB, times, tryEdge } from '../edges.js';
+import { errorIn, times, tryEdge } from '../edges.js';
 import { CAPPED, limit, runMany, plateauOf, TIME_CAP_MS, transaction } from './rig.js';
 
 function moduleOf(table: string): string {
@@ -27,9 +27,10 @@ await limit('keys behind a read, and entities in a batch', {}, async (t, client)
 });
 
 await limit('calls that wait', {}, async (t, client, server) => {
-  client.write(encode([['MGET', ...times(1024 + 100_000, (at) => `slow:${at}`)]]));
+  const request = encode([['MGET', ...times(1024 + 100_000, (at) => `slow:${at}`)]]);
+  client.write(request);
   const other = await server.connect();
-  await until(async () => Number((await other.info()).client_input_buffer_bytes) > MB, 60_000);
+  await until(async () => Number((await other.info()).client_input_buffer_bytes) >= request.length, 60_000);
   t.match(errorIn([await other.call('GET', 'slow:more')]), /100000 calls waiting/);
 });
 
