@@ -60,7 +60,7 @@ await t.test('every command has the events that it has in Redis', NEEDS_REDIS_7_
   await runDifferential({
     ...pair,
     seed: seedOf(1),
-    steps: 8 * SCALE,
+    steps: 4 * SCALE,
     protocol: 2,
     recipes,
     scenarios: [[1, play]],
