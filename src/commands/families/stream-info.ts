@@ -119,7 +119,7 @@ function describeGroupInFull(reply: ReplyWriter, stream: Stream, group: Group, c
   // The group's list names each entry's consumer, and a consumer's own list does not.
   const pendingOf = (consumer: Consumer | null): Fields => ({
     'pel-count': group.pendingCount(consumer),
-    pending: () => {
+    pending: (): void => {
       replyEach(reply, group.pendingIn(ALL_IDS, count, consumer), (pending) => {
         reply.array(consumer === null ? 4 : 3);
         replyId(reply, pending.id);

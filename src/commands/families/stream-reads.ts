@@ -47,7 +47,9 @@ function mapSources<Parsed>(
   const positions = Array.from({ length: count }, (_, rank) => first + rank);
   return mapFetchingTogether(positions, (keyAt) => {
     const name = request.text(keyAt);
-    const stream = byName.get(name) ?? streamOf(call, call.locate(request.argument(keyAt, new Key()) as Key));
+    const key = new Key();
+    request.argument(keyAt, key);
+    const stream = byName.get(name) ?? streamOf(call, call.locate(key));
     byName.set(name, stream);
     return parse({ keyAt, idAt: keyAt + count, stream });
   });
