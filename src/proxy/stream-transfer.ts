@@ -104,9 +104,11 @@ async function readGroup(key: Span, from: Link, group: Fields, lastId: string): 
       .map((consumer) => ['XGROUP', 'CREATECONSUMER', key, name, textOf(mapOf(consumer), 'name')]),
   ];
   const claims: Group['claims'] = [];
-  for await (const rows of readRange(from, (start, count) => ['XPENDING', key, name, start, lastId, count])) {
+  // Kvrocks misreads any end of this range but `+`, so later entries are skipped here instead.
+  for await (const rows of readRange(from, (start, count) => ['XPENDING', key, name, start, '+', count])) {
     for (const pending of rows) {
       const [id, consumer, idleMs, deliveries] = pending.map((item) => item.text());
+      if (compareIds(id, lastId) > 0) continue;
       const options = ['IDLE', idleMs, 'RETRYCOUNT', deliveries, 'FORCE', 'JUSTID'];
       claims.push([id, ['XCLAIM', key, name, consumer, 0, id, ...options]]);
     }

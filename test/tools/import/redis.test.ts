@@ -292,7 +292,8 @@ await t.test(
   },
 );
 
-await t.test('streams keep their groups, as a dump and in pages', async (t) => {
+const NEEDS_CONSUMER_LISTS = skipOn({ kvrocks: "Kvrocks lists other groups' consumers in XINFO CONSUMERS" });
+await t.test('streams keep their groups, as a dump and in pages', NEEDS_CONSUMER_LISTS, async (t) => {
   await fillStreams(redis.client);
   for (const filler of [[], keysOf('filler', 50)]) {
     await run(
