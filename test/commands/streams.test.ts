@@ -38,8 +38,8 @@ await t.test('every XREAD gets a new entry, and only one consumer of a group doe
 
 await t.test('a waiting consumer gets an error when its group or its key is gone', async (t) => {
   for (const [ending, error] of [
-    ['XGROUP DESTROY s g', /NOGROUP/],
-    ['DEL s', /NOGROUP/],
+    ['XGROUP DESTROY s g', /NOGROUP.*with GROUP option$/],
+    ['DEL s', /NOGROUP.*: the stream key no longer exists/],
     ['SET s text', /WRONGTYPE/],
   ] as const) {
     await heard(client, 'DEL s; XGROUP CREATE s g 0 MKSTREAM');

@@ -153,6 +153,25 @@ function readGroup(call: Call): void {
   call.wait = { firstKey: keys.first, lastKey: keys.last, wakesFor: always, timeoutMs, retryInMs };
 }
 
+/**
+ * Redis 7.4 answers a waiting client whose stream is gone as it would answer a new request. Redis 7.0 names the cause.
+ * Clients test for either text, so the error has both.
+ */
+function readGroupOrExplain(call: Call): void {
+  try {
+    readGroup(call);
+  } catch (error) {
+    if (!(error instanceof ReplyError) || call.session.blocked === null || hasAllStreams(call)) throw error;
+    throw new ReplyError(`${error.message}: the stream key no longer exists`);
+  }
+}
+
+function hasAllStreams(call: Call): boolean {
+  return call.command
+    .keyIndexes(call.request)
+    .every((index) => isStream(call.keyspace.peek(call.key(index))));
+}
+
 export const streamReads: CommandFamily = {
   group: 'stream',
   rows: [
@@ -179,7 +198,7 @@ export const streamReads: CommandFamily = {
         'GROUP group consumer [COUNT count] [BLOCK milliseconds] [CLAIM min-idle-ms] [NOACK] STREAMS key... id...',
       summary:
         "With the id `>`, delivers entries that the group has not had, and can wait for some. With another id, returns the consumer's pending entries after it.",
-      run: readGroup,
+      run: readGroupOrExplain,
     },
   ],
 };
