@@ -18,6 +18,7 @@ const TITLES: Record<CommandGroup, string> = {
   geo: 'Geo',
   generic: 'Keys and lifetimes',
   transactions: 'Transactions',
+  scripting: 'Scripts and functions',
   pubsub: 'Invalidation channel',
   connection: 'Connections',
   cluster: 'Cluster emulation',

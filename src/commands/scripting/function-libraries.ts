@@ -95,7 +95,7 @@ export class FunctionLibraries {
   }
 
   flush(): void {
-    this.save(new Map());
+    if (this.record.value.length > 0) this.save(new Map());
     this.loaded = null;
   }
 

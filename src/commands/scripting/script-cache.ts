@@ -91,7 +91,8 @@ export class ScriptCache {
 
   private makeRoom(bytes: number, isEvictable: boolean): void {
     const isFull = (): boolean => this.bytes + bytes > MAX_BYTES;
-    while (this.lastUses.size >= (isFull() ? 1 : isEvictable ? MAX_EVAL_SCRIPTS : Infinity)) this.evict();
+    if (isEvictable && this.lastUses.size >= MAX_EVAL_SCRIPTS) this.evict();
+    while (isFull() && bytes <= MAX_BYTES && this.lastUses.size > 0) this.evict();
     if (isFull())
       throw new ReplyError('ERR scripts exceed maximum allowed size (32 MB in all); use SCRIPT FLUSH');
   }

@@ -35,7 +35,9 @@ export class TransactionWrites {
    * The table's keys that are written before this queued call. Throws once the transaction exceeds `MAX_COMPARISONS`.
    */
   static before(call: Call, { spec }: DeclaredTable): string[] {
-    const transaction = call.session.transaction as Transaction;
+    const { transaction } = call.session;
+    // In a script, or in a transaction with one, the earlier writes have already been made.
+    if (transaction === null) return [];
     const writes = this.known.get(transaction) ?? new TransactionWrites(call, transaction);
     this.known.set(transaction, writes);
     const names: string[] = [];

@@ -7,7 +7,7 @@ const MAX_HOT_KEYS = 10;
 
 /** Clients and their commands. */
 export function trafficMetrics(host: AdminHost): Family[] {
-  const { traffic, commandTimes, sessions, version, role, broker } = host;
+  const { traffic, commandTimes, sessions, version, role, broker, scripts } = host;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { answered, errors, dropped } = host.shadow.statistics;
   const hotKeys = hottestKeys(host).slice(0, MAX_HOT_KEYS);
@@ -47,6 +47,13 @@ export function trafficMetrics(host: AdminHost): Family[] {
       'cut_off_clients',
       'Clients that were closed because they left too much output unread.',
       traffic.cutOffClients,
+    ),
+    gauge('cached_scripts', 'Lua scripts in the cache.', scripts.cache.size),
+    gauge('function_libraries', 'Libraries of Lua functions.', scripts.libraries.sources.size),
+    gauge(
+      'lua_memory_bytes',
+      "The memory of Lua's values, including garbage.",
+      by('interpreter', { scripts: scripts.cache.luaBytes, functions: scripts.libraries.luaBytes }),
     ),
     gauge('pubsub_clients', 'Clients that have a subscription.', broker.subscriberCount),
     gauge(

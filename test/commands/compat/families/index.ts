@@ -9,6 +9,7 @@ import { hyperLogLog } from './hyperloglog.js';
 import { acrossDatabases, keys, keyspace } from './keyspace.js';
 import { lexicons } from './lexicons.js';
 import { lists } from './lists.js';
+import { throughScripts } from './scripts.js';
 import { sets } from './sets.js';
 import { sortedSets } from './sorted-sets.js';
 import { strings } from './strings.js';
@@ -28,4 +29,10 @@ export const RECIPES: readonly Recipe[] = [
 ];
 
 /** Left out of the runs through a proxy, whose backends may be servers that give other digits and bytes than Redis 7.0. */
-export const REDIS_7_0_RECIPES: readonly Recipe[] = [...acrossDatabases, ...dumps, ...geo, ...hyperLogLog];
+export const REDIS_7_0_RECIPES: readonly Recipe[] = [
+  ...acrossDatabases,
+  ...dumps,
+  ...geo,
+  ...hyperLogLog,
+  ...throughScripts([...strings, ...lists, ...sortedSets, ...keys, ...expiry]),
+];

@@ -136,12 +136,16 @@ const RULES: Record<string, Rule | undefined> = {
   ),
 };
 
+/** Runs the command in its arguments, and returns the reply. */
+export const RELAY_SCRIPT = 'redis.setresp(3) return redis.pcall(unpack(ARGV))';
+
 export function nameOf(command: Command): string {
   return String(command[0]).toUpperCase();
 }
 
 export function agree(command: Command, actual: Reply, expected: Reply, isRedis8 = false): boolean {
   if (actual.equals(expected)) return true;
+  if (command[1] === RELAY_SCRIPT) return agree(command.slice(3), actual, expected);
   if (expected.type === 'error' || expected.type === 'simple') return false;
   const name = nameOf(command);
   if (name === 'XINFO') return sameStreamInfo(actual, expected, isRedis8);

@@ -144,6 +144,9 @@ export class Model {
       case 'FLUSHALL':
         entries.clear();
         break;
+      case 'EVAL':
+        for (const inner of JSON.parse(args[1])) this.apply(inner);
+        break;
       case 'MULTI':
       case 'EXEC':
         break;

@@ -4,9 +4,11 @@ import { addition, collectionWrites, MANY_MEMBERS, type CollectionType } from '.
 import { CHEAP, DEAR } from './records.js';
 import { StreamWrites } from './streams.js';
 
-/** One command, or one transaction: what a crash must keep whole or lose whole. */
+/** One command, transaction or script: what a crash must keep whole or lose whole. */
 export type Step = Command[];
 
+/** It declares no key, so it is suspended for each one on disk. */
+const RUN_COMMANDS = 'for _, words in ipairs(cjson.decode(ARGV[1])) do redis.call(unpack(words)) end';
 const FAR_FUTURE_MS = Date.UTC(2200, 0);
 const LARGER_THAN_MEMORY_BYTES = 1_100_000;
 /** More fields than a packed hash holds. */
@@ -111,10 +113,17 @@ export class Workload {
       ...Array.from({ length: random.integer(2, 6) }, () => random.pick(singles)()[0]),
       ['EXEC'],
     ];
+    const script = (): Step => {
+      const commands = transaction()
+        .slice(1, -1)
+        .map((command) => command.map(String));
+      return [['EVAL', RUN_COMMANDS, 0, JSON.stringify(commands)]];
+    };
     const streamWrites = new StreamWrites(random, () => this.#twoKeys('stream'));
     this.#choices = [
       ...singles,
       ...Array(30).fill(transaction),
+      ...Array(20).fill(script),
       ...Array(15).fill(() => this.#rename()),
       ...Array(80).fill(() => streamWrites.next()),
     ];
