@@ -95,7 +95,7 @@ export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
 export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
 export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
-export type { FunctionRecord } from './function-record.js';
+export type { FunctionRecords } from './function-records.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
 export { appendDeadline } from './hashes/deadlines.js';
 export { editFields, type FieldEdits } from './hashes/edit-fields.js';

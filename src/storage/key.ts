@@ -50,7 +50,7 @@ export function namespaceAt(position: number): number {
 export function clientKeysOf(namespace: number, cursor = 0): HashRange {
   return { from: positionOf(namespace, cursor), to: positionOf(namespace, CLIENT_KEYS.to) };
 }
-/** The whole key of the record that holds the libraries of `FUNCTION LOAD`. It hashes into `PART_KEYS`. */
+/** The first byte in the key of a library of `FUNCTION LOAD`. Such keys hash into `PART_KEYS`. */
 export const FUNCTIONS_PREFIX = 0x66;
 
 export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {

@@ -8,7 +8,7 @@ import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
 import { StoreOpenError } from './errors.js';
-import { FunctionRecord } from './function-record.js';
+import { FunctionRecords } from './function-records.js';
 import { DiskHealth } from './health.js';
 import { loadIdleTimes, saveIdleTimes } from './idle/idle-file.js';
 import { IdleTimes } from './idle/idle-times.js';
@@ -37,7 +37,7 @@ export class Store {
   private constructor(
     readonly engine: Engine,
     readonly upkeep: Upkeep,
-    readonly functions: FunctionRecord,
+    readonly functions: FunctionRecords,
     private readonly dir: string,
     private readonly closing: AbortController,
     private readonly log: Logger,
@@ -73,7 +73,7 @@ export class Store {
           'The saved idle times cannot be used; they start again from zero',
         );
       });
-      const functions = new FunctionRecord(engine);
+      const functions = new FunctionRecords(engine);
       await functions.load();
       await lowerRocksThreads(platform.files);
       return new Store(engine, new Upkeep(engine, log), functions, dir, closing, log);

@@ -39,7 +39,7 @@ function restore({ request, reply }: Call, { scripts: { libraries } }: ScriptsHo
   if (policy === undefined)
     throw new ReplyError('ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.');
   const sources = decodeLibraries(request.argument(2));
-  const taken = sources.map(nameOfLibrary).find((name) => policy === 'append' && libraries.sources.has(name));
+  const taken = sources.map(nameOfLibrary).find((name) => policy === 'append' && libraries.has(name));
   if (taken !== undefined) throw new ReplyError(`ERR Library ${taken} already exists`);
   libraries.add(sources, policy);
   reply.ok();
@@ -68,7 +68,8 @@ function list(call: Call, { scripts: { libraries } }: ScriptsHost): ReplyValue {
     else if (++index === request.count) throw new ReplyError('ERR library name argument was not given');
     else matches = globArgument(call, index, { ignoreCase: true });
   }
-  return [...libraries.sources]
+  return libraries.sources
+    .map((source) => [nameOfLibrary(source), source])
     .filter(([name]) => matches?.(Span.of(name)) ?? true)
     .map(([name, source]) => ({
       library_name: name,
@@ -89,7 +90,7 @@ function stats({ clock, session }: Call, { scripts }: ScriptsHost): ReplyValue {
       command: words.map((word) => word.latin1()),
       duration_ms: Math.floor(clock.monotonicMs() - active.startedAt),
     },
-    engines: { LUA: { libraries_count: libraries.sources.size, functions_count: libraries.functionCount } },
+    engines: { LUA: { libraries_count: libraries.sources.length, functions_count: libraries.functionCount } },
   };
 }
 
@@ -154,7 +155,7 @@ export const functions: CommandFamily = {
         syntax: '',
         summary: "Returns all libraries, in Redis's payload format.",
         run: ({ reply }, { scripts }): void => {
-          reply.bulk(encodeLibraries(scripts.libraries.sources.values()));
+          reply.bulk(encodeLibraries(scripts.libraries.sources));
         },
         route: { run: onAnyBackend },
       },

@@ -65,7 +65,7 @@ function memory(host: InfoHost): Fields {
     used_memory_vm_functions: libraries.luaBytes,
     used_memory_scripts_eval: cache.bytes,
     number_of_cached_scripts: cache.size,
-    number_of_libraries: libraries.sources.size,
+    number_of_libraries: libraries.sources.length,
     ...withHumanForm('maxmemory', config.values.maxmemory),
     maxmemory_policy: config.values['maxmemory-policy'],
     mem_fragmentation_ratio: fragmentationRatio.toFixed(2),

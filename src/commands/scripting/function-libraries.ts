@@ -1,11 +1,6 @@
-import { EMPTY_SPAN, ReplyError } from '../../base/index.js';
-import type { FunctionRecord } from '../../storage/index.js';
-import {
-  decodeLibraries,
-  encodeLibraries,
-  librariesTooLarge,
-  MAX_LIBRARY_BYTES,
-} from './function-payload.js';
+import { ReplyError } from '../../base/index.js';
+import type { FunctionRecords } from '../../storage/index.js';
+import { librariesTooLarge, MAX_LIBRARY_BYTES, sizeOfLibrary } from './function-payload.js';
 import { Interpreter, type InterpreterOptions } from './interpreter.js';
 import { type LibraryFunction, LibraryLoader } from './library-loader.js';
 import { nameOfLibrary } from './shebang.js';
@@ -26,28 +21,29 @@ interface Loaded {
 }
 
 /**
- * The libraries of `FUNCTION LOAD`. The store keeps their sources, as one `FUNCTION DUMP` payload. Lua runs the sources
- * only when a function is first needed, and again if the interpreter has been retired.
+ * The libraries of `FUNCTION LOAD`. The store keeps their sources. Lua runs them only when a function is first needed,
+ * and again if the interpreter has been retired.
  */
 export class FunctionLibraries {
-  private decoded: Map<string, string> | null = null;
+  /** The number of each library's record, by the library's name. */
+  private numbers: Map<string, number>;
+  private bytes: number;
   private loaded: Loaded | null = null;
 
   constructor(
-    private readonly record: FunctionRecord,
+    private readonly records: FunctionRecords,
     private readonly options: InterpreterOptions,
-  ) {}
+  ) {
+    this.numbers = new Map(records.sources.map((source, number) => [nameOfLibrary(source), number]));
+    this.bytes = sizeOfAll(records.sources);
+  }
 
-  /** Each library's source, by its name. */
-  get sources(): ReadonlyMap<string, string> {
-    const { value } = this.record;
-    return (this.decoded ??= new Map(
-      (value.length === 0 ? [] : decodeLibraries(value)).map((source) => [nameOfLibrary(source), source]),
-    ));
+  get sources(): readonly string[] {
+    return this.records.sources;
   }
 
   get functionCount(): number {
-    return this.sources.size === 0 ? 0 : this.load().functions.size;
+    return this.sources.length === 0 ? 0 : this.load().functions.size;
   }
 
   get luaBytes(): number {
@@ -55,8 +51,12 @@ export class FunctionLibraries {
     return interpreter?.isRetired === false ? interpreter.lua.usedBytes : 0;
   }
 
+  has(library: string): boolean {
+    return this.numbers.has(library);
+  }
+
   find(name: string): LibraryFunction | undefined {
-    return this.sources.size === 0 ? undefined : this.load().functions.get(name.toLowerCase());
+    return this.sources.length === 0 ? undefined : this.load().functions.get(name.toLowerCase());
   }
 
   functionsOf(library: string): readonly LibraryFunction[] {
@@ -65,19 +65,18 @@ export class FunctionLibraries {
 
   /** Adds all of the libraries, or else throws and adds none. */
   add(sources: readonly string[], policy: AddPolicy): void {
-    const next = new Map(policy === 'flush' ? [] : this.sources);
     const added = new Map<string, LibraryFunction[]>();
     const loaded = policy === 'flush' ? this.startLua() : this.load();
     try {
       for (const source of sources) {
         const name = nameOfLibrary(source);
-        if (added.has(name) || (next.has(name) && policy === 'append'))
+        if (added.has(name) || (this.has(name) && policy === 'append'))
           throw new ReplyError(`ERR Library '${name}' already exists`);
-        next.set(name, source);
         added.set(name, loaded.loader.load(source, LOAD_TIMEOUT_MS));
       }
-      checkNames(new Map([...loaded.byLibrary, ...added]));
-      this.save(next);
+      checkNames(loaded, added);
+      if (policy === 'flush') this.storeOnly(sources);
+      else this.store(sources);
     } catch (error) {
       loaded.loader.unload([...added.values()].flat());
       throw error;
@@ -87,15 +86,21 @@ export class FunctionLibraries {
     this.loaded = loaded;
   }
 
+  /** The last library takes over the deleted one's record, so that the numbers have no gap. */
   delete(name: string): void {
-    const next = new Map(this.sources);
-    if (!next.delete(name)) throw new ReplyError('ERR Library not found');
-    this.save(next);
+    const { numbers, sources } = this;
+    const number = numbers.get(name);
+    if (number === undefined) throw new ReplyError('ERR Library not found');
+    const lastNumber = sources.length - 1;
+    const [deleted, last] = [sources[number], sources[lastNumber]];
+    this.records.write(new Map<number, string>().set(number, last).set(lastNumber, ''));
+    numbers.set(nameOfLibrary(last), number).delete(name);
+    this.bytes -= sizeOfLibrary(deleted);
     if (this.loaded !== null) unlink(this.loaded, name);
   }
 
   flush(): void {
-    if (this.record.value.length > 0) this.save(new Map());
+    this.storeOnly([]);
     this.loaded = null;
   }
 
@@ -104,19 +109,39 @@ export class FunctionLibraries {
     if (this.loaded?.loader.interpreter.isRetired) this.loaded = null;
   }
 
-  private save(sources: Map<string, string>): void {
-    const bytes = [...sources.values()].reduce((sum, { length }) => sum + length, 0);
-    if (bytes > MAX_LIBRARY_BYTES) throw librariesTooLarge();
-    this.record.write(sources.size === 0 ? EMPTY_SPAN : encodeLibraries(sources.values()));
-    this.decoded = sources;
+  /** Stores these libraries beside the others, or in place of those with the same names. */
+  private store(sources: readonly string[]): void {
+    let count = this.sources.length;
+    const changes = new Map(
+      sources.map((source) => [this.numbers.get(nameOfLibrary(source)) ?? count++, source]),
+    );
+    const replaced = [...changes.keys()].flatMap((number) => this.sources.at(number) ?? []);
+    this.write(changes, this.bytes + sizeOfAll(sources) - sizeOfAll(replaced));
+    for (const [number, source] of changes) this.numbers.set(nameOfLibrary(source), number);
+  }
+
+  /** Stores these libraries in place of all the others. */
+  private storeOnly(sources: readonly string[]): void {
+    const length = Math.max(sources.length, this.sources.length);
+    this.write(
+      new Map(Array.from({ length }, (_, number) => [number, sources.at(number) ?? ''])),
+      sizeOfAll(sources),
+    );
+    this.numbers = new Map(sources.map((source, number) => [nameOfLibrary(source), number]));
+  }
+
+  private write(changes: Map<number, string>, totalBytes: number): void {
+    if (totalBytes > MAX_LIBRARY_BYTES) throw librariesTooLarge();
+    this.records.write(changes);
+    this.bytes = totalBytes;
   }
 
   private load(): Loaded {
     this.dropRetired();
     if (this.loaded !== null) return this.loaded;
     const loaded = this.startLua();
-    for (const [name, source] of this.sources)
-      link(loaded, name, loaded.loader.load(source, RELOAD_TIMEOUT_MS));
+    for (const source of this.sources)
+      link(loaded, nameOfLibrary(source), loaded.loader.load(source, RELOAD_TIMEOUT_MS));
     return (this.loaded = loaded);
   }
 
@@ -126,12 +151,20 @@ export class FunctionLibraries {
   }
 }
 
-/** Throws if two libraries have a function of the same name. */
-function checkNames(byLibrary: Loaded['byLibrary']): void {
+function sizeOfAll(sources: readonly string[]): number {
+  return sources.reduce((sum, source) => sum + sizeOfLibrary(source), 0);
+}
+
+/** Throws if two libraries would have a function of the same name. */
+function checkNames({ byLibrary, functions }: Loaded, added: Loaded['byLibrary']): void {
+  const replaced = new Set([...added.keys()].flatMap((library) => byLibrary.get(library) ?? []));
   const seen = new Set<string>();
-  for (const { name } of [...byLibrary.values()].flat()) {
-    if (seen.has(name.toLowerCase())) throw new ReplyError(`ERR Function ${name} already exists`);
-    seen.add(name.toLowerCase());
+  for (const { name } of [...added.values()].flat()) {
+    const id = name.toLowerCase();
+    const old = functions.get(id);
+    if (seen.has(id) || (old !== undefined && !replaced.has(old)))
+      throw new ReplyError(`ERR Function ${name} already exists`);
+    seen.add(id);
   }
 }
 

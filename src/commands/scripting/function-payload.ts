@@ -15,11 +15,18 @@ import {
 /** The limit on the sources of all libraries together. */
 export const MAX_LIBRARY_BYTES = 16 * MB;
 
+/** About what a library takes beyond its source. */
+const ENTRY_BYTES = 128;
+
+export function sizeOfLibrary(source: string): number {
+  return source.length + ENTRY_BYTES;
+}
+
 export function librariesTooLarge(): ReplyError {
   return new ReplyError('ERR libraries exceed maximum allowed size (16 MB in all)');
 }
 
-export function encodeLibraries(sources: Iterable<string>): Span {
+export function encodeLibraries(sources: readonly string[]): Span {
   const output = new RdbOutput();
   for (const source of sources)
     output.byte(RdbOpcode.Function).string(Span.of(Buffer.from(source, 'latin1')));
@@ -36,7 +43,7 @@ export function decodeLibraries(payload: Span): string[] {
     for (let bytes = 0; !input.isAtEnd;) {
       if (input.byte() !== RdbOpcode.Function) throw new ReplyError('ERR given type is not a function');
       const source = input.string().latin1();
-      if ((bytes += source.length) > MAX_LIBRARY_BYTES) throw librariesTooLarge();
+      if ((bytes += sizeOfLibrary(source)) > MAX_LIBRARY_BYTES) throw librariesTooLarge();
       sources.push(source);
     }
   } catch (error) {

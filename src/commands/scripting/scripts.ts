@@ -1,5 +1,5 @@
 import { ReplyError } from '../../base/index.js';
-import type { FunctionRecord } from '../../storage/index.js';
+import type { FunctionRecords } from '../../storage/index.js';
 import { FunctionLibraries } from './function-libraries.js';
 import type { InterpreterOptions, ScriptKind } from './interpreter.js';
 import { ScriptCache } from './script-cache.js';
@@ -15,12 +15,12 @@ export class Scripts {
   active: ActiveScript | null = null;
 
   constructor(
-    record: FunctionRecord,
+    records: FunctionRecords,
     options: InterpreterOptions,
     readonly run: RunScript,
   ) {
     this.cache = new ScriptCache(options);
-    this.libraries = new FunctionLibraries(record, options);
+    this.libraries = new FunctionLibraries(records, options);
   }
 
   busyError(): ReplyError {

@@ -7,7 +7,7 @@
  * A small collection is packed into one record. A large one is "split" into parts, which hold the members under
  * internal keys, and a head, which lists the parts. An orphan is the head of a deleted collection.
  */
-import { compareBytes, hasErrorCode, openPayload, type Span } from '../../base/index.js';
+import { compareBytes, hasErrorCode, type Span } from '../../base/index.js';
 import {
   bodyEnd,
   type CollectionType,
@@ -65,8 +65,8 @@ export function verifyLayout(record: StoredRecord): void {
   if (isPart(key)) demand(header.kind === Kind.Hash, 'it is a part, and of another kind');
   else if (isInternal(key.hash) && key.region.bytes[key.start] === FUNCTIONS_PREFIX)
     demand(
-      header.kind === Kind.String && (record.value.length === 0 || openPayload(record.value) !== null),
-      'it holds the functions, and is not their payload',
+      header.kind === Kind.String && (record.value.length === 0 || record.value.startsWith('#!')),
+      'it has the key of a library, and is not one',
     );
   else if (isInternal(key.hash))
     demand(key.region.bytes[key.start] === ORPHAN_PREFIX && isSplit(kind), 'it is not a part or an orphan');

@@ -5,6 +5,7 @@ import t from 'tap';
 import { SystemClock } from '../../../src/base/platform/clock.js';
 import { main as backup } from '../../../src/cli/backup.js';
 import { main as restore } from '../../../src/cli/restore.js';
+import { Key } from '../../../src/storage/index.js';
 import { faultsOf } from '../../storage/backup/setup.js';
 import { Client, until } from '../../support/client.js';
 import { startInProcess } from '../../support/in-process.js';
@@ -37,8 +38,10 @@ const range = (count: number) => Array.from({ length: count }, (_, index) => ind
 
 const origin = await startOrigin();
 const clock = new LeapingClock();
-const settings = { tables: origin.writeModule(TABLES), 'script-memory-limit': '32mb' };
-const { client, connect, address } = await startInProcess(t, settings, { clock });
+const { server: local, client, connect, address } = await startInProcess(t, { 'script-memory-limit': '32mb' }, { clock });
+// A tables module keeps its process alive, and a crash needs a process too.
+const server = await startWarmfront({ maxmemory: '1mb', tables: origin.writeModule(TABLES) });
+t.teardown(() => server.dispose());
 const evaluate = (script: string, ...keys: string[]) => client.call('EVAL', script, keys.length, ...keys);
 const errorOf = async (script: string, ...keys: string[]) => String(await evaluate(script, ...keys));
 
@@ -193,19 +196,21 @@ await t.test('WATCH, tracking, notifications and MONITOR see the commands of a s
 });
 
 await t.test('a script reads and writes declared tables', async (t) => {
+  const client = await server.connect();
+  const evaluate = (script: string, ...keys: string[]) => client.call('EVAL', script, keys.length, ...keys);
   const users = origin.table('user').fill({ ann: 'ann', bob: 'bob' });
   t.equal(await evaluate("return redis.call('get', 'loud:ann')"), 'ANN', 'an undeclared key');
   users.hold();
   const declared = evaluate("return redis.call('get', KEYS[1])", 'loud:bob');
   await until(() => users.calls.length === 2);
-  t.equal(await (await connect()).call('PING'), 'PONG', 'others are served while a declared key loads');
+  t.equal(await (await server.connect()).call('PING'), 'PONG', 'others are served while a declared key loads');
   users.release();
   t.equal(await declared, 'BOB');
   const follow =
     "redis.call('set', 'price:1', 2) local first = redis.call('get', KEYS[1]) redis.call('incr', 'price:1') return {first, redis.call('get', KEYS[1])}";
   t.strictSame(await evaluate(follow, 'twice:1'), ['4', '6']);
-  t.match(await errorOf("redis.call('set', 'twice:1', 1)"), /derived key/);
-  t.match(await errorOf("redis.call('set', 'saved:1', 1)"), /transaction/);
+  t.match(String(await evaluate("redis.call('set', 'twice:1', 1)")), /derived key/);
+  t.match(String(await evaluate("redis.call('set', 'saved:1', 1)")), /transaction/);
   const count =
     "for i = 1, 3 do redis.call('feature.add', 'clicks:1', redis.call('time')[1] * 1000 - 1, 'x', 1) end return cjson.decode(redis.call('get', 'clicks:1')).n";
   t.equal(await evaluate(count), 3);
@@ -215,8 +220,6 @@ await t.test('a script reads and writes declared tables', async (t) => {
 });
 
 await t.test('functions survive FLUSHALL, a crash, a checkpoint and a backup', async (t) => {
-  const server = await startWarmfront({ maxmemory: '1mb' });
-  t.teardown(() => server.dispose());
   const call = async (...command) => (await server.connect()).call(...command);
   await call('FUNCTION', 'LOAD', library('first', `return 1 --[[${'x'.repeat(600_000)}]]`));
   await call('SAVE');
@@ -228,6 +231,7 @@ await t.test('functions survive FLUSHALL, a crash, a checkpoint and a backup', a
     [await call('FCALL', 'first', 0), await call('FCALL', 'second', 0), await call('DBSIZE')],
     [1, 2, 0],
   );
+  await call('SAVE');
   await call('FUNCTION', 'DELETE', 'first');
 
   const [file, dir] = ['backup', 'restored'].map((name) => join(temporaryFolder(), name));
@@ -248,9 +252,12 @@ await t.test('with Redis: the payload of FUNCTION DUMP, and a proxy over both', 
   t.equal(await client.call('FUNCTION', 'RESTORE', await dumpOf(theirs), 'FLUSH'), 'OK');
   t.equal(await theirs.call('FUNCTION', 'RESTORE', await dumpOf(client), 'FLUSH'), 'OK');
   t.equal(await client.call('FCALL', 'moved', 0), await theirs.call('FCALL', 'moved', 0));
+  const { keyspace } = local.store.engine;
+  const record = keyspace.value(keyspace.locate(Key.named('f0'), /* internal */ true));
+  t.match(record.latin1(), /^#!lua name=moved\n/, 'the first library is stored under the key f0');
 
-  const proxy = (await startInProcess(t, { backends: `${redis.address},${address}` })).client;
-  const keys = range(40).map((index) => `spread:${index}`);
+  const proxy = (await startInProcess(t, { backends: `${redis.address}=one,${address}=two` })).client;
+  const keys = range(40).map((index) => `${index * 7919}:spread`);
   const sha = await proxy.call('SCRIPT', 'LOAD', "return redis.call('incr', KEYS[1])");
   t.equal(
     await proxy.call('FUNCTION', 'LOAD', library('read', "return redis.call('get', keys[1])", "'no-writes'")),
@@ -278,6 +285,17 @@ await t.test('with Redis: the payload of FUNCTION DUMP, and a proxy over both', 
   await theirs.call('FUNCTION', 'DELETE', 'read');
   t.match(String(await proxy.call('FUNCTION', 'DELETE', 'read')), /UNCERTAIN .* not found/);
   t.match(String(await proxy.call('SCRIPT', 'KILL')), /NOTBUSY/);
+});
+
+await t.test('past maxdisk, a script may read and delete, and adds data only with allow-oom', async (t) => {
+  const isFull = t.intercept(local.store.upkeep.quota, 'isFull', { value: true });
+  const set = "return redis.call('set', 'a', 1)";
+  t.match(await errorOf(set), /OOM .*maxdisk/);
+  t.match(await errorOf('#!lua\nreturn 1'), /OOM .*maxdisk/);
+  t.equal(await evaluate("redis.call('get', 'a') return redis.call('del', 'absent')"), 0);
+  t.equal(await evaluate('#!lua flags=no-writes\nreturn 1'), 1);
+  t.equal(await evaluate(`#!lua flags=allow-oom\n${set}`), 'OK');
+  isFull.restore();
 });
 
 await t.test('scripts no', async (t) => {

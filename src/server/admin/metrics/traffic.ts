@@ -49,7 +49,7 @@ export function trafficMetrics(host: AdminHost): Family[] {
       traffic.cutOffClients,
     ),
     gauge('cached_scripts', 'Lua scripts in the cache.', scripts.cache.size),
-    gauge('function_libraries', 'Libraries of Lua functions.', scripts.libraries.sources.size),
+    gauge('function_libraries', 'Libraries of Lua functions.', scripts.libraries.sources.length),
     gauge(
       'lua_memory_bytes',
       "The memory of Lua's values, including garbage.",
