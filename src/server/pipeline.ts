@@ -174,14 +174,14 @@ export class Pipeline {
 
   private runRequests(region: Region, start: number, end: number): number {
     const { session } = this;
-    const { dispatcher, host, clock } = this.shared;
+    const { dispatcher, host } = this.shared;
     const { reply, pendingReplies, stopwatch } = session;
     const { pushes, features, blockedClients } = host;
-    const { keyspace } = host.store.engine;
+    const { engine } = host.store;
     stopwatch.resume();
     // `markAt` is the stopwatch's latest reading of the monotonic clock, which costs nothing to reuse.
     let wallClockReadAt = stopwatch.markAt;
-    keyspace.now = clock.epochMs();
+    engine.updateTime();
 
     let at = start;
     for (let requests = 1; this.wait === null && !session.isClosing; requests++) {
@@ -192,7 +192,7 @@ export class Pipeline {
       if (request.count > 0) {
         if (stopwatch.markAt - wallClockReadAt >= WALL_CLOCK_REFRESH_MS) {
           wallClockReadAt = stopwatch.markAt;
-          keyspace.now = clock.epochMs();
+          engine.updateTime();
         }
         const replyStart = reply.length;
         // Two counters to compare afterwards. `fetches` rises if the command starts or joins a fetch. `workCount` rises

@@ -92,8 +92,6 @@ export class ExclusiveRunner {
       return true;
     }
     if (!command.row.flags.includes('allow_busy')) throw this.host.scripts.busyError();
-    // `WATCH` must not expire a key under the script.
-    this.engine.updateTime();
     return false;
   }
 
@@ -165,7 +163,6 @@ export class ExclusiveRunner {
     const { reply } = session;
     const replyStart = reply.length;
     reply.limit = replyStart + call.settings['client-reply-limit'] - suspended.replyBytes;
-    this.engine.updateTime();
     call.pushes.beginCommand(session);
     call.begin(session, command, request, this.claim);
     const isOver = rest.advance();

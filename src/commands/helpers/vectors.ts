@@ -27,9 +27,9 @@ export function checkVectorWrite(call: Call, index: number, { spec }: DeclaredTa
   const { valueOffset, decodeString, projection } = command.row;
   // The command does not store a whole string. It may still act on the key itself, or remove data.
   if (valueOffset === undefined && decodeString === undefined) {
-    // A command with no handler is one that a proxy only forwards, such as a script.
+    // A command with no handler is one that a proxy only forwards. A proxy cannot see what a script writes either.
     const isOnKey = command.group === 'generic' && command.run !== null;
-    if (isOnKey || (!command.mayAddData && index === command.firstKey)) return;
+    if (isOnKey || (!command.mayAddData && !command.runsScript && index === command.firstKey)) return;
     throw vectorError(name, call.argument(index), `is written whole, and not by '${command.fullName}'`);
   }
   // If the value argument is missing, the handler reports the error.

@@ -22,7 +22,7 @@ const CONDITIONS = ['nx', 'xx', 'ts', 'lease'];
 /** Whether the proxy's own handler must answer, since no backend could. */
 export function isAnsweredHere(call: Call, indexes: readonly number[]): boolean {
   const { command, features } = call;
-  if (command.isWrite) return false;
+  if (command.isWrite || command.runsScript) return false;
   if (command.route.isLocal?.(call)) return true;
   // A function makes only strings and hashes.
   if (!features.isActive || command.run === null || (command.usesParts && command.group !== 'hash'))

@@ -38,7 +38,12 @@ const range = (count: number) => Array.from({ length: count }, (_, index) => ind
 
 const origin = await startOrigin();
 const clock = new LeapingClock();
-const { server: local, client, connect, address } = await startInProcess(t, { 'script-memory-limit': '32mb' }, { clock });
+const {
+  server: local,
+  client,
+  connect,
+  address,
+} = await startInProcess(t, { 'script-memory-limit': '32mb' }, { clock });
 // A tables module keeps its process alive, and a crash needs a process too.
 const server = await startWarmfront({ maxmemory: '1mb', tables: origin.writeModule(TABLES) });
 t.teardown(() => server.dispose());
@@ -203,7 +208,11 @@ await t.test('a script reads and writes declared tables', async (t) => {
   users.hold();
   const declared = evaluate("return redis.call('get', KEYS[1])", 'loud:bob');
   await until(() => users.calls.length === 2);
-  t.equal(await (await server.connect()).call('PING'), 'PONG', 'others are served while a declared key loads');
+  t.equal(
+    await (await server.connect()).call('PING'),
+    'PONG',
+    'others are served while a declared key loads',
+  );
   users.release();
   t.equal(await declared, 'BOB');
   const follow =
