@@ -24,14 +24,18 @@ await t.test('each listed command gets an error that names its family', async (t
   );
 });
 
-await t.test('every command of Redis is either offered or listed', NEEDS_REDIS_7_0, async (t) => {
-  const known = new Set([...(await client.call('COMMAND', 'LIST')), ...listed]);
-  const all = await (await reference.connect()).call('COMMAND', 'LIST');
-  t.strictSame(
-    all.filter((name) => !name.includes('|') && !known.has(name) && !/^[lrsz]/.test(name)),
-    [],
-  );
-});
+await t.test(
+  'every command of Redis is either offered or listed, and not both',
+  NEEDS_REDIS_7_0,
+  async (t) => {
+    const offered = await client.call('COMMAND', 'LIST');
+    const all = await (await reference.connect()).call('COMMAND', 'LIST');
+    t.strictSame(
+      all.filter((name) => !name.includes('|') && offered.includes(name) === listed.includes(name)),
+      [],
+    );
+  },
+);
 
 await t.test('real clients take it as any unknown command, and go on', async (t) => {
   const ioredis = new Redis({ host: '127.0.0.1', port: subject.port, retryStrategy: null });
