@@ -106,7 +106,7 @@ export class Server implements Host {
     this.runId = random.bytes(20).toString('hex');
     this.startedAt = clock.epochMs();
     this.microseconds = new MicrosecondClock(clock);
-    this.pause = new ClientPause(clock);
+    this.pause = new ClientPause(clock, store.upkeep);
     this.store = store;
     this.role = role;
     this.features = features;

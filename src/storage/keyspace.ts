@@ -71,6 +71,7 @@ export class Keyspace extends RecordReader {
   editCount = 0;
   /** How many of those edits `countAsChanges` has merged into others. */
   private mergedEdits = 0;
+  private keepsExpired = false;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
   /** False while a command runs whose reads must neither reset idle times nor keep records in memory. */
@@ -261,8 +262,20 @@ export class Keyspace extends RecordReader {
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
     if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
-    this.dropOutdated(key, isExpired);
+    // Results that were computed from a declared table's key are invalidated by its removal, so that cannot wait.
+    const isKept = isExpired && this.keepsExpired && this.tiers.tables.declaredFor(key) === undefined;
+    if (!isKept) this.dropOutdated(key, isExpired);
     return Kind.Absent;
+  }
+
+  /** Runs `read`, to which expired keys look absent as usual, without removing them. It must not write those keys. */
+  keepingExpired<Result>(read: () => Result): Result {
+    this.keepsExpired = true;
+    try {
+      return read();
+    } finally {
+      this.keepsExpired = false;
+    }
   }
 
   /** Like `peek`, but counts a hit or a miss, and tells the eviction policy that the record and its table were used. */

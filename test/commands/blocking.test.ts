@@ -96,6 +96,19 @@ await t.test('each database has its own queues, and a swap or a move serves them
   ]);
 });
 
+await t.test('a script never blocks, and its pushes are served once it has ended', async (t) => {
+  const { reply } = await blocker.block('BLPOP', 'a', 0);
+  const script = `redis.call('rpush', 'a', 'own', 'left') return {redis.call('blpop', 'a', 0)[2], redis.call('blpop', 'b', 0)}`;
+  t.strictSame(
+    await client.pipeline([
+      ['EVAL', script, 0],
+      ['LLEN', 'a'],
+    ]),
+    [['own', null], 0],
+  );
+  t.strictSame(await reply, ['a', 'left']);
+});
+
 await t.test('nothing blocks in a transaction', async (t) => {
   const replies = await client.pipelineRaw([
     ['MULTI'],
@@ -291,6 +304,31 @@ await t.test('the wait keeps its deadline, and is neither idle nor slow', async 
   t.equal(await timed.client.call('PING'), 'PONG', 'its idle time starts when the wait ends');
   t.strictSame(await client.call('SLOWLOG', 'GET'), []);
   t.match((await client.info('commandstats')).cmdstat_blpop, /^calls=2,usec=0,/);
+});
+
+await t.test('an expired key is hidden during a pause, and removed after it', async (t) => {
+  const clock = new ManualClock();
+  const { client } = await startInProcess(t, {}, { clock });
+  await client.pipeline([
+    ['RPUSH', 'a', 'x'],
+    ['PEXPIRE', 'a', 10],
+    ['CLIENT', 'PAUSE', 60_000, 'WRITE'],
+  ]);
+  await clock.advance(1000);
+  t.strictSame(
+    await client.pipeline([
+      ['LLEN', 'a'],
+      ['TTL', 'a'],
+      ['KEYS', '*'],
+    ]),
+    [0, -2, []],
+  );
+  t.equal((await client.info('stats')).expired_keys, 0);
+  await client.pipeline([
+    ['CLIENT', 'UNPAUSE'],
+    ['LLEN', 'a'],
+  ]);
+  t.equal((await client.info('stats')).expired_keys, 1);
 });
 
 await t.test('a shutdown closes blocked clients without waiting for them', async (t) => {

@@ -56,11 +56,12 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   /** The queues to serve, in the order of their keys' changes. Those before `served` are done. */
   private ready: Queue[] = [];
   private served = 0;
+  /** The queue whose waiters are having their turns. */
   private serving: Queue | null = null;
   /** The waiter whose command is running, or waits for records. */
   private current: Waiter | null = null;
+  /** Whether serving waits for the disk, for room to write, or for a suspended script. */
   private isStalled = false;
-  private isPostponed = false;
   /** The commands and timeouts that wait for serving to finish, oldest first. */
   private held: (() => void)[] = [];
   private isScheduled = false;
@@ -132,7 +133,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
 
   /** Serves the ready queues, until they are done or records must be fetched. Never call it during a command. */
   serve(): void {
-    if (this.isStalled || this.isPostponed) return;
+    if (this.isStalled) return;
     // A script has been suspended. Its writes count only once it has ended.
     if (this.engine.isHeld) {
       this.isStalled = true;
@@ -152,16 +153,6 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     this.ready = [];
     this.served = 0;
     this.hasReadyKeys = false;
-  }
-
-  /** Serves nobody until `proceed`, so that no waiter sees a script that has paused half way. */
-  postpone(): void {
-    this.isPostponed = true;
-  }
-
-  proceed(): void {
-    this.isPostponed = false;
-    if (this.hasReadyKeys) this.schedule();
   }
 
   unblock(waiter: Waiter, reason: UnblockReason): void {
@@ -309,6 +300,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     this.schedule();
   }
 
+  /** Held commands resume their connections, so they are released only in a turn of their own. */
   private schedule(): void {
     if (this.isScheduled) return;
     this.isScheduled = true;
@@ -334,6 +326,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     if (command.runsTransaction || namesKeys || runsScript) return true;
     // A command on data that names no key, such as `SCAN` or `FLUSHALL`, may use any.
     if (!command.hasKeys) return command.isWrite || command.isReadOnly;
-    return command.keyIndexes(request).some((index) => this.queues.find(call.key(index)) !== undefined);
+    // The database is ignored, because a command such as `MOVE` uses its key in two.
+    return command.keyIndexes(request).some((index) => this.queues.hasName(call.key(index)));
   }
 }

@@ -15,6 +15,11 @@ export class WaitQueues<Waiter extends Queued> {
       ?.find(({ key: own }) => own.database === key.database && own.equals(key));
   }
 
+  /** Whether a key of this name has a queue in any database. */
+  hasName(key: Key): boolean {
+    return this.byHash.get(key.hash)?.some((queue) => queue.key.equals(key)) ?? false;
+  }
+
   /** The key's queue, which is created if there is none. */
   open(key: Key): WaitQueue<Waiter> {
     const found = this.find(key);

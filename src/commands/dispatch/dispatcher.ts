@@ -174,7 +174,9 @@ export class Dispatcher {
     const replyStart = reply.length;
     let outcome: Outcome = Outcome.Replied;
     if (transaction === null || command.skipsQueue) {
-      outcome = executor.run(call.begin(session, command, request), isWrite, retry);
+      call.begin(session, command, request);
+      outcome =
+        host.pause.isOn && !isWrite ? this.readDuringPause(retry) : executor.run(call, isWrite, retry);
     } else {
       transaction.queue(command, request, sent, isWrite, call.settings);
       // A queued command is timed when `EXEC` runs it.
@@ -185,6 +187,14 @@ export class Dispatcher {
     if (outcome < Outcome.Fetching)
       for (const observer of this.observers) observer.accepted(command, request, session, replyStart, sent);
     return outcome;
+  }
+
+  /** As in Redis, the data stays as it is during a pause, so a read does not remove a key that has expired. */
+  private readDuringPause(retry: () => void): Outcome {
+    const { call, executor } = this;
+    const read = (): Outcome => executor.run(call, /* isWrite */ false, retry);
+    // A proxy's records are only copies.
+    return call.ownsKeys ? call.keyspace.keepingExpired(read) : read();
   }
 
   /** A queued command is not shown until `EXEC` runs it. */

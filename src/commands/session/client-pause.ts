@@ -1,7 +1,5 @@
-import type { Clock, Timer } from '../../base/index.js';
-
-/** A Node timer cannot wait longer; a longer pause takes several. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
+import type { Clock } from '../../base/index.js';
+import { Deadline } from '../blocking/deadline.js';
 
 /** The state of `CLIENT PAUSE`. */
 export class ClientPause {
@@ -9,9 +7,13 @@ export class ClientPause {
   private readonly paused = new Map<number, () => void>();
   private scope: 'none' | 'write' | 'all' = 'none';
   private endsAt = 0;
-  private timer: Timer | undefined;
+  private deadline: Deadline | undefined;
 
-  constructor(private readonly clock: Clock) {}
+  /** As in Redis, the data stays as it is during a pause. So the background jobs of `upkeep` remove no expired key. */
+  constructor(
+    private readonly clock: Clock,
+    private readonly upkeep: { isExpiryPaused: boolean },
+  ) {}
 
   get isOn(): boolean {
     return this.scope !== 'none';
@@ -38,29 +40,22 @@ export class ClientPause {
   /** As in Redis, a new pause never shortens the current one, or narrows it from `all` to `write`. */
   begin(scope: 'write' | 'all', durationMs: number): void {
     if (this.scope !== 'all') this.scope = scope;
-    this.endsAt = Math.max(this.endsAt, this.clock.monotonicMs() + durationMs);
-    this.awaitEnd();
+    const now = this.clock.monotonicMs();
+    this.endsAt = Math.max(this.endsAt, now + durationMs);
+    this.upkeep.isExpiryPaused = true;
+    this.deadline?.cancel();
+    if (this.endsAt > now) this.deadline = new Deadline(this.clock, this.endsAt - now, this.end.bind(this));
+    else this.end();
   }
 
   end(): void {
-    this.timer?.cancel();
+    this.deadline?.cancel();
+    this.upkeep.isExpiryPaused = false;
     this.scope = 'none';
     this.endsAt = 0;
     // Retry later: a command may be running now, and a command must never resume another connection.
     this.clock.onNextTurn(() => {
       for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();
-    });
-  }
-
-  private awaitEnd(): void {
-    this.timer?.cancel();
-    const leftMs = this.endsAt - this.clock.monotonicMs();
-    if (leftMs <= 0) {
-      this.end();
-      return;
-    }
-    this.timer = this.clock.after(Math.min(leftMs, MAX_TIMER_MS), () => {
-      this.awaitEnd();
     });
   }
 }

@@ -29,6 +29,8 @@ export class Upkeep {
   /** Runs only when `MEMORY PURGE` starts it. */
   readonly purge: Job;
   readonly ticked = new Signal();
+  /** While this is true, no job starts to remove expired keys. */
+  isExpiryPaused = false;
   lastCheckpointAt: number;
   /** The keyspace's `changeCount` when the last finished checkpoint began, or at the start. */
   checkpointedChangeCount: number;
@@ -57,6 +59,7 @@ export class Upkeep {
       (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
+    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused;
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
     // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
@@ -71,8 +74,8 @@ export class Upkeep {
     this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
     this.add('journal sync', isSyncDue, () => journal.sync());
     this.add('journal retry', isRetryDue, () => journal.retry());
-    this.add('expiry in memory', isHealthy, () => memoryExpiry.sweep());
-    this.add('expiry on disk', isHealthy, () => expireOnDisk(engine, signal));
+    this.add('expiry in memory', isExpiryDue, () => memoryExpiry.sweep());
+    this.add('expiry on disk', isExpiryDue, () => expireOnDisk(engine, signal));
     this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
     this.add('compaction', isCompactionDue, () => disk.compact());
     this.add('removal of flushed keys', hasFlushed, () => flushed.empty());

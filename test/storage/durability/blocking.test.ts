@@ -8,7 +8,7 @@ const faults = new Faults();
 const server = await start(t, {}, { env: faults.env });
 let client = await server.connect();
 const elements = Array.from({ length: 2000 }, (_, index) => `element ${index}`);
-const LISTS = ['served', 'left', 'failed'];
+const LISTS = ['served', 'left', 'failed', 'scripted'];
 await run(
   client,
   LISTS.map((name) => ['RPUSH', name, ...elements]),
@@ -58,6 +58,23 @@ await t.test('a waiter that leaves during its fetch passes its turn on', async (
   await blocker.untilBlocked(1);
   faults.set('rocks.read', 'none');
   t.strictSame(await next.reply, ['a', 'element 0']);
+});
+
+await t.test('a waiter does not see a script that waits for the disk half way', async (t) => {
+  const { reply } = await blocker.block('BLPOP', 'e', 0);
+  const script = `redis.call('rpush', 'e', 'draft') redis.call('lset', 'e', 0, redis.call('lpop', 'scripted'))`;
+  const scripter = await server.connect();
+  faults.set('rocks.read', 'stall');
+  const replies = scripter.pipeline([
+    ['EVAL', script, 0],
+    ['LLEN', 'e'],
+  ]);
+  await faults.reached('rocks.read');
+  faults.set('rocks.read', 'none');
+  t.strictSame(await Promise.all([reply, replies]), [
+    ['e', 'element 0'],
+    [null, 0],
+  ]);
 });
 
 await t.test('a failed read is an error for the waiter, and takes nothing', async (t) => {
