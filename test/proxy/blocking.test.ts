@@ -67,6 +67,11 @@ await t.test('timeouts, refusals and transactions', async (t) => {
   t.strictSame(replies[8], [null]);
 });
 
+await t.test("a bad timeout does not hide an earlier argument's error", async (t) => {
+  t.equal(errorOf(await client.call('BLMOVE', onB, onB, 'UP', 'LEFT', 'soon')), 'ERR syntax error');
+  t.match(errorOf(await client.call('XREAD', 'BLOCK', -1, 'STREAMS', onB, '$')), /timeout is negative/);
+});
+
 await t.test('a dedicated connection is reused', async (t) => {
   const connections = async () => (await directB.info('stats')).total_connections_received;
   await client.call('BLPOP', onB, 0.001);

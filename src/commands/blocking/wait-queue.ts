@@ -2,7 +2,7 @@ import type { Key, Kind } from '../../storage/index.js';
 
 /** What a queue needs to know of a waiter. */
 export interface Queued {
-  wakesFor(this: void, kind: Kind): boolean;
+  readonly wakesFor: (kind: Kind) => boolean;
 }
 
 /** A waiter's place in one queue. */

@@ -27,6 +27,17 @@ import type { Anchor } from './route.js';
 /** Older backends round a timeout down, and 0 would mean for ever. */
 const MIN_TIMEOUT_MS = 2;
 
+/** Throws if the timeout is bad. Such a command is never forwarded, because a backend might accept it and block. */
+function timeoutOf(call: Call): number {
+  try {
+    return timeoutArgument(call) ?? Infinity;
+  } catch (error) {
+    // Another argument's error may come first. The handler checks them in Redis's order, before it opens any key.
+    call.run();
+    throw error;
+  }
+}
+
 export class ForwardedWait implements BlockedCommand {
   readonly bytes: number;
   private readonly session: Session<Runnable>;
@@ -50,7 +61,7 @@ export class ForwardedWait implements BlockedCommand {
     private readonly pool: Pool,
     private readonly host: Pick<Host, 'pause' | 'shadow'>,
   ) {
-    const timeoutMs = timeoutArgument(call) ?? Infinity;
+    const timeoutMs = timeoutOf(call);
     ({ session: this.session, command: this.command } = call);
     this.request = call.request.copy();
     this.words = this.request.arguments();

@@ -151,8 +151,11 @@ export class Router implements Executor {
       this.pool.topology,
       indexes.map((index) => call.request.argument(index)),
     );
-    session.blocked ??= new ForwardedWait(call, indexes, this.pool, this.host);
-    (session.blocked as ForwardedWait).send(call);
+    const { blocked } = session;
+    const wait =
+      blocked instanceof ForwardedWait ? blocked : new ForwardedWait(call, indexes, this.pool, this.host);
+    session.blocked = wait;
+    wait.send(call);
     return Outcome.Blocked;
   }
 
