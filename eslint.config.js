@@ -72,6 +72,7 @@ export default defineConfig(
       'src/tables/semantic/worker/main.ts',
       // These work on the real process, whatever the platform: its event loop, its installed files and its descriptors.
       'src/server/{admin/metrics/event-loop,admin/assets,socket-handle}.ts',
+      'src/commands/scripting/lua/wasm.ts',
     ],
     rules: PLATFORM_RULES,
   },

@@ -1,5 +1,5 @@
 /* `FCALL` and `FUNCTION`. A function belongs to a library, which is stored with the data. */
-import { ReplyError, type ReplyValue, type Request, Span, Status } from '../../base/index.js';
+import { ReplyError, type ReplyValue, Span, Status } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, wrongSubcommandArity } from '../errors.js';

@@ -113,7 +113,8 @@ export class LibraryLoader {
     let flags: ScriptFlag[] = [];
     // The second slot is for the callback.
     c.lua_settop(L, 2);
-    for (c.lua_pushnil(L); c.lua_next(L, 1); c.lua_settop(L, 3)) {
+    c.lua_pushnil(L);
+    while (c.lua_next(L, 1)) {
       const key =
         lua.text(L, -2)?.toLowerCase() ??
         this.refuse(L, 'named argument key given to redis.register_function is not a string');
@@ -123,6 +124,8 @@ export class LibraryLoader {
       else if (key !== 'callback') this.refuse(L, 'unknown argument given to redis.register_function');
       else if (c.lua_type(L, -1) === Type.Function) c.lua_replace(L, 2);
       else mustBe(key, 'function');
+      // Only the key stays, for `lua_next`.
+      c.lua_settop(L, 3);
     }
     if (name === null) this.refuse(L, 'redis.register_function must get a function name argument');
     if (lua.isAbsent(L, 2)) this.refuse(L, 'redis.register_function must get a callback argument');
@@ -134,11 +137,12 @@ export class LibraryLoader {
     if (lua.c.lua_type(L, -1) !== Type.Table)
       this.refuse(L, 'flags argument to redis.register_function must be a table representing function flags');
     const flags: ScriptFlag[] = [];
-    for (; ; lua.pop(L)) {
+    for (;;) {
       lua.c.lua_rawgeti(L, -1, flags.length + 1);
       if (lua.isAbsent(L, -1)) return flags;
       const flag = lua.text(L, -1)?.toLowerCase() ?? '';
       flags.push(isScriptFlag(flag) ? flag : this.refuse(L, 'unknown flag given'));
+      lua.pop(L);
     }
   }
 

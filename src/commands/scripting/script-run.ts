@@ -9,7 +9,7 @@ import type { Call } from '../call.js';
 import type { Unfinished } from '../execution/unfinished.js';
 import type { CallArguments } from './arguments.js';
 import { isErrorReply, pushError } from './from-resp.js';
-import { type Interpreter, OUT_OF_MEMORY } from './interpreter.js';
+import { OUT_OF_MEMORY } from './interpreter.js';
 import type { Thread } from './lua/c-api.js';
 import { Stop, type Supervisor } from './lua/scheduler.js';
 import type { RunningScript } from './redis-api.js';

@@ -82,13 +82,20 @@ export class ResultWriter {
     if (this.writeTagged(depth)) return;
     // An array ends at its first nil.
     let count = 0;
-    for (c.lua_rawgeti(L, -1, 1); !lua.isAbsent(L, -1); c.lua_rawgeti(L, -1, ++count + 1)) lua.pop(L);
-    lua.pop(L);
+    while (this.hasItem(count + 1)) count++;
     reply.array(count);
     for (let key = 1; key <= count; key++) {
       c.lua_rawgeti(L, -1, key);
       this.write(depth);
     }
+  }
+
+  private hasItem(key: number): boolean {
+    const { lua, L } = this;
+    lua.c.lua_rawgeti(L, -1, key);
+    const isAbsent = lua.isAbsent(L, -1);
+    lua.pop(L);
+    return !isAbsent;
   }
 
   /** Writes a table such as `{ok = 'OK'}`, where a field's name gives the reply's type. Returns false for any other. */
@@ -140,9 +147,11 @@ export class ResultWriter {
     const { lua, L } = this;
     const { c } = lua;
     let count = 0;
-    for (c.lua_pushnil(L); c.lua_next(L, -2); count++) lua.pop(L);
+    c.lua_pushnil(L);
+    for (; c.lua_next(L, -2); count++) lua.pop(L);
     this.reply[shape](count);
-    for (c.lua_pushnil(L); c.lua_next(L, -2);) {
+    c.lua_pushnil(L);
+    while (c.lua_next(L, -2)) {
       c.lua_pushvalue(L, -2);
       this.write(depth);
       if (shape === 'map') this.write(depth);

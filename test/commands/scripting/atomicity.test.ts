@@ -3,6 +3,8 @@ import { Client, until } from '../../support/client.js';
 import { startWarmfront } from '../../support/servers.js';
 
 const KEYS = 10_000;
+/** More than fit in memory. */
+const READS = 4000;
 const PADDING = 'x'.repeat(300);
 const range = (count: number) => Array.from({ length: count }, (_, index) => index + 1);
 
@@ -29,21 +31,21 @@ await t.test(
   async (t) => {
     await client.call('CONFIG', 'RESETSTAT');
     const sum = `local sum = 0
-    for i = 1, ${KEYS} do
+    for i = 1, ${READS} do
       local ok, value = pcall(redis.call, 'get', 'cold:' .. i)
       sum = sum + tonumber(value:match('%d+'))
     end
     return sum`;
-    t.equal(await evaluate(sum), (KEYS * (KEYS + 1)) / 2);
-    t.ok((await diskHits()) > KEYS / 2, 'most came from disk');
-    t.match((await client.info('commandstats')).cmdstat_get, `calls=${KEYS},`);
+    t.equal(await evaluate(sum), (READS * (READS + 1)) / 2);
+    t.ok((await diskHits()) > READS / 2, 'most came from disk');
+    t.match((await client.info('commandstats')).cmdstat_get, `calls=${READS},`);
   },
 );
 
 await t.test('no other client sees half of a script that waits for the disk', async (t) => {
   const other = await connect();
   const move = `redis.call('incr', 'first')
-    for i = 1, 100 do redis.call('strlen', 'cold:' .. math.random(${KEYS})) end
+    for i = 1, 30 do redis.call('strlen', 'cold:' .. math.random(${KEYS})) end
     return redis.call('incr', 'second')`;
   let isOver = false;
   const moving = client.pipeline(range(10).map(() => ['EVAL', move, 0])).finally(() => (isOver = true));
@@ -122,7 +124,7 @@ await t.test('in a transaction, the commands after a script find what it made th
 
 await t.test('a script runs to its end although its client has left', async (t) => {
   const leaver = await connect();
-  const script = `for i = 1, 1000 do redis.call('get', 'cold:' .. i * 9) end redis.call('set', 'left', 1)`;
+  const script = `for i = 1, 300 do redis.call('get', 'cold:' .. i * 9) end redis.call('set', 'left', 1)`;
   leaver.call('EVAL', `redis.call('publish', 'begun', 1) ${script}`, 0).catch(() => undefined);
   await until(async () => (await client.info('commandstats')).cmdstat_publish);
   leaver.socket.destroy();

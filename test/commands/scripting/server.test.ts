@@ -43,7 +43,7 @@ const {
   client,
   connect,
   address,
-} = await startInProcess(t, { 'script-memory-limit': '32mb' }, { clock });
+} = await startInProcess(t, { 'script-memory-limit': '20mb' }, { clock });
 // A tables module keeps its process alive, and a crash needs a process too.
 const server = await startWarmfront({ maxmemory: '1mb', tables: origin.writeModule(TABLES) });
 t.teardown(() => server.dispose());
@@ -114,7 +114,7 @@ await t.test('memory and depth are limited, and the next script runs', async (t)
   }
   t.match(String(await client.call('FCALL', 'hog', 0, 'grow')), /script-memory-limit/);
   t.equal(await client.call('FCALL', 'hog', 0), 'alive');
-  await client.call('SET', 'huge', Buffer.alloc(40 << 20));
+  await client.call('SET', 'huge', Buffer.alloc(20 << 20));
   await client.call('CONFIG', 'SET', 'client-reply-limit', '1gb');
   t.match(await errorOf("return redis.call('get', 'huge')"), /script-memory-limit/);
   await client.pipeline([

@@ -99,7 +99,8 @@ class Packer {
     if (!c.lua_checkstack(L, 4)) lua.raise(L, 'stack overflow');
     let count = 0;
     let highest = 0;
-    for (c.lua_pushnil(L); c.lua_next(L, -2); count++) {
+    c.lua_pushnil(L);
+    for (; c.lua_next(L, -2); count++) {
       lua.pop(L);
       const key = c.lua_type(L, -1) === Type.Number ? c.lua_tonumber(L, -1) : 0;
       highest = Number.isInteger(key) && key > 0 ? Math.max(highest, key) : Infinity;
@@ -114,8 +115,11 @@ class Packer {
       }
       return;
     }
-    for (c.lua_pushnil(L); c.lua_next(L, -2); this.pack(depth)) {
+    c.lua_pushnil(L);
+    while (c.lua_next(L, -2)) {
+      // A copy of the key, and then the value.
       c.lua_pushvalue(L, -2);
+      this.pack(depth);
       this.pack(depth);
     }
   }

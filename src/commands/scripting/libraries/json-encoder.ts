@@ -53,7 +53,8 @@ export class JsonEncoder {
     const { c } = lua;
     let count = 0;
     let highest = 0;
-    for (c.lua_pushnil(L); c.lua_next(L, -2); count++) {
+    c.lua_pushnil(L);
+    for (; c.lua_next(L, -2); count++) {
       const key = c.lua_type(L, -2) === Type.Number ? c.lua_tonumber(L, -2) : 0;
       if (key < 1 || !Number.isInteger(key)) {
         lua.pop(L, 2);

@@ -35,7 +35,7 @@ export class ReadOnlyTables {
     lua.override(main, 'rawget', reading);
     lua.override(main, 'rawset', writing);
     lua.override(main, 'setmetatable', writing);
-    lua.override(main, 'pairs', (pairs) => (L) => {
+    lua.override(main, 'pairs', (pairs) => (L): number => {
       if (!this.isView(L)) return pairs(L);
       lua.pushFunction(L, next);
       c.lua_pushvalue(L, 1);
@@ -59,12 +59,13 @@ export class ReadOnlyTables {
     const { c } = lua;
     if (this.views.has(c.lua_topointer(L, -1))) return;
     c.lua_checkstack(L, 8);
-    for (c.lua_pushnil(L); c.lua_next(L, -2); lua.pop(L)) {
-      if (c.lua_type(L, -1) !== Type.Table) continue;
-      this.seal(L);
+    c.lua_pushnil(L);
+    while (c.lua_next(L, -2)) {
+      if (c.lua_type(L, -1) === Type.Table) this.seal(L);
+      // Store the value back, under a copy of its key.
       c.lua_pushvalue(L, -2);
-      c.lua_pushvalue(L, -2);
-      c.lua_rawset(L, -5);
+      c.lua_insert(L, -2);
+      c.lua_rawset(L, -4);
     }
     c.lua_createtable(L, 0, 0);
     this.views.add(c.lua_topointer(L, -1));

@@ -131,11 +131,13 @@ function loadPieces(lua: Lua): HostFunction {
       lua.pushName(L, '=(load)');
       c.lua_replace(L, 2);
     }
-    for (lua.pushName(L, ''); ; c.lua_concat(L, 2)) {
+    lua.pushName(L, '');
+    for (;;) {
       c.lua_pushvalue(L, 1);
       c.lua_call(L, 0, 1);
       if (lua.isAbsent(L, -1) || lua.text(L, -1) === '') break;
       if (!c.lua_isstring(L, -1)) lua.raise(L, 'reader function must return a string');
+      c.lua_concat(L, 2);
     }
     lua.pop(L);
     c.lua_replace(L, 1);

@@ -76,18 +76,18 @@ export class Scheduler {
       pcall: this.pausing((L) => this.pcall(L)),
       xpcall: this.pausing((L) => this.xpcall(L)),
     });
-    lua.override(main, 'setfenv', (setfenv) => (L) => {
+    lua.override(main, 'setfenv', (setfenv) => (L): number => {
       this.areThreadsTainted = true;
       return setfenv(L);
     });
     // To a script, the frames are all one main thread.
     lua.pushField(main, 'coroutine');
-    lua.override(main, 'running', (running) => (L) => {
+    lua.override(main, 'running', (running) => (L): number => {
       if (L !== this.thread) return running(L);
       c.lua_pushnil(L);
       return 1;
     });
-    lua.override(main, 'yield', (yieldValues) => (L) => {
+    lua.override(main, 'yield', (yieldValues) => (L): number => {
       if (L !== this.thread) return yieldValues(L);
       lua.pushName(L, 'attempt to yield across metamethod/C-call boundary');
       return c.lua_error(L);
