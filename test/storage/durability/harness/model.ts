@@ -145,7 +145,8 @@ export class Model {
         entries.clear();
         break;
       case 'EVAL':
-        for (const inner of JSON.parse(args[1])) this.apply(inner);
+        for (const rest = command.slice(3); rest.length > 0;)
+          this.apply(rest.splice(0, Number(rest.shift())));
         break;
       case 'MULTI':
       case 'EXEC':

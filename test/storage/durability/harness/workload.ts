@@ -7,8 +7,13 @@ import { StreamWrites } from './streams.js';
 /** One command, transaction or script: what a crash must keep whole or lose whole. */
 export type Step = Command[];
 
-/** It declares no key, so it is suspended for each one on disk. */
-const RUN_COMMANDS = 'for _, words in ipairs(cjson.decode(ARGV[1])) do redis.call(unpack(words)) end';
+/** Runs the commands in its arguments, each after its length. It declares no key, so it waits for each one on disk. */
+const RUN_COMMANDS = `local at = 1
+  while ARGV[at] do
+    local last = at + ARGV[at]
+    redis.call(unpack(ARGV, at + 1, last))
+    at = last + 1
+  end`;
 const FAR_FUTURE_MS = Date.UTC(2200, 0);
 const LARGER_THAN_MEMORY_BYTES = 1_100_000;
 /** More fields than a packed hash holds. */
@@ -114,10 +119,8 @@ export class Workload {
       ['EXEC'],
     ];
     const script = (): Step => {
-      const commands = transaction()
-        .slice(1, -1)
-        .map((command) => command.map(String));
-      return [['EVAL', RUN_COMMANDS, 0, JSON.stringify(commands)]];
+      const commands = transaction().slice(1, -1);
+      return [['EVAL', RUN_COMMANDS, 0, ...commands.flatMap((command) => [command.length, ...command])]];
     };
     const streamWrites = new StreamWrites(random, () => this.#twoKeys('stream'));
     this.#choices = [
