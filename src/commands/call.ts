@@ -20,6 +20,7 @@ import {
 } from '../base/index.js';
 import {
   type Claim,
+  hashTypeUnder,
   HashValue,
   Key,
   type Keyspace,
@@ -152,7 +153,7 @@ export class Call {
     host.store.engine.changes.subscribe(this.watches);
     this.memoryIndex = host.store.engine.tiers.memory.index;
     this.keyMemo = new KeyMemo(host.store.engine);
-    this.hash = new HashValue(this.keyspace);
+    this.hash = new HashValue(this.keyspace, hashTypeUnder(this.settings));
     this.set = new HashValue(this.keyspace, SET);
     this.scores = new HashValue(this.keyspace, SORTED_SET);
     this.list = new List(this.keyspace);

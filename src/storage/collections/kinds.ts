@@ -9,18 +9,25 @@ export interface CollectionType {
   readonly name: string;
   readonly packed: Kind;
   readonly split: Kind;
-  /** The most that the packed form holds. One member alone is never split, however large. */
-  readonly limits: { readonly members: number; readonly bytes: number };
+  readonly limits: PackingLimits;
+}
+
+/** The most that the packed form holds. One member alone is never split, however large. */
+export interface PackingLimits {
+  readonly members: number;
+  readonly bytes: number;
+  /** A hash may exceed `bytes` as long as none of its fields and values is longer than this. */
+  readonly shortBytes?: number;
 }
 
 const SMALL = { members: 128, bytes: 8 * 1024 };
 
-/** A hash stays packed up to the size to which Redis, by default, keeps fields in insertion order. */
+/** Only a packed hash keeps its fields in insertion order. These limits cover Redis's default ones for doing so. */
 export const HASH: CollectionType = {
   name: 'hash',
   packed: Kind.Hash,
   split: Kind.SplitHash,
-  limits: { members: 512, bytes: 64 * 1024 },
+  limits: { members: 512, bytes: 64 * 1024, shortBytes: 64 },
 };
 export const SET: CollectionType = { name: 'set', packed: Kind.Set, split: Kind.SplitSet, limits: SMALL };
 export const LIST: CollectionType = { name: 'list', packed: Kind.List, split: Kind.SplitList, limits: SMALL };

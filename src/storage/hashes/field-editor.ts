@@ -5,7 +5,8 @@ import type { Keyspace } from '../keyspace.js';
 import { NO_DEADLINE } from '../record-header.js';
 import { deadlineBytes, writeDeadline } from './deadlines.js';
 import { earliestDeadline } from './due-fields.js';
-import { countEntries, entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
+import { entryBytes, FieldCursor, writeEntry } from './field-cursor.js';
+import { staysPacked } from './packing.js';
 
 const SCRATCH_BYTES = 128 * 1024;
 
@@ -46,7 +47,9 @@ export class FieldEditor {
   /** Whether the fields have outgrown the packed form, and should be split over several records. */
   get isOverfull(): boolean {
     const { limits } = this.type;
-    return this.fieldCount > limits.members || (this.length > limits.bytes && countEntries(this.fields) > 1);
+    return (
+      this.fieldCount > limits.members || (this.length > limits.bytes && !staysPacked(this.fields, limits))
+    );
   }
 
   private get length(): number {

@@ -3,7 +3,7 @@ import { FieldCursor } from './field-cursor.js';
 
 /** With fewer searches to come, the index would not repay the pass that builds it. */
 const MIN_SEARCHES_TO_INDEX = 8;
-/** As many as a packed hash may have. Fields that are not from a record may be more, and are then never indexed. */
+/** As many as a packed hash may have by default. More fields than this are searched without an index. */
 const MAX_INDEXED_FIELDS = 512;
 const BUCKET_BITS = 8;
 /** Entries are numbered from 1. */

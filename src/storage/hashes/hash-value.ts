@@ -1,6 +1,6 @@
 import { EMPTY_SPAN, Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
-import { type CollectionType, HASH, outgrowsPacking } from '../collections/kinds.js';
+import { type CollectionType, HASH } from '../collections/kinds.js';
 import { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
@@ -13,6 +13,7 @@ import { FieldFinder } from './field-finder.js';
 import { FieldPicks } from './field-picks.js';
 import * as layout from './head.js';
 import { InlineField } from './inline-field.js';
+import { staysPacked } from './packing.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
@@ -221,8 +222,10 @@ export class HashValue {
   replace(fields: Span): void {
     const { keyspace, key, type } = this;
     const count = countEntries(fields);
+    const { limits } = type;
     keyspace.remove(key);
-    if (outgrowsPacking(type, count, fields.length)) this.convert(fields);
+    if (count > limits.members || (fields.length > limits.bytes && !staysPacked(fields, limits)))
+      this.convert(fields);
     else if (count > 0) {
       keyspace.set(key, type.packed, fields);
       keyspace.setFieldsDueAt(key, earliestDeadline(fields));

@@ -35,6 +35,20 @@ export const RECORDS = {
     changeable: true,
     doc: 'How many keys have their last read remembered for [`OBJECT IDLETIME`](compatibility.md#idle-times). Each takes 10 to 20 bytes beside `maxmemory`.',
   },
+  'hash-max-listpack-entries': {
+    type: integer(0, Number.MAX_SAFE_INTEGER),
+    default: '512',
+    alias: 'hash-max-ziplist-entries',
+    changeable: true,
+    doc: 'The most fields with which a hash [keeps insertion order](limits.md#large-collections), as in Redis. Less than 512 means 512, and more than 16,384 means 16,384.',
+  },
+  'hash-max-listpack-value': {
+    type: bytes(0),
+    default: '64',
+    alias: 'hash-max-ziplist-value',
+    changeable: true,
+    doc: 'The longest field or value with which a hash of 64 KB to 4 MB keeps insertion order. Less than 64 means 64.',
+  },
   'hll-sparse-max-bytes': {
     type: bytes(0),
     default: '3000',
