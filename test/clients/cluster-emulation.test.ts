@@ -152,3 +152,9 @@ await t.test('the id survives a restart, and a damaged one is not replaced silen
   writeFileSync(path, 'junk');
   await t.rejects(proxy.restart(), /node-id is damaged/);
 });
+
+await t.test('the administration of a cluster is refused', async (t) => {
+  const script = 'CLUSTER MEET 127.0.0.1 1; CLUSTER RESET; CLUSTER ADDSLOTS; CLUSTER NOSUCH';
+  t.strictSame(await run(standalone, script), await run(redis, script), 'as by a standalone Redis');
+  t.match(await run(server, 'CLUSTER FLUSHSLOTS'), [/'cluster\|flushslots' needs a real cluster/]);
+});

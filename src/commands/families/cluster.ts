@@ -102,6 +102,47 @@ function slotListing(
   };
 }
 
+/** The subcommands of Redis and Valkey that administer a cluster, with their arities. */
+const ADMINISTRATION = {
+  addslots: -3,
+  addslotsrange: -4,
+  bumpepoch: 2,
+  cancelslotmigrations: 2,
+  'count-failure-reports': 3,
+  delslots: -3,
+  delslotsrange: -4,
+  failover: -2,
+  flushslot: -3,
+  flushslots: 2,
+  forget: 3,
+  getslotmigrations: 2,
+  meet: -4,
+  migrateslots: -4,
+  migration: -4,
+  replicate: 3,
+  saveconfig: 2,
+  'set-config-epoch': 3,
+  setslot: -4,
+  syncslots: -3,
+};
+
+/** A standalone Redis knows these subcommands too, and tools tell it from a cluster by the error that they get. */
+function refused(name: string, arity: number, flags: CommandRow['flags'] = ['admin']): CommandRow {
+  return {
+    name,
+    arity,
+    flags,
+    syntax: arity === 2 ? '' : '[argument...]',
+    summary: 'Always gets an error, because it needs a real cluster.',
+    run: (call): void => {
+      checkEmulation(call);
+      throw new ReplyError(
+        `ERR '${call.command.fullName}' needs a real cluster, and cluster-emulation only describes one`,
+      );
+    },
+  };
+}
+
 /** With one node there is no replica to read from and no slot on the move, so these have nothing to change. */
 function routingHint(name: string, summary: string): CommandRow {
   return {
@@ -152,6 +193,9 @@ export const cluster: CommandFamily = {
           },
           (keys) => keys,
         ),
+        ...Object.entries(ADMINISTRATION).map(([name, arity]) => refused(name, arity)),
+        refused('reset', -2, ['admin', 'noscript']),
+        refused('slot-stats', -4, []),
       ],
       checkEmulation,
     ),

@@ -72,6 +72,10 @@ const OTHERS =
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
+  cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|cancelslotmigrations cluster|count-failure-reports
+  cluster|delslots cluster|delslotsrange cluster|failover cluster|flushslot cluster|flushslots cluster|forget
+  cluster|getslotmigrations cluster|meet cluster|migrateslots cluster|migration cluster|replicate cluster|reset
+  cluster|saveconfig cluster|set-config-epoch cluster|setslot cluster|slot-stats cluster|syncslots
   script|load script|exists script|show script|flush script|kill script|debug function|load function|list function|delete
   function|flush function|dump function|restore function|stats function|kill
   command|getkeysandflags slowlog|reset
