@@ -495,6 +495,18 @@ export class Keyspace extends RecordReader {
     return true;
   }
 
+  /**
+   * Removes a record that the command has just written with an expiry time in the past. It counts as an expired key,
+   * but as the command's own deletion, and as one change together with that write.
+   */
+  removeExpiredOnArrival(key: Key): void {
+    this.discard(key, ChangeCause.Client);
+    if (this.isInDryRun) return;
+    this.tiers.statistics.expiredKeys++;
+    this.mergedEdits++;
+    this.tracer?.deleted(key);
+  }
+
   /** Removes an existing recomputable record on the store's own initiative, not at a client's request. */
   drop(key: Key): void {
     this.discard(key, ChangeCause.Housekeeping);

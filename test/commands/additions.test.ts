@@ -10,6 +10,7 @@ import { words } from './compat/harness/scripts.js';
 const FAR = 4_000_000_000_000;
 const { path: tables } = moduleOf(`
   saved: { load: () => 'origin', save: (id, value) => { if (value === 'bad') throw new Error('refused'); } },
+  stored: { load: (id) => globalThis[id] ?? '5', save: (id, value) => { globalThis[id] = value; } },
   base: {},
   twice: { from: ['base'], compute: ([text]) => text + text },
   item: { type: 'vector', dim: 1 },
@@ -96,6 +97,53 @@ await t.test('declared tables', async (t) => {
     [/item:2/, 0, 1, /is written whole/, 1],
   );
   t.strictSame(await run(server, 'MSETEX 1 brief:1 a; TTL brief:1'), [1, 100]);
+});
+
+await t.test('a write whose time has passed is saved, and leaves no key', async (t) => {
+  t.strictSame(
+    await run(
+      server,
+      'FLUSHALL; INCREX stored:a PXAT 1; SET stored:b 9 PXAT 1; DBSIZE; MGET stored:a stored:b',
+    ),
+    ['OK', [6, 1], 'OK', 0, ['6', '9']],
+  );
+});
+
+await t.test('INCREX changes a lifetime as EXPIRE and PERSIST do', async (t) => {
+  t.strictSame(await run(server, 'INCREX brief:n PERSIST; TTL brief:n'), [[1, 1], -1]);
+  const [, , , stored] = await run(
+    server,
+    'FEATURE.SET timed 1 TS 5; INCREX timed EX 100; FEATURE.SET timed 0 TS 4; GET timed',
+  );
+  t.equal(stored, '2', 'the record keeps the time of its event');
+});
+
+await t.test('a hash keeps insertion order within the settings that Redis has for that', async (t) => {
+  const isOrdered = async (count, valueBytes) => {
+    const names = Array.from({ length: count }, (_, rank) => String(rank).padEnd(64, '.'));
+    const pairs = names.flatMap((name) => [name, 'v'.repeat(valueBytes)]);
+    await other.client.pipeline([
+      ['DEL', 'h', 'copy'],
+      ['HSET', 'h', ...pairs],
+    ]);
+    const { data: payload } = await other.client.callRaw('DUMP', 'h');
+    t.equal(await other.client.call('RESTORE', 'copy', 0, payload), 'OK');
+    const listed = await run(other, 'HKEYS h; HKEYS copy');
+    return listed.map((fields) => fields.join() === names.join());
+  };
+  const [ORDERED, SPLIT] = [
+    [true, true],
+    [false, false],
+  ];
+  t.strictSame(
+    [await isOrdered(512, 64), await isOrdered(512, 65), await isOrdered(513, 1)],
+    [ORDERED, SPLIT, SPLIT],
+  );
+  await run(other, 'CONFIG SET hash-max-ziplist-entries 600 hash-max-listpack-value 1gb');
+  t.strictSame([await isOrdered(600, 200), await isOrdered(601, 1)], [ORDERED, SPLIT]);
+  t.strictSame(await isOrdered(70, 60_000), SPLIT, 'but not beyond 4 MB');
+  await run(other, 'CONFIG SET hash-max-listpack-entries 0 hash-max-listpack-value 0');
+  t.strictSame(await isOrdered(512, 64), ORDERED, 'lower settings change nothing');
 });
 
 await t.test('a user needs rights to every key of an MSETEX, and to none of its values', async (t) => {

@@ -9,7 +9,7 @@ import type { Call } from '../call.js';
 export function noteUnchangedKeys(call: Call): void {
   const { command, keyspace } = call;
   const lastKey = command.lastKeyOf(call.request);
-  for (let index = command.firstKey; index <= lastKey; index = command.keyAfter(index)) {
+  for (let index = command.firstKeyOf(call.request); index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     if (key.record !== NO_RECORD) keyspace.noteUse(key);
   }

@@ -14,7 +14,7 @@ import {
   type ReplyWriter,
   type Span,
 } from '../../base/index.js';
-import { Kind, NO_EXPIRY } from '../../storage/index.js';
+import { NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -171,12 +171,24 @@ function replyPair<Value>(
   numbers.reply(reply, applied);
 }
 
-/** Stores the number and its expiry time in one edit. A null `expiresAt` keeps the key's lifetime. */
+/**
+ * Works as `INCR` followed by `EXPIRE` or `PERSIST`. So the record keeps its other attributes, and a table with `save`
+ * sends the number to its origin even if the time has passed. A null `expiresAt` keeps the key's lifetime.
+ */
 function store(call: Call, old: Span | null, text: string, expiresAt: number | null): void {
   const { keyspace } = call;
-  if (expiresAt === null) rewriteString(call, old, text);
-  else if (expiresAt !== NO_EXPIRY && expiresAt <= keyspace.now) keyspace.remove(call.key(1));
-  else keyspace.set(call.key(1), Kind.String, call.scratch().appendLatin1(text).span(), expiresAt);
+  const { editCount } = keyspace;
+  if (expiresAt === null) {
+    rewriteString(call, old, text);
+    return;
+  }
+  keyspace.atomically(() => {
+    rewriteString(call, old, text);
+    const key = call.key(1);
+    if (expiresAt !== NO_EXPIRY && expiresAt <= keyspace.now) keyspace.remove(key);
+    else if (expiresAt !== keyspace.header(key).expiresAt) keyspace.setExpiry(key, expiresAt);
+  });
+  keyspace.countAsChanges(editCount, 1);
 }
 
 export const boundedIncrement: CommandFamily = {

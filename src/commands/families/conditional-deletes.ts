@@ -32,6 +32,7 @@ function delex(call: Call): void {
   const kind = call.keyspace.peek(call.key(1));
   // Redis looks at the condition only if the key exists.
   if (kind === Kind.Absent) {
+    call.events.add(1, 'keymiss', 'keymiss');
     call.reply.integer(0);
     return;
   }

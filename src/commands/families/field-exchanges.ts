@@ -11,6 +11,7 @@ import {
 } from '../collections/field-arguments.js';
 import { demandFields, hashAt } from '../collections/opening.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
+import { announceNothing } from '../helpers/announcements.js';
 import { hasAnyWord } from '../helpers/arguments.js';
 import { TIME_SYNTAX } from '../helpers/expiry-times.js';
 import { replyBulkOrNil } from '../helpers/string-values.js';
@@ -52,7 +53,9 @@ function getAndExpire(
   for (let index = first; index < end; index++) {
     const field = call.argument(index);
     if (deletes) hash.delete(field);
-    else if ((hash.deadlineOf(field) ?? deadline) !== deadline) hash.setDeadline(field, deadline);
+    // As in Redis, a deadline counts as a change even if the field already had it. Removing none does not.
+    else if (deadline !== NO_DEADLINE || (hash.deadlineOf(field) ?? NO_DEADLINE) !== NO_DEADLINE)
+      hash.setDeadline(field, deadline);
   }
   hash.commit();
 }
@@ -92,6 +95,7 @@ function hsetex(call: Call): void {
   const hash = hashAt(call, 1);
   demandFields(call, hash, first, 2, end);
   const applies = conditionsHold(call, hash, options);
+  const isNew = call.events.isOn && hash.length === 0;
   for (let index = first; applies && index < end; index += 2) {
     const field = call.argument(index);
     const fieldDeadline = (keepsDeadlines ? hash.deadlineOf(field) : deadline) ?? NO_DEADLINE;
@@ -100,12 +104,13 @@ function hsetex(call: Call): void {
   }
   hash.commit();
   call.reply.flag(applies);
-  if (applies && call.events.isOn) noteEventsOfHsetex(call, deadline);
+  if (applies && call.events.isOn) noteEventsOfHsetex(call, isNew, deadline);
 }
 
-/** The handler notes these, because Redis publishes them even if the fields already had these values. */
-function noteEventsOfHsetex(call: Call, deadline: number | null): void {
+/** The handler notes these, because Redis publishes them even if nothing is stored, as when the time has passed. */
+function noteEventsOfHsetex(call: Call, isNew: boolean, deadline: number | null): void {
   const { events, keyspace } = call;
+  if (isNew) events.add(1, 'new', 'new');
   events.add(1, 'hset');
   if (deadline !== null) events.add(1, deadline <= keyspace.now ? 'hdel' : 'hexpire');
   if (keyspace.peek(call.key(1)) === Kind.Absent) events.add(1, 'del', 'generic');
@@ -134,9 +139,7 @@ export const fieldExchanges: CommandFamily = {
       dependsOnExistence: (request) => hasAnyWord(request, 2, HSETEX.choices.flat()),
       syntax: `key [NX | XX] [FNX | FXX] [${TIME_SYNTAX} | KEEPTTL] FIELDS numfields (field value)...`,
       summary: 'Sets fields with a lifetime. Returns 0, and sets none, if a condition fails.',
-      announce: ({ events }): void => {
-        if (events.changeOf(1)?.isNew) events.emit(1, 'new', 'new');
-      },
+      announce: announceNothing,
       run: hsetex,
     },
     {

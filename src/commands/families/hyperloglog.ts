@@ -2,6 +2,7 @@ import { type Int64, ReplyError, Span } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, type CommandFamily, ONE_KEY } from '../command.js';
 import { echoedArgument } from '../errors.js';
+import { announceNothing } from '../helpers/announcements.js';
 import { stringOf } from '../helpers/string-values.js';
 import type { Host } from '../host.js';
 import { HyperLogLog } from '../hyperloglog/hyperloglog.js';
@@ -117,9 +118,6 @@ function storeAsDense(call: Call, old: Span): boolean {
   if (wasSparse) call.keyspace.splice(call.key(2), 0, old.length, counter.value);
   return wasSparse;
 }
-
-/** For a command that may change a value's bytes, but not its registers. */
-const announceNothing = (): void => undefined;
 
 /** Estimates of how many distinct elements there are, each kept in a string of at most 12 KB. */
 export const hyperLogLog: CommandFamily = {

@@ -1,5 +1,12 @@
 /* Commands on a group's pending entries: those that were delivered to a consumer, and not yet acknowledged. */
-import { ALL_IDS, type Group, type IdRange, mapFetchingTogether, type Pending } from '../../storage/index.js';
+import {
+  ALL_IDS,
+  type Group,
+  type IdRange,
+  mapFetchingTogether,
+  type Pending,
+  type Stream,
+} from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, ONE_KEY } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -9,8 +16,15 @@ import { groupAt, streamAt } from '../streams/opening.js';
 import { pagesById } from '../streams/pending-pages.js';
 import { replyId, replyIntegers } from '../streams/replies.js';
 
-function acknowledge(call: Call): void {
+/** Redis looks the key up as it does for a read, though the command is a write. */
+function streamToAcknowledge(call: Call): Stream {
   const stream = streamAt(call, 1);
+  if (!stream.exists) call.events.add(1, 'keymiss', 'keymiss');
+  return stream;
+}
+
+function acknowledge(call: Call): void {
+  const stream = streamToAcknowledge(call);
   const group = stream.groups.find(call.argument(2));
   const outcomes =
     group === null ? [] : mapFetchingTogether(idArguments(call, 3), (id) => group.acknowledge(id));
@@ -19,7 +33,7 @@ function acknowledge(call: Call): void {
 }
 
 function acknowledgeAndDelete(call: Call): void {
-  const stream = streamAt(call, 1);
+  const stream = streamToAcknowledge(call);
   const { references, firstIdAt, idCount } = deletionArguments(call, 3);
   const group = stream.groups.find(call.argument(2));
   const outcomes =

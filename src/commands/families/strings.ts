@@ -82,6 +82,8 @@ function setWithOptions(call: Call, options: StringOptions): void {
       comparisonHolds(call, options.comparison, options.comparisonIndex, peekString(call)));
   if (exists && options.hasKeyword) expiresAt = keyspace.header(key).expiresAt;
   if (applies) keyspace.set(key, Kind.String, call.argument(2), expiresAt);
+  // A value whose time has passed is stored first all the same, so that a table with `save` sends it to its origin.
+  if (applies && options.time !== null && expiresAt <= keyspace.now) keyspace.removeExpiredOnArrival(key);
   if (options.get) return;
   if (applies) reply.ok();
   else reply.nil();
@@ -165,9 +167,8 @@ function announceMsetex({ events, request }: Call): void {
   const end = endOfPairs(request);
   const { time } = stringOptions(request, end, MSETEX);
   for (let index = 2; index < end; index += 2) {
-    const change = events.changeOf(index);
-    if (change === undefined) return;
-    if (change.isNew) events.emit(index, 'new', 'new');
+    if (events.changeOf(index) === undefined) return;
+    events.reportIfNew(index);
     if (time !== null) events.emit(index, 'expire', 'generic');
     events.emit(index, 'set');
   }

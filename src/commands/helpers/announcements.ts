@@ -3,6 +3,9 @@ import { Kind, NO_EXPIRY } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { hasWord } from './arguments.js';
 
+/** For a command whose change is no event, as when `PFCOUNT` caches its count, or whose handler adds all its events. */
+export const announceNothing = (): void => undefined;
+
 /** `set`, and then `expire` if the string has been given a lifetime. */
 export function announceSet(call: Call): void {
   const { events, request } = call;

@@ -127,6 +127,12 @@ export class KeyspaceEvents implements KeyEventListener {
     if (change !== undefined) this.reportChange(change, name);
   }
 
+  /** Reports only `new`, if the command created the key. For a command whose other events come in an unusual order. */
+  reportIfNew(index: number): void {
+    const change = this.changeOf(index);
+    if (change !== undefined) this.reportCreation(change);
+  }
+
   /** Reports the usual events for each key that the command changed. */
   reportAll(name: string): void {
     for (const change of this.changes) this.reportChange(change, name);
@@ -210,15 +216,21 @@ export class KeyspaceEvents implements KeyEventListener {
   }
 
   private reportChange(change: KeyChange, name: string): void {
-    const { key, isNew, isRemoved } = change;
+    const { key, isRemoved } = change;
     const { eventClass, row } = (this.notes as Notes).call.command;
+    // A key that was created with a past expiry time has never existed for any client.
+    if (change.isNew && isRemoved) return;
     // Taking a collection's last member is an event of its own before `del`. Storing an empty result is only a `del`.
     const takesMembers = COLLECTION_CLASSES.includes(eventClass) && row.target === undefined;
-    if (isNew) this.emit(key, 'new', 'new');
-    // A key that is reported twice, as by `MSET a 1 a 2`, is new only once.
-    change.isNew = false;
+    this.reportCreation(change);
     if (!isRemoved || takesMembers) this.emit(key, name);
     if (isRemoved) this.emit(key, 'del', 'generic');
+  }
+
+  private reportCreation(change: KeyChange): void {
+    if (change.isNew) this.emit(change.key, 'new', 'new');
+    // A key that is reported twice, as by `MSET a 1 a 2`, is new only once.
+    change.isNew = false;
   }
 
   private publish({ eventClass, name, key }: KeyEvent): void {
