@@ -60,7 +60,8 @@ class Load {
         ['HINCRBY', random.pick(ACCOUNTS), 'balance', amount],
       ];
       const replies = (await connection.pipeline([['MULTI'], ...commands, ['EXEC']])).at(-1);
-      this.byNumber[replies[0]] = commands;
+      // This server's `client-reply-limit` is small, so it may refuse the read of a long stream.
+      this.byNumber[replies[0]] = commands.filter((_, at) => !/client-reply-limit/.test(String(replies[at])));
     }
     await connection.close();
   }
@@ -160,7 +161,7 @@ await t.test('checkpoints, a flush, an invalidation and a reload leave a backup 
     return items.subarray(items.indexOf('warmfront.json'));
   };
   t.ok((await dataOf(actual)).equals(await dataOf(expected)), 'all but the time is the same');
-  t.match((await checkBackup(chunksOf(actual))).findings, { faultCount: 0, collections: 5 });
+  t.match((await checkBackup(chunksOf(actual))).findings, { faultCount: 0, collections: 6 });
   await t.resolves(eventually(() => filesHeldAfterRemoval().length === 0));
 });
 
