@@ -29,7 +29,8 @@ export class StoredBatches {
   read(claim: Claim, table: WindowTable): Batches | null {
     const { keyspace, hash } = this;
     const known = this.knownKeyOf(table);
-    const key = keyspace.find(known.key);
+    // The key keeps its hash, but a flush may have given database 0 another namespace.
+    const key = keyspace.find(keyspace.placeIn(0, known.key));
     if (!claim.require(key)) return null;
     const kind = keyspace.peek(key);
     if (kind === Kind.Absent) return NO_BATCHES;
