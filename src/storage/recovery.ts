@@ -29,11 +29,13 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   await disk.regainWrites();
   if (folder.format < FORMAT_VERSION) await migrate(engine, folder, log);
   else await loadInventory(engine, log);
+  // Edits name their namespaces, so of the journal's mappings only the last matters.
+  let mapping = await readMapping(disk.rocks);
+  // The declared tables go to database 0 first, before other tables can use up the ids.
+  engine.residency.remap(mapping, null);
   engine.residency.countKeysOnDisk();
   const versionOnDisk = disk.inventory.highestVersion;
   let version = versionOnDisk;
-  // Edits name their namespaces, so only the last mapping matters.
-  let mapping = await readMapping(disk.rocks);
   for await (const entries of journal.segments.read(log)) {
     let edits: EditEntry[] = [];
     for (const entry of entries) {

@@ -74,9 +74,12 @@ export class Residency {
   adoptMapping(mapping: Mapping): void {
     const { databases } = this.tiers;
     this.remap(mapping, null);
-    for (const namespace of databases.namespaces)
-      if (namespace.database === NO_DATABASE && this.holdsRecords(namespace))
-        databases.flushed.add(namespace);
+    for (const namespace of databases.namespaces) {
+      if (namespace.database !== NO_DATABASE) continue;
+      databases.flushed.add(namespace);
+      // The replay may have filled the namespace and emptied it again, which leaves its tables behind.
+      this.vacate(namespace);
+    }
   }
 
   /** Gives databases other namespaces. The observers are told that the databases in `changed` have other keys. */

@@ -101,6 +101,8 @@ interface Group {
   readonly byName: Map<string, Table>;
   /** The table `default`. It takes keys with no prefix, and keys with a new prefix once the ids have run out. */
   fallback: Table;
+  /** Whether `fallback` may count keys that have a prefix. No table is then added, as it would claim such keys too. */
+  isClosed: boolean;
 }
 
 /** All tables: the declared ones, and those created implicitly from key prefixes since the last `FLUSHALL`. */
@@ -125,6 +127,8 @@ export class Tables {
   private readonly groups = new Array<Group | undefined>(MAX_NAMESPACES).fill(undefined);
   private home = 0;
   private declaredTables: readonly Table[] = [];
+  /** `moveHome` may need an id for each declared table that has a prefix. */
+  private reservedIds = 0;
   private declared = new PrefixMap<Table>([]);
   private invalidations: ReadonlyMap<string, number> = new Map();
   /**
@@ -141,25 +145,22 @@ export class Tables {
   }
 
   /** Whether there are ids left for these tables, and for the declared tables to move to another namespace. */
-  canDeclare(names: readonly string[]): boolean {
-    const added = names.filter((name) => this.named(name) === undefined).length;
-    return this.namedCount + added + names.length <= MAX_NAMED_TABLES;
+  canDeclare(declarations: readonly TableRules[]): boolean {
+    const added = declarations.filter(({ name }) => this.named(name) === undefined).length;
+    return this.namedCount + added + countWithPrefix(declarations) <= MAX_NAMED_TABLES;
   }
 
   /** Whether there are ids left for `moveHome`. */
   get canMoveHome(): boolean {
-    return this.namedCount + this.declaredTables.length <= MAX_NAMED_TABLES;
+    return this.namedCount + this.reservedIds <= MAX_NAMED_TABLES;
   }
 
-  /** Call when database 0 may have another namespace. Each declared table changes places with its namesake there. */
+  /** Call when database 0 may have another namespace. The declared tables follow it there. */
   moveHome(namespace: number): void {
     if (namespace === this.home) return;
     for (const table of this.declaredTables) {
-      const namesake = this.ensure(table.name, namespace);
-      for (const field of OF_RECORDS) [table[field], namesake[field]] = [namesake[field], table[field]];
-      namesake.isInternal = table.isInternal;
-      this.register(table);
-      this.register(namesake);
+      if (table.isInternal) this.moveWithRecords(table, namespace);
+      else this.changePlaces(table, this.ensure(table.name, namespace));
     }
     this.home = namespace;
     if (this.hasDeclarations) this.findTenants();
@@ -167,7 +168,13 @@ export class Tables {
 
   /** Forgets the tables of a namespace that has no client's record left, so that their ids can be used again. */
   release(namespace: number): void {
-    const { byName, fallback } = this.groupOf(namespace);
+    const group = this.groups[namespace];
+    if (group === undefined) return;
+    // Until now, keys with a new prefix have gone in the table `default`. They must stay there.
+    if (!this.hasIdsLeft)
+      for (const other of this.groups) if (other !== undefined) other.isClosed ||= other.fallback.keys > 0;
+    group.isClosed = false;
+    const { byName, fallback } = group;
     for (const table of byName.values()) {
       if (table === fallback) continue;
       byName.delete(table.name);
@@ -193,6 +200,7 @@ export class Tables {
     });
     this.declared = new PrefixMap(entries);
     this.declaredTables = this.byId.filter(({ rules }) => rules !== null);
+    this.reservedIds = countWithPrefix(declarations);
     this.hasLifetimes = declarations.some(({ ttlMs }) => ttlMs !== Infinity);
     this.hasCodings = declarations.some(({ vector, compresses }) => vector !== null || compresses);
     this.findTenants();
@@ -294,6 +302,24 @@ export class Tables {
     this.findTenants();
   }
 
+  private get hasIdsLeft(): boolean {
+    return this.namedCount + this.reservedIds < MAX_NAMED_TABLES;
+  }
+
+  /** The records stay in their namespaces, so two tables of one name exchange their ids and their counts. */
+  private changePlaces(table: Table, namesake: Table): void {
+    for (const field of OF_RECORDS) [table[field], namesake[field]] = [namesake[field], table[field]];
+    this.register(table);
+    this.register(namesake);
+  }
+
+  /** Internal records belong to no database, so they outlive a flush and must stay within their table's limit. */
+  private moveWithRecords(table: Table, namespace: number): void {
+    this.groupOf(table.namespace).byName.delete(table.name);
+    table.namespace = namespace;
+    this.register(table);
+  }
+
   private existingIn(namespace: number, key: Span): Table | undefined {
     const declared = this.declaredFor(key);
     if (declared !== undefined)
@@ -310,9 +336,8 @@ export class Tables {
 
   /** Like `named`, but gives the namespace's `default` if the table cannot be created, for lack of ids. */
   private namedOrLast(name: string, namespace: number): Table | undefined {
-    const { byName, fallback } = this.groupOf(namespace);
-    const hasIdsLeft = this.namedCount + this.declaredTables.length < MAX_NAMED_TABLES;
-    return byName.get(name) ?? (hasIdsLeft ? undefined : fallback);
+    const { byName, fallback, isClosed } = this.groupOf(namespace);
+    return byName.get(name) ?? (this.hasIdsLeft && !isClosed ? undefined : fallback);
   }
 
   private groupOf(namespace: number): Group {
@@ -320,7 +345,11 @@ export class Tables {
   }
 
   private addGroup(namespace: number): Group {
-    const group = { byName: new Map<string, Table>(), fallback: new Table(0, DEFAULT_TABLE) };
+    const group = {
+      byName: new Map<string, Table>(),
+      fallback: new Table(0, DEFAULT_TABLE),
+      isClosed: false,
+    };
     this.groups[namespace] = group;
     this.add(group.fallback, namespace);
     return group;
@@ -374,6 +403,10 @@ export class Tables {
     // Counting no change puts a table back into `overfull` if it is over its limit.
     for (const table of tenants) this.countMemory(table, 0, 0);
   }
+}
+
+function countWithPrefix(declarations: readonly TableRules[]): number {
+  return declarations.filter(({ prefix }) => prefix !== null).length;
 }
 
 function undeclaredNameOf(key: Span): string {

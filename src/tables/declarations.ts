@@ -29,7 +29,7 @@ export class Declarations {
 
   /** Throws if the store cannot hold this many tables. */
   checkRoomFor(specs: readonly TableSpec[]): void {
-    if (!this.context.engine.tiers.tables.canDeclare(rulesOf(specs).map(({ name }) => name)))
+    if (!this.context.engine.tiers.tables.canDeclare(rulesOf(specs)))
       throw new Error('the keyspace has too many tables to declare more');
   }
 
