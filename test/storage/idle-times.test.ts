@@ -65,6 +65,18 @@ await t.test('each database has its own, which SWAPDB takes along', async (t) =>
   t.strictSame(await send(client, 'OBJECT IDLETIME a; SELECT 0; OBJECT IDLETIME a'), [21, 'OK', 1]);
 });
 
+await t.test(
+  'a write that changes nothing uses its keys, and no key named like another argument',
+  async (t) => {
+    const { client, clock } = await start(t);
+    await send(client, 'XGROUP CREATE jobs workers $ MKSTREAM; SET STREAMS 1');
+    clock.block(5000);
+    await send(client, 'XREADGROUP GROUP workers one STREAMS jobs 0');
+    await send(client, 'XREADGROUP GROUP workers one COUNT 9 STREAMS jobs >');
+    t.strictSame(await idleTimes(client, 'jobs STREAMS'), [0, 5]);
+  },
+);
+
 await t.test('CLIENT NO-TOUCH spares the idle time, except from TOUCH', async (t) => {
   const { client, clock } = await start(t);
   await send(client, 'MSET read 1 written 1 touched 1 later 1');
@@ -94,6 +106,9 @@ await t.test('idle times survive eviction and a clean stop, and start again afte
   await send(first.client, 'CLIENT NO-TOUCH ON; GET read');
   t.strictSame(await idleTimes(first.client, 'written read flood:0'), [70, 10, 0]);
   t.equal((await meta(first.client, 'read')).tier, 'disk', 'a read without a touch leaves its key on disk');
+  await until(async () => (await meta(first.client, 'written')).tier === 'disk');
+  await send(first.client, 'SET written 2');
+  t.strictSame(await idleTimes(first.client, 'written'), [70], 'nor does an overwrite on disk count');
   await first.client.close();
   await first.server.shutDown({ checkpoint: true });
 

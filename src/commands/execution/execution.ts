@@ -33,7 +33,8 @@ export function prepare(call: Call, options?: ReadOptions): boolean {
 
 /** Whether nothing looks at the key's old record. Any kind of declared table other than a raw one may do so. */
 function isOverwrite(call: Call, index: number): boolean {
-  if (call.command.overwrites?.(call.request) !== true) return false;
+  // After `CLIENT NO-TOUCH ON`, the new record keeps the idle time of the old one.
+  if (call.command.overwrites?.(call.request) !== true || !call.session.touchesKeys) return false;
   return !call.usesFeatures || (call.table(index)?.spec.kind ?? 'raw') === 'raw';
 }
 
