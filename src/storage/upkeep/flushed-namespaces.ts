@@ -25,17 +25,26 @@ export class FlushedNamespaces {
     private readonly stopping: AbortSignal,
   ) {}
 
-  /** The namespaces take turns, so that a huge one does not keep the small ones from being used again. */
+  /**
+   * The namespaces take turns, so that a huge one does not keep the small ones from being used again. Nor does one with
+   * an unreadable record: it sits out the rest of the run, and its error is thrown at the end.
+   */
   async empty(): Promise<void> {
     const { databases, clock } = this.engine.tiers;
+    const failures = new Map<Namespace, unknown>();
     for (let hasMore = true; hasMore && !this.stopping.aborted;) {
       hasMore = false;
       for (const namespace of [...databases.flushed]) {
-        if (namespace.keys > 0 && (await this.step(namespace))) hasMore = true;
+        try {
+          if (namespace.keys > 0 && !failures.has(namespace) && (await this.step(namespace))) hasMore = true;
+        } catch (error) {
+          failures.set(namespace, error);
+        }
         if (namespace.keys === 0) this.engine.residency.vacate(namespace);
       }
       await clock.nextTurn();
     }
+    for (const error of failures.values()) throw error;
   }
 
   /** Whether the deletions are complete, and large enough for a compaction of a folder of this size. */
@@ -58,13 +67,15 @@ export class FlushedNamespaces {
   private async step(namespace: Namespace): Promise<boolean> {
     const { engine, cursors } = this;
     const range = engine.keyspace.narrow(clientKeysOf(namespace.id, cursors.get(namespace)), KEYS_PER_STEP);
+    // The cursor moves first, so that the next run gets past a range that cannot be read.
+    const cursor = range.to % CLIENT_KEYS.to;
+    cursors.set(namespace, cursor);
     await engine.visit(await engine.list(range, {}), 'headers', (key) => {
       // `FLUSHALL` may have given the namespace back to a database meanwhile.
       if (namespace.database === NO_DATABASE) this.remove(key);
     });
-    const cursor = namespace.keys === 0 ? 0 : range.to % CLIENT_KEYS.to;
-    cursors.set(namespace, cursor);
-    return cursor !== 0;
+    if (namespace.keys === 0) cursors.delete(namespace);
+    return namespace.keys > 0 && cursor !== 0;
   }
 
   private remove(key: Key): void {

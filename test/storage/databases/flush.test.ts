@@ -148,6 +148,24 @@ await t.test('the removal of a flushed database resumes after a kill', async (t)
   t.equal(await counter(client, 'lazyfree_pending_objects'), 0);
 });
 
+await t.test('an unreadable record does not stop the removal of other flushed keys', async (t) => {
+  const rig = await Rig.start(t);
+  const { disk, databases } = rig.engine.tiers;
+  await run(rig.client, [['SET', 'unreadable', 1]]);
+  await rig.spill('unreadable');
+  const { read } = disk.rocks;
+  disk.rocks.read = (keys) => Promise.resolve(keys.map(() => new Error('checksum mismatch')));
+  const filled = (database) => [
+    ['SELECT', database],
+    ['SET', 'key', 1],
+  ];
+  await run(rig.client, [...filled(2), ['SELECT', 0], ['FLUSHDB'], ...filled(1), ['FLUSHDB']]);
+  await t.resolves(until(() => databases.flushed.size === 1));
+  disk.rocks.read = read;
+  await untilVacant(rig);
+  t.match(rig.takeComplaints(), [/checksum mismatch/]);
+});
+
 await t.test('the space of a flushed database is freed', async (t) => {
   const rig = await Rig.start(t);
   const { quota } = rig.server.store.upkeep;
