@@ -23,7 +23,7 @@ import { FrameBuffer } from '../../../src/storage/journal/frames.js';
 import { segmentName } from '../../../src/storage/journal/segment-files.js';
 import { hashKey, Key } from '../../../src/storage/key.js';
 import { Kind, Trait } from '../../../src/storage/record-header.js';
-import { run, start } from '../durability/harness/fixture.js';
+import { eventually, run, start } from '../durability/harness/fixture.js';
 import { filesOf, fingerprint, flipByte, segmentsOf } from '../durability/harness/folder.js';
 import { Workload } from '../durability/harness/workload.js';
 import { Random } from '../../support/client.js';
@@ -56,9 +56,14 @@ const client = await victim.connect();
 const workload = new Workload('w-', new Random(SEED));
 const steps = (count) => times(count, () => workload.next()).flat();
 await run(client, [['SET', 'flushed', 1], ['FLUSHALL'], ...steps(40), ['SAVE'], ...steps(40)]);
+// These alone outgrow memory, so RocksDB gets writes from after the checkpoint, whatever the workload has drawn.
+const fillers = times(80, (index) => `filler:${index}`);
 await run(
   client,
-  times(60, (index) => ['SET', `filler:${index}`, 'x'.repeat(15_000)]),
+  fillers.map((key) => ['SET', key, 'x'.repeat(15_000)]),
+);
+await eventually(async () =>
+  (await client.pipeline(fillers.map((key) => ['FEATURE.META', key]))).flat().includes('disk'),
 );
 await run(client, [...steps(40), ['DEL', 'w-set:1'], ['LTRIM', 'w-list:1', 300, 310]]);
 await victim.kill();

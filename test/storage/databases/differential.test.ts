@@ -74,6 +74,15 @@ function commandMaker(random: Random): () => Command {
   return () => random.pick(deck)();
 }
 
+/** Writes twice what memory holds, because the frequent flushes would let the random commands fit in it. */
+function overfill(): Command[] {
+  const strings = NAMES.slice(0, STRINGS).flatMap((name) => [name, name.padEnd(13_000, '.')]);
+  return DATABASES.flatMap((database) => [
+    ['SELECT', database],
+    ['MSET', ...strings],
+  ]);
+}
+
 /** Reads every key of every database. */
 function survey(): Command[] {
   const read = (name) =>
@@ -89,16 +98,17 @@ await t.test(
     const random = new Random(seedOf(1));
     const next = commandMaker(random);
     const some = () => range(random.integer(1, 12)).map(next);
-    let diskHits = 0;
+    let diskReads = 0;
 
     for (let round = 0; round < 2 * SCALE; round++) {
       const [twin, other] = [await Twin.connect(pair, 2), await Twin.connect(pair, 3)];
       for (let step = 0; step < 80; step++) {
+        if (step % 40 === 0) await other.send(overfill());
         if (random.chance(0.3)) await twin.send([['WATCH', random.pick(NAMES), random.pick(NAMES)]]);
         await other.send(some());
         await twin.send([['MULTI'], ...some(), ['EXEC'], ...some()]);
       }
-      diskHits += await counter(twin.subject, 'disk_hits');
+      diskReads += await counter(twin.subject, 'disk_reads');
       await pair.subject.kill();
       await pair.subject.restart();
 
@@ -111,6 +121,6 @@ await t.test(
       const counts = (info) => JSON.stringify(info).replaceAll(/,avg_ttl=\d+/g, '');
       t.equal(counts(ours), counts(theirs), 'INFO keyspace');
     }
-    t.ok(diskHits > 20, `${diskHits} reads came from disk`);
+    t.ok(diskReads > 20, `${diskReads} reads came from disk`);
   },
 );
