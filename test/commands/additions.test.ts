@@ -100,13 +100,9 @@ await t.test('declared tables', async (t) => {
 });
 
 await t.test('a write whose time has passed is saved, and leaves no key', async (t) => {
-  t.strictSame(
-    await run(
-      server,
-      'FLUSHALL; INCREX stored:a PXAT 1; SET stored:b 9 PXAT 1; DBSIZE; MGET stored:a stored:b',
-    ),
-    ['OK', [6, 1], 'OK', 0, ['6', '9']],
-  );
+  const replies = await run(server, 'FLUSHALL; INCREX stored:a PXAT 1; SET stored:b 9 PXAT 1; DBSIZE');
+  t.strictSame(replies, ['OK', [6, 1], 'OK', 0]);
+  t.strictSame(await run(server, 'MGET stored:a stored:b'), [['6', '9']]);
 });
 
 await t.test('INCREX changes a lifetime as EXPIRE and PERSIST do', async (t) => {
