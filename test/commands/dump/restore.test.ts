@@ -3,6 +3,7 @@ import t from 'tap';
 import { serve, startProxy } from '../../proxy/serving/setup.js';
 import { startRedis, startWarmfront } from '../../support/servers.js';
 import { startOrigin } from '../../tables/origin/mock.js';
+import { moduleOf } from '../../tables/vectors/setup.js';
 import { flood, meta, run } from '../features/setup.js';
 import {
   bytesOf,
@@ -19,7 +20,11 @@ import {
 } from './samples.js';
 
 const origin = await startOrigin();
+const { folder } = moduleOf('');
 const tables = origin.writeModule(`
+  sums: { type: 'vector', dim: 4, project: '${folder}/sums.npy', quantize: 'int8' },
+  ends: { type: 'vector', dim: 4, project: '${folder}/ends.npy' },
+  failing: { load: () => Promise.reject(new Error('down')), fallback: 'spare' },
   saved: origin('saved', 'load', 'save'),
   twice: { from: ['saved'], compute: ([text]) => text + text },
   item: { type: 'vector', dim: 2 },
@@ -187,9 +192,55 @@ await t.test("Warmfront's own data travels after the value, where Redis ignores 
   t.equal(await client.call('OBJECT', 'TS', 'key'), '1');
   t.strictSame((await client.callRaw('OBJECT', 'VECTOR', 'answer:1')).data, floats(3, 4));
   t.strictSame((await client.call('XINFO', 'CONSUMERS', 'stream', 'g'))[0].slice(-2), ['inactive', -1]);
+  await redis.client.call('CONFIG', 'SET', 'sanitize-dump-payload', 'yes');
   await transfer(client, redis.client, keys);
   t.strictSame(await redis.client.call('MGET', 'key', 'answer:1'), ['a', 'yes']);
 });
+
+await t.test("a table's fallback is dumped as a plain string", async (t) => {
+  t.strictSame(await dumpOf(client, 'failing:1'), sealed('00 05 7370617265', 6));
+});
+
+await t.test('a projected vector is restored only under its own projection', async (t) => {
+  await run(client, [['SET', 'sums:1', floats(1, 2, 3, 4)]]);
+  const [{ data: vector }, payload] = [await client.callRaw('GET', 'sums:1'), await dumpOf(client, 'sums:1')];
+  const restore = (key, given = payload) => client.call('RESTORE', key, 0, given, 'REPLACE');
+  for (const key of ['sums:2', 'plain']) {
+    t.equal(await restore(key), 'OK');
+    t.strictSame((await client.callRaw('GET', key)).data, vector, 'it is not projected again');
+  }
+  t.strictSame(await dumpOf(client, 'sums:2'), payload);
+  for (const key of ['ends:1', 'item:1'])
+    t.match(await errorOf(restore(key)), 'was made by another projection');
+  t.match(await errorOf(restore('sums:2', stringPayload(vector))), 'the vector has the wrong length');
+
+  // The annex starts after the type, the length and two numbers.
+  const annex = payload.subarray(10, -10);
+  const forged = (bytes) => sealed(Buffer.concat([Buffer.of(0, bytes.length), bytes, annex]));
+  t.match(await errorOf(restore('sums:2', forged(floats(1, 2, 3, 4)))), 'the vector has the wrong length');
+  t.match(await errorOf(restore('sums:2', forged(floats(1, NaN)))), 'must be finite');
+  t.strictSame((await client.callRaw('GET', 'sums:2')).data, vector);
+  await transfer(client, redis.client, ['sums:1']);
+  t.strictSame((await redis.client.callRaw('GET', 'sums:1')).data, vector);
+});
+
+await t.test(
+  'an embedding that does not fit its key leaves the value whole, and is never found',
+  async (t) => {
+    const embedding = (...numbers) =>
+      Buffer.concat([bytesOf('5746 04'), Buffer.of(4 + 4 * numbers.length, 0, 0, 0, 0), floats(...numbers)]);
+    const value = floats(1, 2);
+    for (const annex of [embedding(3, 4), embedding(3, 4, 5)]) {
+      for (const key of ['plain', 'item:1', 'answer:1']) {
+        const payload = sealed(Buffer.concat([Buffer.of(0, value.length), value, annex]));
+        await run(client, [['RESTORE', key, 0, payload, 'REPLACE']]);
+        t.strictSame((await client.callRaw('GET', key)).data, value);
+      }
+      t.equal(await client.call('APPEND', 'plain', 'x'), 9);
+      t.strictSame(await client.call('FEATURE.NEAR', 'answer', 'VECTOR', floats(3, 4)), []);
+    }
+  },
+);
 
 await t.test("declared tables' rules hold, also through a proxy", async (t) => {
   const proxy = await startProxy(t, { backends: redis.address, tables });
