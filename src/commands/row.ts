@@ -159,6 +159,8 @@ export interface TimeoutArgument {
 interface DispatchRules<Call, Host> {
   /** The command runs a script, which may use any key, and may be suspended: see execution/exclusive-runner.ts. */
   readonly runsScript?: boolean;
+  /** The command waits for another server even in a transaction. That transaction is then suspended, as a script is. */
+  readonly waitsInTransaction?: boolean;
   /**
    * For a command that lacks the flag `write`, because only some requests write: whether this one may. If so, it waits
    * whenever a write would.

@@ -10,7 +10,8 @@
  * The invariant: a key is deleted only if the target has acknowledged the version that the key has at that time.
  *
  * A round is a `PendingFetch` that the command's claim waits for, as for a read from disk. So the handler runs again
- * after each round, and makes its deletions as any write does.
+ * after each round, and makes its deletions as any write does. In a transaction or a script, the other clients wait
+ * too, so no key changes on its way.
  */
 import {
   isPortablePayload,

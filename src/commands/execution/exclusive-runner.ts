@@ -1,5 +1,5 @@
 /*
- * Runs the commands that may have to wait half way: scripts, and transactions that contain one.
+ * Runs the commands that may have to wait half way: scripts, and transactions that contain a script or a `MIGRATE`.
  *
  * Other commands fetch all their records first, and then run without a pause. A script cannot, because it chooses its
  * keys as it goes, and because it may run for ever. So it is suspended while it waits for the disk, and after each slice

@@ -4,7 +4,7 @@ import { execute, prepare } from './execution.js';
 import { refreshInTransaction } from './feature-needs.js';
 
 /**
- * Makes one attempt at a command inside a script, or inside a transaction that has one. Unlike the commands of other
+ * Makes one attempt at a command inside a script, or inside a transaction that may be suspended. Unlike the commands of other
  * transactions, it may wait for records. Returns false if it must, and it has then changed nothing.
  */
 export function runInner(call: Call, engine: Engine): boolean {

@@ -69,7 +69,7 @@ export class StoreExecutor implements Executor {
 
   private runNow(call: Call, isWrite: boolean): Outcome {
     const isPrepared = prepare(call);
-    if (isPrepared && runsScript(call)) return this.exclusive.run(call);
+    if (isPrepared && maySuspend(call)) return this.exclusive.run(call);
     if (!isPrepared || !execute(call)) {
       pinResident(call, this.pendingPops.begin(call.session.randomSeed));
       return Outcome.Fetching;
@@ -106,8 +106,8 @@ export class StoreExecutor implements Executor {
   }
 }
 
-function runsScript({ command, session }: Call): boolean {
-  return command.runsScript || (command.runsTransaction && session.transaction?.runsScript === true);
+function maySuspend({ command, session }: Call): boolean {
+  return command.runsScript || (command.runsTransaction && session.transaction?.maySuspend === true);
 }
 
 /**

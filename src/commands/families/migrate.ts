@@ -72,8 +72,6 @@ function credentialAt(request: Request, index: number): string {
 function migrate(call: Call, { migrationLinks }: Pick<Host, 'migrationLinks'>): void {
   const { command, request, reply } = call;
   const options = optionsOf(call);
-  if (call.isInTransaction)
-    throw new ReplyError('ERR MIGRATE waits for another server, which a transaction or a script cannot do');
   const areResident = command.keyIndexes(request).map((index) => requireWholeValue(call, call.key(index)));
   if (areResident.includes(false)) throw NOT_RESIDENT;
   // A dry run only finds out what to fetch from disk.
@@ -114,12 +112,13 @@ export const migrations: CommandFamily = {
       keyUse: 'RW access delete',
       categories: ['keyspace', 'dangerous'],
       usesParts: true,
+      waitsInTransaction: true,
       isSecret: (words, index) =>
         index > FIRST_OPTION && (/^auth2?$/i.test(words[index - 1]) || /^auth2$/i.test(words[index - 2])),
       syntax:
         'host port key destination-db timeout [COPY] [REPLACE] [AUTH password | AUTH2 username password] [KEYS key...]',
       summary:
-        'Moves keys to another server. With `KEYS`, `key` is empty. Other clients are served meanwhile.',
+        'Moves keys to another server. With `KEYS`, `key` is empty. Outside a transaction or a script, other clients are served meanwhile.',
       run: migrate,
       // `translate` is for a queued command, which is sent on without `run`.
       route: { run: refuseInProxy, translate: refuseInProxy },

@@ -14,7 +14,7 @@ import { refreshInTransaction } from '../execution/feature-needs.js';
 import { mayNeedParts, requireParts } from '../execution/part-needs.js';
 import { PendingPops } from '../execution/pending-pops.js';
 import { preview, redirect } from '../execution/preview.js';
-import { runScriptedTransaction } from '../execution/scripted-transaction.js';
+import { runSuspendableTransaction } from '../execution/suspendable-transaction.js';
 import type { Host } from '../host.js';
 import type { Answer } from '../routing/route.js';
 import { watchInPool } from '../routing/transactions.js';
@@ -96,12 +96,12 @@ function exec(call: Call, { shadow, store }: Pick<Host, 'shadow' | 'store'>): vo
     reply.nilArray();
     return;
   }
-  shadow.mirrorTransaction(session, transaction);
   reply.array(transaction.commands.length);
-  if (transaction.runsScript) {
-    runScriptedTransaction(call, transaction, store.engine);
+  if (transaction.maySuspend) {
+    runSuspendableTransaction(call, transaction, store.engine, shadow);
     return;
   }
+  shadow.mirrorTransaction(session, transaction);
   let startedAt = call.clock.monotonicMs();
   transaction.forEach((command, request, position) => {
     try {

@@ -13,7 +13,8 @@ export class Transaction<Queued extends Command = Command> {
   isDoomed = false;
   isWrite = false;
   mayAddData = false;
-  runsScript = false;
+  /** Whether a command may have to wait half way through the transaction, as a script may. */
+  maySuspend = false;
   argumentCount = 0;
   bytes = 0;
   readonly commands: Queued[] = [];
@@ -57,7 +58,7 @@ export class Transaction<Queued extends Command = Command> {
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= isWrite;
-    this.runsScript ||= command.runsScript;
+    this.maySuspend ||= command.runsScript || command.row.waitsInTransaction === true;
     this.mayAddData ||= command.mayAddData;
   }
 

@@ -47,7 +47,7 @@ export class Selection {
     const byDatabase = new Map<number, Words[]>();
     transaction.forEach((command, request) => {
       database = this.selectedBy(command, request) ?? database;
-      // A command that is mirrored as another one is refused in a transaction, so it has no effect to mirror.
+      // Only a proxy gets here with a command that is mirrored as another one, and the proxy refuses that command.
       if (!this.isMirrored(command) || command.row.mirroring?.words !== undefined) return;
       const commands = byDatabase.get(database) ?? [];
       byDatabase.set(database, commands);

@@ -5,6 +5,7 @@ import { startRelay } from '../../support/relay.js';
 import { startRedis, startWarmfront } from '../../support/servers.js';
 import { startOrigin } from '../../tables/origin/mock.js';
 import { flood, run } from '../features/setup.js';
+import { connect, exchange, heard } from '../messaging/listening.js';
 import { describe, fillExpiringHashes, fillSamples } from './samples.js';
 
 const tables = (await startOrigin()).writeModule(
@@ -77,10 +78,6 @@ await t.test('options, lifetimes and refusals', async (t) => {
   t.match(await errorOf(migrate(redis, hash, 'KEYS', hash)), 'must be set to the empty string');
   t.match(await errorOf(migrate(redis, hash, 'AUTH')), 'syntax error');
   t.match(await errorOf(migrate({ port: 70_000 }, hash)), /^IOERR .* connecting/);
-  const [, , [inTransaction]] = await client.pipeline([['MULTI'], commandTo(other, hash), ['EXEC']]);
-  t.match(inTransaction.message, 'which a transaction or a script cannot do');
-  const script = ['EVAL', 'return redis.call(unpack(ARGV))', 0, ...commandTo(other, hash)];
-  t.match(await errorOf(client.call(...script)), 'which a transaction or a script cannot do');
   t.match(await errorOf(migrate(source, hash, 'REPLACE')), /^TRYAGAIN/, 'to the server itself');
   t.equal(await client.call('HLEN', hash), 700);
 });
@@ -120,6 +117,58 @@ await t.test('other clients are served meanwhile, and their writes are not lost'
   ]);
 });
 
+await t.test('in a transaction or a script, other clients wait for the target', async (t) => {
+  const relay = await relayTo(t, redis);
+  const commands = [['RPUSH', 'list', 'last'], commandTo(relay, 'list'), ['RPUSH', 'list', 'new']];
+  const script = `return {
+    redis.call('RPUSH', 'list', 'last'), redis.call(unpack(ARGV)), redis.call('RPUSH', 'list', 'new')}`;
+  for (const pipeline of [[['MULTI'], ...commands, ['EXEC']], [['EVAL', script, 0, ...commands[1]]]]) {
+    await run(client, [
+      ['DEL', 'list'],
+      ['RPUSH', 'list', ...Array.from({ length: 5000 }, (_, rank) => `member ${rank}`)],
+    ]);
+    await flood(client);
+    const stalled = relay.stallAt('RESTORE');
+    const moving = client.pipeline(pipeline);
+    await stalled;
+    const seen = bystander.call('LRANGE', 'list', 0, -1);
+    relay.resume();
+    t.strictSame((await moving).at(-1), [5001, 'OK', 1]);
+    t.strictSame(await seen, ['new']);
+    t.strictSame(
+      await redis.client.pipeline([
+        ['LLEN', 'list'],
+        ['DEL', 'list'],
+      ]),
+      [5001, 1],
+    );
+  }
+  const toItself = ['MIGRATE', '127.0.0.1', source.port, 'list', 1, 20];
+  const [failure, length] = (await client.pipeline([['MULTI'], toItself, ['LLEN', 'list'], ['EXEC']])).at(-1);
+  t.match(failure.message, /^IOERR/, 'the server cannot answer itself meanwhile');
+  t.equal(length, 1);
+});
+
+await t.test('keyspace events are those of Redis', async (t) => {
+  const eventsOf = async (server) => {
+    const listener = await connect(t, server);
+    await run(server.client, [
+      ['MSET', 'a', 1, 'b', 2],
+      ['CONFIG', 'SET', 'notify-keyspace-events', 'EA'],
+    ]);
+    await heard(listener, 'PSUBSCRIBE __keyevent*');
+    await run(server.client, [
+      commandTo(other, 'a', 'COPY', 'REPLACE'),
+      commandTo(other, '', 'REPLACE', 'KEYS', 'a', 'absent', 'b'),
+      ['CONFIG', 'SET', 'notify-keyspace-events', ''],
+    ]);
+    return (await exchange(listener)).map(({ items }) => items.slice(2).map((item) => item.text()));
+  };
+  const expected = await eventsOf(redis);
+  t.equal(expected.length, 2);
+  t.strictSame(await eventsOf(source), expected);
+});
+
 await t.test('a key stays if the target is silent or hangs up', async (t) => {
   const relay = await relayTo(t, redis);
   await client.call('SET', 'key', 'value');
@@ -146,7 +195,18 @@ await t.test('between Warmfronts, windows and event times move too, and a shadow
   t.equal(await other.client.call('OBJECT', 'TS', 'key'), '7');
   await until(async () => (await redis.client.call('EXISTS', 'key')) === 0);
   t.notOk((await redis.client.info('commandstats')).cmdstat_del === undefined);
+  await client.pipeline([
+    ['MULTI'],
+    ['SET', 'moved', 1],
+    commandTo(other, 'moved'),
+    ['EVAL', "redis.call('SET', 'order', 'script')", 0],
+    ['APPEND', 'order', ', append'],
+    ['EXEC'],
+    ['SET', 'end', 1],
+  ]);
+  await until(async () => (await redis.client.call('EXISTS', 'end')) === 1);
+  t.strictSame(await redis.client.call('MGET', 'moved', 'order'), [null, 'script, append']);
   await source.kill();
   await source.restart();
-  t.equal(await (await source.connect()).call('EXISTS', 'key'), 0, 'the deletion is durable');
+  t.equal(await (await source.connect()).call('EXISTS', 'key', 'moved'), 0, 'the deletions are durable');
 });
