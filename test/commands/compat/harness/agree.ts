@@ -76,7 +76,7 @@ const sameUpToZeroBytes: Rule = (actual, expected) =>
 
 const SCORED =
   `ZADD ZINCRBY ZSCORE ZMSCORE ZRANGE ZREVRANGE ZRANGEBYSCORE ZREVRANGEBYSCORE ZPOPMIN ZPOPMAX ZMPOP
-  ZUNION ZINTER ZDIFF`.split(/\s+/);
+  BZPOPMIN BZPOPMAX BZMPOP ZUNION ZINTER ZDIFF`.split(/\s+/);
 
 /** Only the values of `version` and `id` are each server's own. */
 const sameGreeting: Rule = (actual, expected) =>
