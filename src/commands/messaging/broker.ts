@@ -1,4 +1,5 @@
 import { compileGlob, type GlobMatcher, type Span } from '../../base/index.js';
+import { notifiedKey } from '../../proxy/index.js';
 import { NameMap } from '../helpers/name-map.js';
 import type { TrafficStatistics } from '../introspection/traffic-statistics.js';
 import { Message } from './message.js';
@@ -112,12 +113,25 @@ export class Broker {
     return deliveries;
   }
 
-  /** Sends a message to the subscribers of one topic, and returns how many they are. */
+  /**
+   * Sends a message to the subscribers of one topic, and returns how many got it. A keyspace notification names a key,
+   * so it goes only to users who may read that key.
+   */
   deliver({ kind, name, subscribers }: Topic, channel: Span, payload: Span): number {
     const message = new Message(KEYWORDS[kind], kind === 'pattern' ? name : null, channel, payload);
-    for (const subscriber of subscribers) this.pushes.send(subscriber, message);
-    this.traffic.deliveredMessages += subscribers.size;
-    return subscribers.size;
+    // Undefined until a subscriber with key patterns needs it.
+    let key: Span | null | undefined;
+    let deliveries = 0;
+    for (const subscriber of subscribers) {
+      if (!subscriber.user.readsAllKeys) {
+        if (key === undefined) key = notifiedKey(channel, payload);
+        if (key !== null && !subscriber.user.mayRead(key)) continue;
+      }
+      this.pushes.send(subscriber, message);
+      deliveries++;
+    }
+    this.traffic.deliveredMessages += deliveries;
+    return deliveries;
   }
 
   private addTopic(kind: TopicKind, name: string): Topic {

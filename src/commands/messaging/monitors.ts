@@ -71,7 +71,9 @@ export class Monitors {
         reply.simple(line);
       },
     };
-    for (const monitor of this.clients) this.pushes.send(monitor, push);
+    // As in the slow log, a user with key patterns must not learn other users' keys and values.
+    for (const monitor of this.clients)
+      if (monitor.user.readsAllKeys || monitor.user === client.user) this.pushes.send(monitor, push);
   }
 }
 

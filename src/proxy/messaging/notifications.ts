@@ -15,6 +15,14 @@ export function isNotificationChannel(channel: Span): boolean {
   return channel.startsWith('__key') && CHANNEL.test(channel.latin1());
 }
 
+/** The key that a message tells of, or null if the message is not a keyspace notification. */
+export function notifiedKey(channel: Span, payload: Span): Span | null {
+  const match = channel.startsWith('__key') ? CHANNEL.exec(channel.latin1()) : null;
+  if (match === null) return null;
+  const [prefix, form] = match;
+  return form === 'space' ? channel.slice(prefix.length) : payload;
+}
+
 /** Translates a channel or pattern between the proxy's clients and a backend, in either direction. */
 export function swapDatabase(name: string, backendDatabase: number): string {
   if (backendDatabase === 0) return name;
@@ -27,8 +35,6 @@ export function swapDatabase(name: string, backendDatabase: number): string {
 /** The channel on which clients get a backend's notification, or null if it is not for them. */
 export function channelForClients(channel: Span, payload: Span, backendDatabase: number): Span | null {
   const name = swapDatabase(channel.latin1(), backendDatabase);
-  const [prefix, form, database] = CHANNEL.exec(name) as RegExpExecArray;
-  const translated = Key.named(name);
-  const key = form === 'space' ? translated.slice(prefix.length) : payload;
-  return database === '0' && !isOwnKey(key) ? translated : null;
+  const [, , database] = CHANNEL.exec(name) as RegExpExecArray;
+  return database === '0' && !isOwnKey(notifiedKey(channel, payload) as Span) ? Key.named(name) : null;
 }

@@ -5,6 +5,7 @@ import { slotOf } from '../../../src/proxy/index.js';
 import { Key } from '../../../src/storage/index.js';
 import { NEEDS_REDIS_7_0 } from '../../commands/compat/harness/pair.js';
 import { words } from '../../commands/compat/harness/scripts.js';
+import { connect, heard, next } from '../../commands/messaging/listening.js';
 import { toValue, until } from '../../support/client.js';
 import { startRedis, startWarmfront } from '../../support/servers.js';
 
@@ -121,6 +122,21 @@ async function hidesTables(t, server) {
     /secret/.test(await bytesOf(admin, `${'GET secret:1;'.repeat(50)} FEATURE.HOTKEYS COUNT 100`)),
   );
   await run(user, 'AUTH u pw');
+
+  await t.test('keyspace notifications and MONITOR leave out what the user may not read', async (t) => {
+    const [listener, monitor] = [await connect(t, server), await connect(t, server)];
+    await run(admin, 'ACL SETUSER u &*; CONFIG SET notify-keyspace-events KE$');
+    await heard(listener, 'AUTH u pw; PSUBSCRIBE __key*');
+    await run(monitor, 'AUTH u pw; MONITOR');
+    await run(admin, 'SET secret:1 21');
+    await run(user, 'SET open:1 1');
+    t.strictSame(await next(listener, 2), [
+      'pmessage __key* __keyspace@0__:open:1 set',
+      'pmessage __key* __keyevent@0__:set open:1',
+    ]);
+    t.match(await next(monitor, 1), [/"SET" "open:1" "1"$/]);
+    await admin.call('CONFIG', 'SET', 'notify-keyspace-events', '');
+  });
 
   await t.test('listings leave out what the user may not read', async (t) => {
     for (const [name, text] of Object.entries(FILTERED)) {
