@@ -228,7 +228,7 @@ export class Connection implements ClientConnection, BufferOwner {
 
   /** Closes the connection if it is finished. Otherwise pauses or resumes reading, as the buffer limits require. */
   update(): void {
-    if (this.hasClientEnded && this.isBlocked) this.dropBlockedCommand();
+    if (this.hasClientEnded && (this.isBlocked || this.pipeline.wait === 'pop')) this.dropBlockedCommand();
     // A shutdown does not wait for data that may never come.
     else if (this.isInputOver) this.session.blocked?.unblock('shutdown');
     const { wait } = this.pipeline;
@@ -247,7 +247,7 @@ export class Connection implements ClientConnection, BufferOwner {
 
     this.recordMemory();
     // A blocked client is always read from. Otherwise its leaving would go unnoticed, and it would take data with it.
-    const isWatched = wait === 'data';
+    const isWatched = wait === 'data' || wait === 'pop';
     if (isWatched) this.limitBlockedInput();
     this.isInputHeldUp = !isWatched && this.recordedBytes > 0 && this.roomBytes === 0;
     if (this.isInputHeldUp) shared.memory.wait(this, 0);

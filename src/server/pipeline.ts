@@ -46,9 +46,11 @@ const WALL_CLOCK_REFRESH_MS = 0.1;
  * - `socket`: the client to read its replies.
  * - `turn`: the end of the turn, so that other connections are served first.
  * - `command`: a delayed command, as under `CLIENT PAUSE`, or one that finishes asynchronously.
+ * - `pop`: like `command`, for a command such as `BLPOP` that is delayed by a script or by `CLIENT PAUSE`.
  * - `data`: another client's write, which a command such as `BLPOP` is blocked on.
  */
-export type Wait = 'group' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command' | 'data';
+export type Wait =
+  'group' | 'records' | 'journal' | 'backends' | 'socket' | 'turn' | 'command' | 'pop' | 'data';
 
 /** What the pipelines of all connections share. `Clients` provides it. */
 export interface PipelineShared {
@@ -110,6 +112,7 @@ export class Pipeline {
       this.yieldTurn();
     } else if (
       this.wait === 'command' ||
+      this.wait === 'pop' ||
       this.wait === 'data' ||
       (this.wait === 'records' && session.claim.isSlow)
     ) {
@@ -206,7 +209,8 @@ export class Pipeline {
           next - at + reply.length - replyStart < LIGHT_BYTES && features.statistics.workCount === workCount;
         stopwatch.stop(outcome, wasLight, next === end);
         if (outcome === Outcome.Wrote) this.output.noteWrite(replyStart);
-        else if (outcome === Outcome.Delayed) this.wait = 'command';
+        else if (outcome === Outcome.Delayed)
+          this.wait = dispatcher.isDelayedPop(session, request) ? 'pop' : 'command';
         else if (outcome === Outcome.Blocked) this.wait = 'data';
         else if (outcome === Outcome.Fetching)
           this.fetchAhead(region, next, end, session.claim.fetches > fetches);

@@ -185,6 +185,30 @@ await t.test('a client that has left takes nothing', async (t) => {
   await blocker.untilBlocked(0);
 });
 
+await t.test('a pop that is paused takes nothing if its client leaves behind many requests', async (t) => {
+  await client.pipeline([
+    ['RPUSH', 'a', 'x'],
+    ['CLIENT', 'PAUSE', 60_000, 'WRITE'],
+  ]);
+  const paused = await blocker.block('BLPOP', 'a', 0);
+  paused.client.socket.end('PING\r\n'.repeat(100_000));
+  await blocker.untilBlocked(0);
+  await client.call('CLIENT', 'UNPAUSE');
+  t.equal(await paused.reply, 'closed');
+  t.equal(await client.call('LLEN', 'a'), 1);
+});
+
+await t.test('a pop that waits for a script is dropped when its client leaves', async (t) => {
+  const stuck = await startWarmfront({ 'busy-reply-threshold': 0 });
+  t.teardown(() => stuck.kill());
+  const [listener, runner, popper] = await Promise.all([0, 1, 2].map(() => stuck.connect()));
+  await listener.call('SUBSCRIBE', 'started');
+  runner.write(encode([['EVAL', `redis.call('publish', 'started', '') while true do end`, 0]]));
+  await listener.read();
+  popper.socket.end(encode([['BLPOP', 'a', 0]]));
+  t.strictSame(await popper.readToEnd(), []);
+});
+
 await t.test('a blocked client that sends more than client-query-buffer-limit is closed', async (t) => {
   await client.call('CONFIG', 'SET', 'client-query-buffer-limit', '1mb');
   const waiter = await blocker.block('BLPOP', 'a', 0);

@@ -29,7 +29,7 @@ export function checkRequest(
       `ERR Can't execute '${command.fullName}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context`,
     );
   }
-  if (session.isMonitor && (command.isWrite || command.isReadOnly))
+  if (session.isMonitor && (command.isWrite || command.isReadOnly || command.row.pausesWithWrites))
     throw new ReplyError("ERR Replica can't interact with the keyspace");
   // No key can be too long unless the whole request is, so most requests skip the loop over their keys.
   if (request.end(request.count - 1) - request.base > MAX_KEY_BYTES) checkKeySizes(command, request);

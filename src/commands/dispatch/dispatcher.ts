@@ -124,6 +124,17 @@ export class Dispatcher {
     return blocked !== null || this.host.pause.has(id) || this.call.features.leases.isAwaitedBy(claim);
   }
 
+  /**
+   * For a request that was just delayed. Whether it is a blocking pop that waits for another client's script or pause.
+   * If its client leaves meanwhile, it must take nothing.
+   */
+  isDelayedPop(session: Session, request: Request): boolean {
+    const { commands, exclusive, pause } = this.host;
+    if (session.transaction !== null || !(exclusive.isExclusive || pause.has(session.id))) return false;
+    const command = commands.resolve(request);
+    return command !== null && command.isWrite && command.row.timeout?.at(request) !== undefined;
+  }
+
   /** Drops a session's transaction, its `WATCH`es, and any command that waits for data or for `CLIENT PAUSE` to end. */
   forget(session: Session): void {
     session.blocked?.abandon();
@@ -197,9 +208,11 @@ export class Dispatcher {
     return call.ownsKeys ? call.keyspace.keepingExpired(read) : read();
   }
 
-  /** A queued command is not shown until `EXEC` runs it. */
+  /** A queued command is not shown until `EXEC` runs it, nor a suspended one until it ends. */
   private showToMonitors(session: Session, command: Runnable, request: Request): void {
-    if (session.transaction === null || command.skipsQueue) this.call.monitors.ran(session, command, request);
+    const isQueued = session.transaction !== null && !command.skipsQueue;
+    if (!isQueued && !this.host.exclusive.isSuspended(session))
+      this.call.monitors.ran(session, command, request);
   }
 
   /**

@@ -7,7 +7,7 @@
  *
  * - Other clients' commands wait. After `busy-reply-threshold` they get `BUSY` instead.
  * - The engine is held: background work waits, and nothing of the script reaches the disk before all of it does.
- * - Its reply is kept aside, and sent when the journal has its writes.
+ * - Its reply is kept aside, and sent when the journal has its writes. Pushes for its client follow that reply.
  *
  * Nothing is undone or repeated, so a script that reads 10,000 keys from disk just waits 10,000 times. A suspended
  * command does not depend on its connection, and runs to its end even if the client leaves.
@@ -79,6 +79,11 @@ export class ExclusiveRunner {
     return this.suspended === null && this.writes > writesBefore ? Outcome.Wrote : Outcome.Replied;
   }
 
+  /** Whether the suspended command, if there is one, is this session's. */
+  isSuspended(session: Session): boolean {
+    return this.suspended?.session === session;
+  }
+
   /** Call when a script runs a write, so that its reply waits for the journal. */
   noteWrite(): void {
     this.writes++;
@@ -140,6 +145,7 @@ export class ExclusiveRunner {
       if (error !== null) reply.error(error);
       else for (const { region, start, end } of pieces) reply.encoded(region, start, end);
     });
+    call.pushes.holdUntil(session, session.blockedUntil as Promise<void>);
     this.isExclusive = true;
     if (!this.claim.isWaiting) this.resumeSoon();
   }
@@ -168,6 +174,7 @@ export class ExclusiveRunner {
     const isOver = rest.advance();
     suspended.replyBytes += reply.length - replyStart;
     if (reply.length > replyStart) pieces.push(cutReply(call, replyStart));
+    if (isOver && call.monitors.isOn) call.monitors.ran(session, command, request);
     call.pushes.endCommand();
     if (isOver) void this.finish(suspended);
     else if (!this.claim.isWaiting) this.resumeSoon();

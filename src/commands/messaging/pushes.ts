@@ -3,7 +3,8 @@
  * `MONITOR`, or an invalidation for a client-side cache. Pushes share the client's buffer with its replies.
  *
  * A push is appended at once, so it precedes the reply to any later command. Only a push for the client whose
- * command is running waits until that command ends, because the reply may be half written.
+ * command is running waits until that command ends, because the reply may be half written. A suspended script replies
+ * later still, and its client's pushes wait for that reply.
  *
  * A client never misses a push unawares. If one cannot be kept for it, its connection is closed.
  */
@@ -33,13 +34,19 @@ export interface Push {
   writeTo(reply: ReplyWriter): void;
 }
 
+/** The pushes that wait for one client's reply, and the memory that they take. */
+class Backlog {
+  readonly pushes: Push[] = [];
+  bytes = 0;
+}
+
 /** Places pushes between the replies of a server's clients. */
 export class Pushes {
   /** The client whose command is running, or null between commands. */
   running: Recipient | null = null;
-  /** The pushes for that client, and the memory that they take. */
-  private held: Push[] = [];
-  private heldBytes = 0;
+  /** The clients whose pushes wait beyond the end of the running command: see `holdUntil`. */
+  private readonly lateRepliers = new Set<Recipient>();
+  private readonly backlogs = new Map<Recipient, Backlog>();
   private readonly endActions = new Set<() => void>();
   /** Whether `endCommand` has anything to do. */
   private hasEndWork = false;
@@ -60,24 +67,44 @@ export class Pushes {
     if (this.running === null) this.doEndWork();
   }
 
+  /**
+   * Holds the client's pushes until `replied` resolves. If an invalidation overtook the reply that has the old value,
+   * the client would cache that value for ever.
+   */
+  holdUntil(client: Recipient, replied: Promise<void>): void {
+    this.lateRepliers.add(client);
+    void replied.then(() => {
+      this.lateRepliers.delete(client);
+      this.release(client);
+    });
+  }
+
   send(recipient: Recipient, push: Push): void {
-    if (recipient !== this.running) {
-      append(recipient, push);
-      return;
-    }
+    if (recipient === this.running || this.lateRepliers.has(recipient)) this.hold(recipient, push);
+    else append(recipient, push);
+  }
+
+  private hold(recipient: Recipient, push: Push): void {
+    const backlog = this.backlogs.get(recipient) ?? new Backlog();
+    this.backlogs.set(recipient, backlog);
     this.hasEndWork = true;
-    this.heldBytes += HELD_ENTRY_BYTES + push.bytes;
-    if (this.heldBytes <= MAX_HELD_BYTES) this.held.push(push);
+    backlog.bytes += HELD_ENTRY_BYTES + push.bytes;
+    if (backlog.bytes <= MAX_HELD_BYTES) backlog.pushes.push(push);
     else recipient.connection.cutOff();
   }
 
+  private release(recipient: Recipient): void {
+    const backlog = this.backlogs.get(recipient);
+    if (backlog === undefined) return;
+    this.backlogs.delete(recipient);
+    for (const push of backlog.pushes) append(recipient, push);
+  }
+
   private doEndWork(): void {
-    const { running, held } = this;
+    const { running } = this;
     this.running = null;
-    this.held = [];
-    this.heldBytes = 0;
     this.hasEndWork = false;
-    if (running !== null) for (const push of held) append(running, push);
+    if (running !== null && !this.lateRepliers.has(running)) this.release(running);
     for (const action of this.endActions) {
       this.endActions.delete(action);
       action();

@@ -1,6 +1,6 @@
 import t from 'tap';
 import { OutputLimit } from '../../../src/server/output-limit.js';
-import { until } from '../../support/client.js';
+import { toValue, until } from '../../support/client.js';
 import { NEEDS_REDIS_7_0, startPair } from '../compat/harness/pair.js';
 import { commandsOf, connect, exchange, heard, next } from './listening.js';
 
@@ -146,6 +146,28 @@ await t.test('a script that waits for the disk is heard once', async (t) => {
   );
   t.ok((await admin.info()).disk_reads > 0, 'keys were on disk');
   await admin.call('CONFIG', 'SET', 'notify-keyspace-events', '');
+});
+
+/** Lua that runs for long enough to be suspended. */
+const SPIN = 'local start = os.clock() while os.clock() - start < 0.03 do end';
+
+await t.test('no invalidation overtakes the reply of a suspended script', async (t) => {
+  const cacher = await connect(t, subject, 3);
+  await heard(cacher, 'SET cached old; CLIENT TRACKING ON');
+  const script = `local value = redis.call('get', 'cached') redis.call('set', 'cached', 'new') ${SPIN} return value`;
+  t.strictSame((await exchange(cacher, [['EVAL', script, 0]])).map(toValue), [
+    'old',
+    ['invalidate', ['cached']],
+  ]);
+});
+
+await t.test('a monitor sees the EXEC of a suspended transaction last, and may not publish', async (t) => {
+  const monitor = await connect(t, subject);
+  await monitor.call('MONITOR');
+  await admin.pipeline([['MULTI'], ['EVAL', SPIN, 0], ['GET', 'k'], ['EXEC']]);
+  const names = (await next(monitor, 4)).map((line) => line.split('"')[1]);
+  t.strictSame(names, ['MULTI', 'EVAL', 'GET', 'EXEC']);
+  t.match(await heard(monitor, 'PUBLISH news x'), [/can't interact with the keyspace/]);
 });
 
 await t.test('a subscriber that does not read is cut off, and the others are not', async (t) => {
