@@ -70,7 +70,8 @@ export function isOrphan(hash: number): boolean {
 
 /**
  * A key's bytes, plus the result of looking it up. A key is "located" once `Keyspace.locate` has set `hash`,
- * `namespace` and `record`. Writes made through this object keep `record` up to date.
+ * `namespace` and `record`. Writes made through this object keep `record` up to date. A flush or a swap outdates
+ * `namespace`, so a key that is kept between commands must be located again, or placed again with `Keyspace.placeIn`.
  */
 export class Key extends Span {
   hash = 0;

@@ -1,9 +1,10 @@
 // What tables keep when a database gets another namespace.
 import t from 'tap';
+import { PrefixCounts } from '../../../src/storage/disk/prefix-counts.js';
 import { Key } from '../../../src/storage/key.js';
 import { Tables } from '../../../src/storage/tables.js';
 import { cacheRulesOf } from '../../../src/tables/windows/merged-cache.js';
-import { run } from '../../commands/features/setup.js';
+import { fieldsOf, run } from '../../commands/features/setup.js';
 import { until } from '../../support/client.js';
 import { TABLES, times } from '../backup/setup.js';
 import { Rig } from '../rig.js';
@@ -57,6 +58,20 @@ await t.test('a key that went in the table default stays there when ids are free
   tables.release(1);
   t.has(tables.of(keyIn(0, 'late:key')), { name: 'default', keys: 1 });
   t.equal(tables.of(keyIn(2, 'late:key')).name, 'late', 'another database can use the ids');
+});
+
+await t.test('at a start, declared tables count their keys even if the ids then run out', async (t) => {
+  const rig = await Rig.start(t, { tables: TABLES });
+  await run(rig.client, [['SET', 'a', 1], ['COPY', 'a', 'a', 'DB', 1], ['FLUSHDB'], ['SET', 'source:1', 1]]);
+  await until(() => rig.engine.tiers.databases.flushed.size === 0);
+  // Saved counts of zero stand in for the keys of so many prefixes, which would take seconds to write.
+  const { entries } = PrefixCounts.prototype;
+  const [home] = rig.engine.tiers.databases.mapping;
+  PrefixCounts.prototype.entries = function () {
+    return [...times(MAX_NAMED_TABLES, (index) => [`a${index}:`, 0, home]), ...entries.call(this)];
+  };
+  await rig.restart({ checkpoint: true }).finally(() => (PrefixCounts.prototype.entries = entries));
+  t.has(fieldsOf(await rig.call('FEATURE.STATS', 'source')), { keys: 1 });
 });
 
 await t.test('the most window tables that a module may have can be declared', async (t) => {
