@@ -186,7 +186,7 @@ export {
   groupContentsOf,
   type GroupContents,
   type StreamContents,
-  type StreamEntry,
+  StreamItems,
   writeStream,
 } from './streams/contents.js';
 export { ALL_IDS, type EntryList, type IdRange } from './streams/entries.js';

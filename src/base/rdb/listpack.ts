@@ -59,12 +59,12 @@ export class Listpack extends PackedEntries {
 
   protected readEntry(): Span | Int64 {
     const start = this.at;
-    const entry = this.readContent(this.takeUnsigned(1));
+    const entry = this.readContent(this.takeByte());
     const entryBytes = this.at - start;
     let sizeBytes = sizeBytesOf(entryBytes);
     if (this.bytes[this.at] === 0 && isDisputed(entryBytes, sizeBytes)) sizeBytes++;
     for (let rank = sizeBytes - 1; rank >= 0; rank--)
-      this.check(this.takeUnsigned(1) === sizeByteOf(entryBytes, rank, sizeBytes), 'has a damaged entry');
+      this.check(this.takeByte() === sizeByteOf(entryBytes, rank, sizeBytes), 'has a damaged entry');
     return entry;
   }
 
@@ -72,8 +72,8 @@ export class Listpack extends PackedEntries {
     if (first < Mark.String6) return first;
     if (first < Mark.Int13) return this.takeString(first - Mark.String6);
     // Shifting the 13 bits to the top and back extends their sign.
-    if (first < Mark.String12) return ((((first - Mark.Int13) << 8) | this.takeUnsigned(1)) << 19) >> 19;
-    if (first < Mark.String32) return this.takeString(((first - Mark.String12) << 8) | this.takeUnsigned(1));
+    if (first < Mark.String12) return ((((first - Mark.Int13) << 8) | this.takeByte()) << 19) >> 19;
+    if (first < Mark.String32) return this.takeString(((first - Mark.String12) << 8) | this.takeByte());
     if (first === Mark.String32) return this.takeString(this.takeUnsigned(4));
     this.check(first <= Mark.Int64, 'has an entry of an unknown encoding');
     return this.takeSigned(INTEGER_BYTES[first - Mark.Int16]);

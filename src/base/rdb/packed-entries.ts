@@ -78,6 +78,10 @@ export abstract class PackedEntries {
     return new Span().point(this.block.region, this.take(length), this.at);
   }
 
+  protected takeByte(): number {
+    return this.bytes[this.take(1)];
+  }
+
   /** Little-endian, as is `takeSigned`. */
   protected takeUnsigned(length: number): number {
     return this.bytes.readUIntLE(this.take(length), length);

@@ -108,9 +108,8 @@ function readNode(
     const flags = count();
     const id = joinStreamId(offsetFrom(baseMs), offsetFrom(baseSequence));
     const hasSharedNames = (flags & EntryFlag.SharedNames) !== 0;
-    const fields = hasSharedNames
-      ? sharedNames.flatMap((name) => [name, items.string()])
-      : strings(2 * count());
+    const fields = hasSharedNames ? [] : strings(2 * count());
+    if (hasSharedNames) for (const name of sharedNames) fields.push(name, items.string());
     const isWhole = Number(items.integer()) === itemCountOf(fields.length / 2, hasSharedNames);
     expect(isWhole && fields.length > 0, 'a stream has a damaged entry');
     if ((flags & EntryFlag.Deleted) !== 0) {

@@ -1,4 +1,5 @@
 /* Writes a stream in the oldest revision that holds it; see stream-layout.ts. */
+import type { Int64 } from '../bytes/integer.js';
 import { Span } from '../bytes/span.js';
 import { Annex } from './annex.js';
 import { type RdbFlavour, RdbType, RdbVersion } from './format.js';
@@ -14,6 +15,7 @@ const MAX_NODE_BYTES = 4096;
 
 interface Node {
   readonly baseId: RdbStreamId;
+  readonly baseHalves: readonly [ms: bigint, sequence: bigint];
   readonly sharedNames: readonly Span[];
   readonly items: ListpackWriter;
   entries: number;
@@ -32,17 +34,18 @@ export class StreamWriter {
     this.firstId ??= id;
     const node = (this.node ??= {
       baseId: id,
+      baseHalves: splitStreamId(id),
       sharedNames: fields.filter((_, index) => index % 2 === 0).map((name) => name.copy()),
       items: new ListpackWriter(),
       entries: 0,
     });
-    const { sharedNames, items } = node;
+    const { baseHalves, sharedNames, items } = node;
     const fieldCount = fields.length / 2;
     const hasSharedNames =
       fieldCount === sharedNames.length && sharedNames.every((name, index) => name.equals(fields[2 * index]));
-    const [[ms, sequence], [baseMs, baseSequence]] = [splitStreamId(id), splitStreamId(node.baseId)];
+    const [ms, sequence] = splitStreamId(id);
     items.integer(hasSharedNames ? EntryFlag.SharedNames : 0);
-    items.integer(BigInt.asIntN(64, ms - baseMs)).integer(BigInt.asIntN(64, sequence - baseSequence));
+    items.integer(distanceOf(ms, baseHalves[0])).integer(distanceOf(sequence, baseHalves[1]));
     if (!hasSharedNames) items.integer(fieldCount);
     fields.forEach((field, index) => {
       if (index % 2 === 1 || !hasSharedNames) items.string(field);
@@ -89,6 +92,13 @@ export class StreamWriter {
     this.hasDisputedEntry ||= listpack.hasDisputedEntry;
     this.node = null;
   }
+}
+
+/** The difference wraps around as in C. It is a plain number if that is exact, because a bigint is slow to compare. */
+function distanceOf(half: bigint, base: bigint): Int64 {
+  const distance = BigInt.asIntN(64, half - base);
+  const rounded = Number(distance);
+  return Number.isSafeInteger(rounded) ? rounded : distance;
 }
 
 function writeGroup(output: RdbOutput, { name, lastId, entriesRead, consumers }: RdbGroup): void {

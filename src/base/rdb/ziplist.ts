@@ -40,10 +40,10 @@ export class Ziplist extends PackedEntries {
 
   protected readEntry(): Span | Int64 {
     const start = this.at;
-    const first = this.takeUnsigned(1);
+    const first = this.takeByte();
     const previousBytes = first === LONG_SIZE ? this.takeUnsigned(4) : first;
     this.check(first !== END_MARK && previousBytes === this.previousBytes, 'has a damaged entry');
-    const entry = this.readContent(this.takeUnsigned(1));
+    const entry = this.readContent(this.takeByte());
     this.previousBytes = this.at - start;
     this.check(this.at < this.end || start === this.lastEntryAt, 'has a wrong offset for its last entry');
     return entry;
@@ -51,7 +51,7 @@ export class Ziplist extends PackedEntries {
 
   private readContent(first: number): Span | Int64 {
     if (first < Mark.String14) return this.takeString(first);
-    if (first < Mark.String32) return this.takeString(((first - Mark.String14) << 8) | this.takeUnsigned(1));
+    if (first < Mark.String32) return this.takeString(((first - Mark.String14) << 8) | this.takeByte());
     if (first < Mark.Integers) return this.takeString(this.bytes.readUInt32BE(this.take(4)));
     if (first >= Mark.Zero && first <= Mark.Twelve) return first - Mark.Zero;
     const size = INTEGER_BYTES.get(first) ?? 0;

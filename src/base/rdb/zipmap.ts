@@ -17,16 +17,16 @@ export class Zipmap extends PackedEntries {
 
   constructor(block: Span) {
     super(block, 'a zipmap');
-    const count = this.takeUnsigned(1);
+    const count = this.takeByte();
     if (count !== LONG) this.claimedCount = 2 * count;
     this.takeEndMark();
   }
 
   protected readEntry(): Span {
-    const first = this.takeUnsigned(1);
+    const first = this.takeByte();
     this.check(first !== END_MARK, 'has a damaged entry');
     const length = first === LONG ? this.takeUnsigned(4) : first;
-    const spareBytes = this.isAtValue ? this.takeUnsigned(1) : 0;
+    const spareBytes = this.isAtValue ? this.takeByte() : 0;
     const entry = this.takeString(length);
     this.take(spareBytes);
     this.isAtValue = !this.isAtValue;

@@ -28,7 +28,7 @@ import {
   RAW,
   RecordHeader,
   SCORE_BYTES,
-  type StreamEntry,
+  StreamItems,
   writeScore,
   writeStream,
 } from '../../storage/index.js';
@@ -51,7 +51,7 @@ export class DecodedValue implements ValueVisitor {
   bytes = EMPTY_SPAN;
   /** The members of a list, set or hash, packed. */
   private readonly entries = new ByteBuilder(0);
-  private readonly streamEntries: StreamEntry[] = [];
+  private readonly streamEntries = new StreamItems();
   private readonly groups: RdbGroup[] = [];
   private counters: RdbStreamCounters = { length: 0, lastId: 0n, maxDeletedId: 0n, entriesAdded: 0n };
   /** Finds duplicates, and holds the members of a sorted set until they are sorted. */
@@ -134,7 +134,7 @@ export class DecodedValue implements ValueVisitor {
 
   streamEntry(id: RdbStreamId, fields: readonly Span[]): void {
     for (const field of fields) this.workingSet.count(field);
-    this.streamEntries.push({ id, fields });
+    this.streamEntries.add(id, fields);
   }
 
   streamCounters(counters: RdbStreamCounters): void {

@@ -1,24 +1,36 @@
 /* A whole stream as plain data, for code that converts streams to and from other formats. */
-import { ByteBuilder, ReplyError, type Span } from '../../base/index.js';
-import { appendEntry } from '../hashes/field-cursor.js';
+import { ByteBuilder, ReplyError, Span } from '../../base/index.js';
+import { appendEntry, FieldCursor } from '../hashes/field-cursor.js';
 import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
+import { Kind } from '../record-header.js';
 import { ALL_IDS } from './entries.js';
 import { type Group, MAX_STREAM_NAME_BYTES, MAX_STREAM_TIME } from './groups.js';
-import { formatStreamId, type StreamId } from './id.js';
+import { Section } from './head.js';
+import { STREAM_ID_BYTES, type StreamId, writeStreamId } from './id.js';
 import type { NodeLimits } from './node-fill.js';
+import { StreamRecords } from './records.js';
 import { Stream, type StreamHistory } from './stream.js';
+import { Tree } from './tree.js';
 
 export interface StreamContents extends StreamHistory {
-  /** In the order of their ids. */
-  readonly entries: readonly StreamEntry[];
+  readonly entries: StreamItems;
   readonly groups: readonly GroupContents[];
 }
 
-export interface StreamEntry {
-  readonly id: StreamId;
-  /** Fields and values, in turn. */
-  readonly fields: readonly Span[];
+/** A stream's entries, packed in one buffer as a leaf packs them. An object for each would take many times their size. */
+export class StreamItems {
+  readonly bytes = new ByteBuilder(0);
+  private readonly id = new Span().allocate(STREAM_ID_BYTES);
+  private readonly fields = new ByteBuilder(0, Infinity);
+
+  /** The id must be above the previous one. `fields` alternates names and values. */
+  add(id: StreamId, fields: readonly Span[]): void {
+    writeStreamId(this.id.region, this.id.start, id);
+    const packed = this.fields.clear();
+    for (let at = 0; at < fields.length; at += 2) appendEntry(packed, fields[at], fields[at + 1]);
+    appendEntry(this.bytes, this.id, packed.span());
+  }
 }
 
 export interface GroupContents {
@@ -49,8 +61,8 @@ export function groupContentsOf(group: Group): GroupContents {
 }
 
 /**
- * Replaces whatever a resident key holds with a stream. If the contents contradict themselves, it throws a `ReplyError`
- * before it changes anything. No span may lie in the key's old value.
+ * Replaces whatever a resident key holds with a stream. The contents must be consistent, as the RDB reader ensures: ids
+ * in order, and no name or pending entry twice. No span may lie in the key's old value.
  */
 export function writeStream(
   keyspace: Keyspace,
@@ -58,8 +70,9 @@ export function writeStream(
   contents: StreamContents,
   limits: NodeLimits,
 ): void {
-  const fault = faultOf(contents);
-  if (fault !== null) throw new ReplyError(`ERR the stream is not valid: ${fault}`);
+  const named = contents.groups.flatMap((group) => [group, ...group.consumers]);
+  if (named.some(({ name }) => name.length > MAX_STREAM_NAME_BYTES))
+    throw new ReplyError(`ERR the stream is not valid: a name is longer than ${MAX_STREAM_NAME_BYTES} bytes`);
   // Every part is new, and so in memory.
   const change = (stage: (stream: Stream) => void): void => {
     const stream = new Stream(keyspace, key, keyspace.peek(key), null);
@@ -68,19 +81,32 @@ export function writeStream(
   };
   keyspace.atomically(() => {
     keyspace.remove(key);
-    const packed = new ByteBuilder();
-    for (const { id, fields } of contents.entries) {
-      packed.clear();
-      for (let at = 0; at < fields.length; at += 2) appendEntry(packed, fields[at], fields[at + 1]);
-      change(({ entries }) => {
-        entries.append(id, packed.span(), limits);
-      });
-    }
+    writeEntries(new StreamRecords(keyspace, key, Kind.Absent, null), contents.entries.bytes.span(), limits);
     change((stream) => {
       stream.setHistory(contents);
     });
     for (const group of contents.groups) writeGroup(group, change);
   });
+}
+
+/** Creates the stream. Its nodes end where those of `Entries.append` would, but each is written only once. */
+function writeEntries(records: StreamRecords, items: Span, limits: NodeLimits): void {
+  const { head } = records;
+  const sealed = new Tree(records, Section.Entries);
+  // The entries that are not yet in a leaf. Those that remain at the end are the tail.
+  const node = items.slice(0, 0);
+  const seal = (): void => {
+    records.create();
+    sealed.appendLeaves([node.slice(0)]);
+    node.start = node.end;
+  };
+  for (const item = new FieldCursor().open(items); item.next(); head.length++) {
+    if (node.length === 0) head.fill.close();
+    if (head.fill.add(item.field, item.value, limits) && node.length > 0) seal();
+    node.end = item.value.end;
+    if (head.fill.isFilledByOne(limits)) seal();
+  }
+  records.storeHead(node);
 }
 
 const PENDING_PER_COMMIT = 10_000;
@@ -106,29 +132,4 @@ function writeGroup(contents: GroupContents, change: (stage: (stream: Stream) =>
       });
     }
   }
-}
-
-function faultOf({ entries, groups, lastId, entriesAdded }: StreamContents): string | null {
-  let previous = 0n;
-  for (const { id, fields } of entries) {
-    if (id <= previous || id > lastId) return `the entry ${formatStreamId(id)} is out of order`;
-    if (fields.length === 0 || fields.length % 2 !== 0)
-      return `the entry ${formatStreamId(id)} lacks a value`;
-    previous = id;
-  }
-  if (entriesAdded < entries.length) return 'it has more entries than were ever added';
-  for (const named of [groups, ...groups.map(({ consumers }) => consumers)]) {
-    if (named.some(({ name }) => name.length > MAX_STREAM_NAME_BYTES))
-      return `a name is longer than ${MAX_STREAM_NAME_BYTES} bytes`;
-    if (hasDuplicates(named.map(({ name }) => name.latin1()))) return 'two groups or consumers have one name';
-  }
-  for (const { consumers } of groups) {
-    if (hasDuplicates(consumers.flatMap(({ pending }) => pending.map(({ id }) => formatStreamId(id)))))
-      return 'an entry is pending twice in one group';
-  }
-  return null;
-}
-
-function hasDuplicates(texts: readonly string[]): boolean {
-  return texts.toSorted().some((text, index, sorted) => text === sorted[index + 1]);
 }

@@ -72,6 +72,25 @@ await t.test('every type goes from Redis and back, also from disk', async (t) =>
   t.strictSame(await contentsOf(client, 'copy'), await contentsOf(client, 'set:large'), 'in a script');
 });
 
+await t.test("a restored stream's nodes end where XADD would end them", async (t) => {
+  const add = (key, rank) => ['XADD', key, `${rank}-1`, 'f', 'v'.repeat(rank % 97 < 2 ? 5000 : rank % 50)];
+  const ranks = Array.from({ length: 1500 }, (_, index) => index + 1);
+  await run(client, [
+    ['CONFIG', 'SET', 'stream-node-max-entries', 4],
+    ...ranks.map((rank) => add('added', rank)),
+  ]);
+  await run(client, [['RESTORE', 'restored', 0, await dumpOf(client, 'added')]]);
+  await flood(client);
+  const use = (key) => [
+    ...[1501, 1502, 1503].map((rank) => add(key, rank)),
+    ['XRANGE', key, '-', '+'],
+    ...[1500, 1404, 700, 2].map((length) => ['XTRIM', key, 'MAXLEN', '~', length, 'LIMIT', 0]),
+    ['XINFO', 'STREAM', key],
+  ];
+  t.strictSame(await client.pipeline(use('restored')), await client.pipeline(use('added')));
+  await client.call('CONFIG', 'SET', 'stream-node-max-entries', 100);
+});
+
 await t.test('an entry that Redis 7 would misread is taken from it, and never given to it', async (t) => {
   const keys = await fillDisputedStream(redis.client);
   await transfer(redis.client, client, keys);
