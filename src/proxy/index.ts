@@ -28,7 +28,7 @@ export { SLOT_COUNT, slotOf } from './cluster/slots.js';
 export { type FieldDeadlines, readDeadlines, writeDeadlines } from './field-lifetimes.js';
 export { type CopyChoice, provesPresence } from './hot/hot-keys.js';
 export { Sketch } from './hot/sketch.js';
-export { notifiedKey, swapDatabase } from './messaging/notifications.js';
+export { notifiedKey, swapDatabase, swapDatabaseOfChannel } from './messaging/notifications.js';
 export { fetchName, type Shape } from './near/fetch.js';
 export { Lookup, type Reader } from './near/near-cache.js';
 export { isOwnKey, OWN_PREFIX } from './own-keys.js';

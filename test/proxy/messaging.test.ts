@@ -99,6 +99,11 @@ await t.test('backend-db appears as database 0', NEEDS_NOTIFICATIONS, async (t) 
     'message __keyspace@0__:k append',
     'pmessage __key* __keyspace@0__:k append',
   ]);
+  await heard(listener, 'PUNSUBSCRIBE; SUBSCRIBE __keys@0__');
+  await proxy.client.pipeline(
+    commandsOf('PUBLISH __keyspace@0__:k own; MULTI; PUBLISH __keys@0__ own; EXEC'),
+  );
+  t.strictSame(await next(listener, 2), ['message __keyspace@0__:k own', 'message __keys@0__ own']);
 });
 
 await t.test("a backend's refusal reaches the client", NEEDS_ACL, async (t) => {

@@ -58,7 +58,7 @@ function reports(prefix: string, kind: ChannelKind, plural: string): CommandRow[
       syntax: '[pattern]',
       summary: `Lists the ${plural} that have subscribers.`,
       run: replying((call) => listChannels(call, kind)),
-      route: { run: async (call, pool) => listChannelsInPool(call, pool, listChannels(call, kind)) },
+      route: { run: async (call, pool) => listChannelsInPool(call, pool, kind, listChannels(call, kind)) },
     },
     {
       name: `${prefix}numsub`,

@@ -5,7 +5,7 @@
  * number of its own subscribers. So the counts are exact with one proxy, and any other proxy counts as one.
  */
 import { type Reply, ReplyError, type Span } from '../../base/index.js';
-import { type Pool, swapDatabase } from '../../proxy/index.js';
+import { type Pool, swapDatabase, swapDatabaseOfChannel } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import type { ChannelKind, TopicKind } from '../messaging/subscriptions.js';
 import { InFlightCommand } from './in-flight-command.js';
@@ -18,7 +18,7 @@ export function forwardMessage(call: Call, pool: Pool, kind: ChannelKind): void 
   const answer = countingDeliveries(call, kind, words[1]);
   call.traffic.commands++;
   routing.messagesInFlight++;
-  const work = pool.relay.publish(words[1], words, call.reply.protocol);
+  const work = pool.relay.publish(words[1], wordsForBackend(call, words, kind), call.reply.protocol);
   void new InFlightCommand(call, pool, null).follow(
     work.then(answer).finally(() => routing.messagesInFlight--),
   );
@@ -26,7 +26,18 @@ export function forwardMessage(call: Call, pool: Pool, kind: ChannelKind): void 
 
 /** For a message that is published in a transaction. */
 export function translateMessage(call: Call, words: readonly Span[], kind: ChannelKind): Translation {
-  return { words: () => words, answer: countingDeliveries(call, kind, words[1]) };
+  const translated = wordsForBackend(call, words, kind);
+  return { words: () => translated, answer: countingDeliveries(call, kind, words[1]) };
+}
+
+/** The database that replaces 0 on the backends, in a name such as `__keyspace@0__:k`. Sharded channels keep their names. */
+function databaseInNames({ settings }: Call, kind: TopicKind): number {
+  return kind === 'shard' ? 0 : settings['backend-db'];
+}
+
+function wordsForBackend(call: Call, words: readonly Span[], kind: ChannelKind): readonly Span[] {
+  const [name, channel, payload] = words;
+  return [name, swapDatabaseOfChannel(channel, databaseInNames(call, kind)), payload];
 }
 
 /** Counts the message as published. Returns the function that turns the backend's reply into the client's. */
@@ -59,9 +70,14 @@ export async function subscribeInPool(
 }
 
 /** `PUBSUB CHANNELS` and `SHARDCHANNELS`. `own` has the matching channels of this proxy's clients. */
-export async function listChannelsInPool(call: Call, pool: Pool, own: readonly string[]): Promise<Answer> {
-  const database = pool.context.settings['backend-db'];
-  const names = (await askAll(call, pool)).flatMap((reply) => reply.items());
+export async function listChannelsInPool(
+  call: Call,
+  pool: Pool,
+  kind: ChannelKind,
+  own: readonly string[],
+): Promise<Answer> {
+  const database = databaseInNames(call, kind);
+  const names = (await askAll(call, pool, kind)).flatMap((reply) => reply.items());
   return answering([...new Set([...own, ...names.map((name) => swapDatabase(name.text(), database))])]);
 }
 
@@ -69,7 +85,7 @@ export async function listChannelsInPool(call: Call, pool: Pool, own: readonly s
 export async function countSubscribersInPool(call: Call, pool: Pool, kind: ChannelKind): Promise<Answer> {
   const { broker, request } = call;
   const names = request.arguments().map((word) => word.latin1());
-  const replies = (await askAll(call, pool)).map((reply) => reply.items());
+  const replies = (await askAll(call, pool, kind)).map((reply) => reply.items());
   return answering(
     names.slice(2).flatMap((name, rank) => {
       const topic = broker.find(kind, name);
@@ -83,15 +99,12 @@ export async function countSubscribersInPool(call: Call, pool: Pool, kind: Chann
 /** `PUBSUB NUMPAT`. Every proxy subscribes to its patterns on all backends, so each backend knows them all. */
 export async function countPatternsInPool(call: Call, pool: Pool): Promise<Answer> {
   const own = call.broker.topicCount('pattern');
-  return answering(Math.max(own, ...(await askAll(call, pool)).map((reply) => reply.number())));
+  return answering(Math.max(own, ...(await askAll(call, pool, 'pattern')).map((reply) => reply.number())));
 }
 
 /** Sends the request to every backend. Rejects if one cannot be reached, since the answer would be incomplete. */
-function askAll({ request }: Call, { topology }: Pool): Promise<Reply[]> {
-  const words = request.arguments().map((word) => word.latin1());
-  return Promise.all(
-    topology.backends.map((backend) =>
-      backend.call(...words.map((word) => swapDatabase(word, backend.database))),
-    ),
-  );
+function askAll(call: Call, { topology }: Pool, kind: TopicKind): Promise<Reply[]> {
+  const database = databaseInNames(call, kind);
+  const words = call.request.arguments().map((word) => swapDatabase(word.latin1(), database));
+  return Promise.all(topology.backends.map((backend) => backend.call(...words)));
 }

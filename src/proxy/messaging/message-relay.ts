@@ -99,7 +99,7 @@ export class MessageRelay implements SubscriberLinkListener {
     if (topic === undefined) return;
     const isNotification = kind !== 'shard' && isNotificationChannel(channel);
     if (!isNotification && (this.homes.get(topic) ?? source) !== source) return;
-    const shown = isNotification ? channelForClients(channel, payload, source.database) : channel;
+    const shown = kind === 'shard' ? channel : channelForClients(channel, payload, source.database);
     if (shown !== null) this.audience?.deliver(topic, shown, payload);
   }
 

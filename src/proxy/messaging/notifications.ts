@@ -32,9 +32,17 @@ export function swapDatabase(name: string, backendDatabase: number): string {
   });
 }
 
-/** The channel on which clients get a backend's notification, or null if it is not for them. */
+/** Like `swapDatabase`, for the channel of a message. It must change just as the name of a subscription does. */
+export function swapDatabaseOfChannel(channel: Span, backendDatabase: number): Span {
+  if (backendDatabase === 0 || !channel.startsWith('__key')) return channel;
+  return Key.named(swapDatabase(channel.latin1(), backendDatabase));
+}
+
+/** The channel on which clients get a backend's message, or null if it is a notification that is not for them. */
 export function channelForClients(channel: Span, payload: Span, backendDatabase: number): Span | null {
-  const name = swapDatabase(channel.latin1(), backendDatabase);
-  const [, , database] = CHANNEL.exec(name) as RegExpExecArray;
-  return database === '0' && !isOwnKey(notifiedKey(channel, payload) as Span) ? Key.named(name) : null;
+  const translated = swapDatabaseOfChannel(channel, backendDatabase);
+  const key = notifiedKey(channel, payload);
+  if (key === null) return translated;
+  const [, , database] = CHANNEL.exec(translated.latin1()) as RegExpExecArray;
+  return database === '0' && !isOwnKey(key) ? translated : null;
 }

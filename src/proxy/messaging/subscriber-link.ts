@@ -60,7 +60,7 @@ export class SubscriberLink {
 
   remove(topic: Topic): void {
     if (!this.topics.delete(topic) || this.refused.delete(topic) || !this.isOpen) return;
-    const words = [`${PREFIXES[topic.kind]}unsubscribe`, swapDatabase(topic.name, this.backend.database)];
+    const words = [`${PREFIXES[topic.kind]}unsubscribe`, this.translate(topic)];
     // A cluster also sends `sunsubscribe` unasked. In a transaction, the confirmation cannot be mistaken for that push.
     const commands = topic.kind === 'shard' && this.isInCluster ? [['MULTI'], words, ['EXEC']] : [words];
     void this.link?.exchange(commands).catch(fallBackTo(null));
@@ -111,6 +111,11 @@ export class SubscriberLink {
       );
   }
 
+  /** The topic's name on the other side of the proxy. No notification uses a sharded channel, so its name stays. */
+  private translate({ kind, name }: Topic): string {
+    return kind === 'shard' ? name : swapDatabase(name, this.backend.database);
+  }
+
   private subscribe(topic: Topic): void {
     this.refused.delete(topic);
     this.topics.set(topic, this.ask(topic));
@@ -118,7 +123,7 @@ export class SubscriberLink {
 
   /** A backend that cannot be reached has not refused. The subscription is made when the link opens again. */
   private async ask(topic: Topic): Promise<string | null> {
-    const name = swapDatabase(topic.name, this.backend.database);
+    const name = this.translate(topic);
     const reply = await this.link?.request(`${PREFIXES[topic.kind]}subscribe`, name).catch(fallBackTo(null));
     if (!reply?.isError) return this.speaksResp3 ? null : NEEDS_RESP3;
     if (this.topics.has(topic)) this.refused.add(topic);
@@ -138,11 +143,12 @@ export class SubscriberLink {
 
   private receive(push: Reply): void {
     const items = push.items();
-    const [word, name] = [items[0].text(), swapDatabase(items[1].text(), this.backend.database)];
+    const [word, name] = [items[0].text(), items[1].text()];
     const kind = KINDS_OF_MESSAGES.get(word);
     if (kind !== undefined) {
       const [channel, payload] = items.slice(-2);
-      this.listener.received({ kind, name }, channel.content(), payload.content(), this.backend);
+      const topic = { kind, name: this.translate({ kind, name }) };
+      this.listener.received(topic, channel.content(), payload.content(), this.backend);
     } else {
       for (const topic of this.topics.keys())
         if (topic.kind === 'shard' && topic.name === name) this.refused.add(topic);
