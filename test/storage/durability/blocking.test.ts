@@ -108,3 +108,11 @@ await t.test('a served pop is acknowledged only once it is in the journal', asyn
     [['2'], ['1']],
   );
 });
+
+await t.test('a served pop whose journal write fails is an error, not an element', async (t) => {
+  const { reply } = await new Blocker(() => server.connect(), client).block('BLPOP', 'e', 0);
+  faults.set('file.write', 'fail');
+  const [pushed] = await client.pipeline([['RPUSH', 'e', 1]]);
+  t.match([pushed, await reply], [{ message: /injected fault/ }, { message: /injected fault/ }]);
+  faults.set('file.write', 'none');
+});
