@@ -58,6 +58,11 @@ for (const [name, { port, client }] of Object.entries({ 'a server': server, 'a p
   });
 }
 
+await t.test('a script is given an address too', async (t) => {
+  const [[, , node]] = await server.client.call('EVAL', "return redis.call('CLUSTER', 'SLOTS')", 0);
+  t.strictSame(node.slice(0, 2), ['127.0.0.1', server.port]);
+});
+
 await t.test('the keys of a slot are found in both tiers', async (t) => {
   await server.client.pipeline([
     ['MSET', '{foo}1', 1, '{foo}2', 2],

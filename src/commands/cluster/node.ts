@@ -54,12 +54,12 @@ export function nodeOf(call: Call, { nodeId }: Pick<Host, 'nodeId'>): ClusterNod
   };
 }
 
-/** The server's end of the connection. A client on the Unix socket is on this machine, and is told of a TCP port. */
+/** The server's end of the connection. A client on the Unix socket, or a script, is told of the first TCP address. */
 function reachedBy(
   { isUnixSocket, localAddress }: ClientConnection,
   settings: Readonly<Settings>,
 ): { ip: string; port: number } {
-  if (isUnixSocket) {
+  if (isUnixSocket || localAddress === '') {
     const bound = (settings.bind.at(0) ?? '*').replace(/^-/, '');
     const ip = ['*', '0.0.0.0'].includes(bound) ? '127.0.0.1' : ['::*', '::'].includes(bound) ? '::1' : bound;
     return { ip, port: settings.port || settings['tls-port'] };
