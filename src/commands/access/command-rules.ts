@@ -7,13 +7,7 @@ import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 const MAX_RULE_BYTES = 256;
 /** Redis 7.0 subcommands that this server lacks, although it has their container commands. */
-const ABSENT_SUBCOMMANDS = [
-  'client|unblock',
-  'config|rewrite',
-  'memory|malloc-stats',
-  'memory|purge',
-  'memory|stats',
-];
+const ABSENT_SUBCOMMANDS = ['config|rewrite'];
 /** Valkey's commands that ioredis's table lacks. */
 const OF_VALKEY = ['clusterscan', 'commandlog'];
 
