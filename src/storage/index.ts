@@ -109,7 +109,7 @@ export {
 export type { FieldPicks } from './hashes/field-picks.js';
 export type { FieldUpdates } from './hashes/bulk-update.js';
 export { HashValue, type PartRange } from './hashes/hash-value.js';
-export { hashTypeUnder } from './hashes/packing.js';
+export { fieldsOutgrowPacking, hashTypeUnder } from './hashes/packing.js';
 export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';
 export { gapsIn, listSegments, readEntries, segmentName } from './journal/segment-files.js';

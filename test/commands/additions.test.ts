@@ -11,6 +11,7 @@ const FAR = 4_000_000_000_000;
 const { path: tables } = moduleOf(`
   saved: { load: () => 'origin', save: (id, value) => { if (value === 'bad') throw new Error('refused'); } },
   stored: { load: (id) => globalThis[id] ?? '5', save: (id, value) => { globalThis[id] = value; } },
+  row: { type: 'hash', load: () => null, save: () => undefined },
   base: {},
   twice: { from: ['base'], compute: ([text]) => text + text },
   item: { type: 'vector', dim: 1 },
@@ -140,6 +141,12 @@ await t.test('a hash keeps insertion order within the settings that Redis has fo
   t.strictSame(await isOrdered(70, 60_000), SPLIT, 'but not beyond 4 MB');
   await run(other, 'CONFIG SET hash-max-listpack-entries 0 hash-max-listpack-value 0');
   t.strictSame(await isOrdered(512, 64), ORDERED, 'lower settings change nothing');
+});
+
+await t.test('those settings do not raise the limit of a table with save', async (t) => {
+  await run(server, 'CONFIG SET hash-max-listpack-entries 600');
+  const pairs = Array.from({ length: 513 }, (_, rank) => `f${rank} v`).join(' ');
+  t.match(await run(server, `HSET row:1 ${pairs}`), [/takes no hash of more than 512 fields/]);
 });
 
 await t.test('a user needs rights to every key of an MSETEX, and to none of its values', async (t) => {

@@ -13,7 +13,7 @@ import { FieldFinder } from './field-finder.js';
 import { FieldPicks } from './field-picks.js';
 import * as layout from './head.js';
 import { InlineField } from './inline-field.js';
-import { staysPacked } from './packing.js';
+import { fieldsOutgrowPacking } from './packing.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
@@ -221,12 +221,10 @@ export class HashValue {
   /** Replaces whatever the opened key held with these fields, which must be distinct. With none, removes the key. */
   replace(fields: Span): void {
     const { keyspace, key, type } = this;
-    const count = countEntries(fields);
-    const { limits } = type;
+    const isTooLarge = fieldsOutgrowPacking(type, fields);
     keyspace.remove(key);
-    if (count > limits.members || (fields.length > limits.bytes && !staysPacked(fields, limits)))
-      this.convert(fields);
-    else if (count > 0) {
+    if (isTooLarge) this.convert(fields);
+    else if (fields.length > 0) {
       keyspace.set(key, type.packed, fields);
       keyspace.setFieldsDueAt(key, earliestDeadline(fields));
     }

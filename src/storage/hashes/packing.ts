@@ -8,7 +8,7 @@
  */
 import type { Settings, Span } from '../../base/index.js';
 import { type CollectionType, HASH, type PackingLimits } from '../collections/kinds.js';
-import { FieldCursor } from './field-cursor.js';
+import { countEntries, FieldCursor } from './field-cursor.js';
 
 // Each edit scans a packed hash, and each eviction writes all of it. So no setting raises the limits beyond these.
 const MAX_PACKED_FIELDS = 16_384;
@@ -29,6 +29,12 @@ export function hashTypeUnder(settings: Readonly<Settings>): CollectionType {
     },
   };
   return { ...HASH, limits };
+}
+
+export function fieldsOutgrowPacking({ limits }: CollectionType, fields: Span): boolean {
+  return (
+    countEntries(fields) > limits.members || (fields.length > limits.bytes && !staysPacked(fields, limits))
+  );
 }
 
 /** For packed fields that exceed `limits.bytes`: whether they stay in one record all the same. */

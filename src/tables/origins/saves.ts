@@ -9,6 +9,8 @@ import { ReplyError } from '../../base/index.js';
 import {
   type Claim,
   type Edit,
+  fieldsOutgrowPacking,
+  HASH,
   isInternal,
   Key,
   Kind,
@@ -172,8 +174,11 @@ export class Saves {
         if (dryRun.editsFields) changes.set(key.latin1(), { table, value: NO_FIELDS });
         return;
       }
-      if (!isSaveable(kind)) {
-        const what = kind === Kind.SplitHash ? 'hash of more than 512 fields or 64 KB' : typeName(kind);
+      // A setting may keep a larger hash packed, but it would be split once it was loaded again, and then be unwritable.
+      const isLargeHash =
+        kind === Kind.SplitHash || (kind === Kind.Hash && fieldsOutgrowPacking(HASH, keyspace.value(key)));
+      if (isLargeHash || !isSaveable(kind)) {
+        const what = isLargeHash ? 'hash of more than 512 fields or 64 KB' : typeName(kind);
         throw tableError(table.spec.name, key.latin1(), 'save', `takes no ${what}`);
       }
       const value = { kind: plainKind(kind), bytes: keyspace.value(key).copy() };
