@@ -1,5 +1,12 @@
 /* The connections of `MIGRATE`. As in Redis, one stays open for a while, since tools send many commands in a row. */
-import { type Address, isSocketPath, type Platform, ReplyError, type Timer } from '../../base/index.js';
+import {
+  type Address,
+  isSocketPath,
+  type Platform,
+  type Reply,
+  ReplyError,
+  type Timer,
+} from '../../base/index.js';
 import { BackendError, Link, type Words } from '../../proxy/index.js';
 
 const MAX_IDLE_LINKS = 64;
@@ -12,8 +19,9 @@ const MAX_TICK_MS = 1000;
 
 /** Where a connection leads, and how it is set up. */
 export interface MigrationTarget extends Address {
-  /** `AUTH`, if there is a password, and `SELECT`. */
-  readonly setup: readonly Words[];
+  /** An `AUTH` command, or nothing if there is no password. */
+  readonly signIn: readonly Words[];
+  readonly database: string;
   readonly timeoutMs: number;
 }
 
@@ -34,8 +42,8 @@ export class MigrationLinks {
 
   /** Runs `use` with a connection of its own. Rejects with Redis's errors if the target fails or is silent too long. */
   async withLink(target: MigrationTarget, use: (link: Link) => Promise<void>): Promise<void> {
-    const { host, port, setup, timeoutMs } = target;
-    const name = JSON.stringify([host, port, setup]);
+    const { host, port, signIn, database, timeoutMs } = target;
+    const name = JSON.stringify([host, port, signIn, database]);
     const link = this.takeIdle(name) ?? this.open(target, name);
     const tickMs = Math.min(timeoutMs / TICKS_PER_TIMEOUT, MAX_TICK_MS);
     const ticker = this.platform.clock.every(tickMs, () => {
@@ -43,7 +51,9 @@ export class MigrationLinks {
     });
     this.busy.add(link);
     try {
-      if (!link.isReady) await shakeHands(link, setup);
+      if (!link.isReady) await shakeHands(link, [...signIn, ['SELECT', database]]);
+      // As in Redis, a password is checked each time, since the target may have revoked it.
+      else if (signIn.length > 0) checkSetup(await link.exchange(signIn));
       await use(link);
       this.keep(name, link);
     } catch (error) {
@@ -96,9 +106,13 @@ export class MigrationLinks {
 
 /** No key is sent until the setup has succeeded. After a refused `SELECT`, it would land in the wrong database. */
 async function shakeHands(link: Link, setup: readonly Words[]): Promise<void> {
-  const refusal = (await link.exchangeInHandshake(setup)).find(({ isError }) => isError);
-  if (refusal !== undefined) throw targetError(refusal.text());
+  checkSetup(await link.exchangeInHandshake(setup));
   link.ready();
+}
+
+function checkSetup(replies: readonly Reply[]): void {
+  const refusal = replies.find(({ isError }) => isError);
+  if (refusal !== undefined) throw targetError(refusal.text());
 }
 
 function connectError(): ReplyError {

@@ -56,7 +56,8 @@ function optionsOf(call: Call): MigrationOptions {
   return {
     host: request.text(1, MAX_CREDENTIAL_BYTES),
     port: Number(parseInt64(call.argument(2))),
-    setup: [...signIn, ['SELECT', String(database)]],
+    signIn,
+    database: String(database),
     timeoutMs: timeoutMs > 0 ? timeoutMs : DEFAULT_TIMEOUT_MS,
     keepsKeys,
     replaces,

@@ -71,7 +71,13 @@ await t.test('options, lifetimes and refusals', async (t) => {
 
   await redis.client.call('ACL', 'SETUSER', 'mover', 'on', '>keys', '~*', '+@all');
   t.match(await errorOf(migrate(redis, 'b', 'REPLACE', 'AUTH2', 'mover', 'wrong')), 'WRONGPASS');
-  t.equal(await migrate(redis, '', 'REPLACE', 'AUTH2', 'mover', 'keys', 'KEYS', 'b'), 'OK');
+  t.equal(await migrate(redis, '', 'REPLACE', 'AUTH2', 'mover', 'keys', 'COPY', 'KEYS', 'b'), 'OK');
+  await redis.client.call('ACL', 'SETUSER', 'mover', 'resetpass', '>changed');
+  t.match(
+    await errorOf(migrate(redis, 'b', 'REPLACE', 'AUTH2', 'mover', 'keys')),
+    'WRONGPASS',
+    'also on a connection that was kept',
+  );
 
   const [hash] = await fillExpiringHashes(client);
   t.match(await errorOf(migrate(redis, hash)), 'the target is too old for this value');
