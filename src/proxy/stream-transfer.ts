@@ -45,12 +45,14 @@ export async function* readStreamWrites(from: Link, key: Span): AsyncGenerator<W
   /** The placeholders that come after the first real entry. A trim removes those before it. */
   const toDelete: string[] = [];
   let length = 0;
+  let placeholders = 0;
   const placeholdersBefore = (id: string | null): Words[] => {
     const writes: Words[] = [];
     while (pendingIds.length > 0 && (id === null || compareIds(pendingIds[pendingIds.length - 1], id) <= 0)) {
       const pendingId = pendingIds.pop() as string;
       if (pendingId === id) break;
       writes.push(['XADD', key, pendingId, ...PLACEHOLDER]);
+      placeholders++;
       if (length > 0) toDelete.push(pendingId);
     }
     return writes;
@@ -74,22 +76,27 @@ export async function* readStreamWrites(from: Link, key: Span): AsyncGenerator<W
     ...placeholdersBefore(null),
     ...(length === 0 && claims.length === 0 ? [['XADD', key, 'MAXLEN', 0, '0-1', ...PLACEHOLDER]] : []),
     // The counters come first, because a group cannot have read more entries than were added.
-    writeCounters(key, stream),
+    writeCounters(key, stream, length + placeholders),
     ...groups.flatMap((group) => group.creation),
     ...claims.map(([, command]) => command),
     ...toDelete.map((id) => ['XDEL', key, id]),
     // Unlike `XDEL`, a trim does not raise the stream's highest deleted id.
     ['XTRIM', key, 'MAXLEN', length],
+    ...(placeholders > 0 ? [writeCounters(key, stream, length)] : []),
   ];
   for (let at = 0; at < closing.length; at += ROWS_PER_PAGE) yield closing.slice(at, at + ROWS_PER_PAGE);
 }
 
-function writeCounters(key: Span, stream: Fields): Words {
+/**
+ * `XSETID` refuses a count of added entries that is below the stream's present `length`. With the placeholders in
+ * place, that can happen to a stream from before Redis 7, whose count started at its length.
+ */
+function writeCounters(key: Span, stream: Fields, length: number): Words {
   const command = ['XSETID', key, textOf(stream, 'last-generated-id')];
   // Servers before Redis 7 lack the other two counters.
   if (!stream.has('entries-added')) return command;
   const [added, maxDeleted] = ['entries-added', 'max-deleted-entry-id'].map((name) => textOf(stream, name));
-  return [...command, 'ENTRIESADDED', added, 'MAXDELETEDID', maxDeleted];
+  return [...command, 'ENTRIESADDED', Number(added) < length ? length : added, 'MAXDELETEDID', maxDeleted];
 }
 
 async function readGroup(key: Span, from: Link, group: Fields, lastId: string): Promise<Group> {

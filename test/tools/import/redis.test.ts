@@ -295,11 +295,13 @@ await t.test(
 const NEEDS_CONSUMER_LISTS = skipOn({ kvrocks: "Kvrocks lists other groups' consumers in XINFO CONSUMERS" });
 await t.test('streams keep their groups, as a dump and in pages', NEEDS_CONSUMER_LISTS, async (t) => {
   await fillStreams(redis.client);
-  for (const filler of [[], keysOf('filler', 50)]) {
-    await run(
-      redis.client,
-      filler.map((name) => ['XADD', 'stream', '*', name, name.padEnd(90_000)]),
-    );
+  // A stream from before Redis 7 starts its count at its length, which leaves out the deleted entries that are pending.
+  await run(redis.client, [['XSETID', 'stream', '600-0', 'ENTRIESADDED', 588]]);
+  t.teardown(() => redis.client.call('ACL', 'SETUSER', 'default', '+@all'));
+  // Without DUMP, a small stream is rebuilt in one step. Without MEMORY USAGE, any stream counts as large.
+  for (const rule of ['+@all', '-dump', '-memory']) {
+    await run(redis.client, [['ACL', 'SETUSER', 'default', rule]]);
+    await server.client.call('FLUSHALL');
     t.match(await copy(redis, server), { code: 0, lines: [/: 2 streams.$/] });
     t.ok(isDeepStrictEqual(await describeStreams(server.client), await describeStreams(redis.client)));
   }
