@@ -25,7 +25,6 @@ export async function checkpoint(engine: Engine): Promise<void> {
   const { writeBack } = engine;
   const segment = await journal.rotate();
   const { mapping } = databases;
-  const mappedBy = journal.appendedVersion;
 
   // Records move and are evicted between steps, but none is missed. An evicted record is written as it leaves, and a
   // record that moves keeps its place in hash order.
@@ -36,8 +35,10 @@ export async function checkpoint(engine: Engine): Promise<void> {
     while (writeBack.backlogBytes * 2 >= writeBack.headroomBytes) await writeBack.nextProgress();
   }
   await writeBack.drain();
-  // Like a record, the mapping of the databases must not reach RocksDB before it is safe in the journal.
-  await journal.sync(mappedBy);
+  // A record that was deleted before its turn came has not been written, so its old segment may go only once the
+  // deletion is safe in the journal. A suspended script may never get there. This also covers the mapping of the
+  // databases, which like a record must not reach RocksDB before the journal.
+  await journal.sync();
   await disk.checkpoint(segment, mapping);
   await journal.removeSegmentsBefore(segment);
 }
