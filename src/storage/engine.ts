@@ -17,6 +17,7 @@ import { WriteBack } from './write-back.js';
 /** Background work fetches no more than this at a time. */
 const MAX_VISIT_KEYS = 512;
 const MAX_VISIT_BYTES = 4 * 1024 * 1024;
+const ROOM_POLL_MS = 5;
 
 /** What a visit needs of a record: its value, only its header, or only to be able to overwrite it. */
 export type Need = 'values' | 'headers' | 'overwrite';
@@ -136,6 +137,13 @@ export class Engine {
     if (this.health.refusal !== null) throw new Error(this.health.refusal);
   }
 
+  /** Like `room`, but also resolves if the store is held. It polls, so that a hold need not wake anyone. */
+  async roomOrHold(): Promise<void> {
+    while (!this.hasRoom && !this.isHeld && this.health.refusal === null)
+      await this.tiers.clock.sleep(ROOM_POLL_MS);
+    if (this.health.refusal !== null) throw new Error(this.health.refusal);
+  }
+
   /** Resolves when there is room, or when the disk has failed. */
   async roomOrFailure(): Promise<void> {
     while (!this.hasRoom && this.health.refusal === null)
@@ -181,6 +189,17 @@ export class Engine {
         },
       );
     }
+  }
+
+  /**
+   * For caching the result of a table's function: calls `store` once the key's header is in memory. Unlike `visit`, it
+   * does not wait for a script that holds the store, because that script may be waiting for the result.
+   */
+  storeResult(key: Key, store: () => void): Promise<void> {
+    const ask = (claim: Claim): void => {
+      claim.requireRecord(this.keyspace.locate(key), /* needsValue */ false);
+    };
+    return this.withClaim(ask, store, { ignoresHold: true });
   }
 
   /** For background work: the keys, in memory or on disk, in a range within one namespace. Each is located. */

@@ -189,7 +189,7 @@ export class ResultCache {
     // Skip caching while disk writes are behind, because memory cannot be freed then.
     if (!engine.hasRoom || engine.health.refusal !== null) return;
     if (!keyspace.isResident(keyspace.locate(key)))
-      return engine.visit([key], 'headers', store).catch(reportFailure);
+      return engine.storeResult(key, store).catch(reportFailure);
     store();
   }
 

@@ -110,7 +110,8 @@ export class Indexes implements ThreadListener, TableHooks {
   async search(table: SemanticTable, search: Search): Promise<readonly Candidate[]> {
     const { name, semantic } = table.spec;
     const index = this.named(name);
-    await index?.ready(this.context.clock);
+    // A rebuild stands still while a script holds the store, so the script would only keep all clients waiting.
+    await index?.ready(this.context.clock, { mayWait: !this.context.engine.isHeld });
     while (this.backlog !== null) await this.thread?.room();
     // A reload during the waits may have changed the embeddings' length, or their `space` (the table's version).
     const { dim, space } = index?.table.spec.semantic ?? {};

@@ -74,12 +74,8 @@ export class StoreEntries implements Entries {
         keyspace.put(key, header, answer.value, embeddingOf(spec.semantic, floatsOf(answer.vector)));
     };
     // A held store gains no room until its script ends, and the script may be waiting for this answer.
-    if (!this.engine.isHeld) await this.engine.room();
-    await this.engine.withClaim(
-      (claim) => void claim.requireRecord(keyspace.locate(key), false),
-      store,
-      FOR_A_COMMAND,
-    );
+    await this.engine.roomOrHold();
+    await this.engine.storeResult(key, store);
   }
 
   /**

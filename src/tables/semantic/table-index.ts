@@ -23,8 +23,8 @@ export class TableIndex {
     return this.table.spec.name;
   }
 
-  /** Waits for any rebuild to finish. Throws if it takes too long or fails. */
-  async ready(clock: Clock): Promise<void> {
+  /** Waits for any rebuild to finish. Throws if it fails or takes too long, which without `mayWait` is at once. */
+  async ready(clock: Clock, { mayWait }: { mayWait: boolean }): Promise<void> {
     if (this.rebuild === null) return;
     const error = await new Promise<ReplyError | null>((resolve) => {
       const waiter = (reason: ReplyError | null): void => {
@@ -32,7 +32,7 @@ export class TableIndex {
         this.waiters.delete(waiter);
         resolve(reason);
       };
-      const timer = clock.after(MAX_REBUILD_WAIT_MS, () => {
+      const timer = clock.after(mayWait ? MAX_REBUILD_WAIT_MS : 0, () => {
         waiter(new ReplyError(`LOADING the index of table '${this.name}' is being rebuilt`));
       });
       this.waiters.add(waiter);
