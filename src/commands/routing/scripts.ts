@@ -1,17 +1,25 @@
 /* How a proxy runs `SCRIPT` and `FUNCTION`, which name no key. A script may go to any backend, so each must have it. */
-import { causeOf, type Reply, ReplyError } from '../../base/index.js';
-import type { Backend, Pool } from '../../proxy/index.js';
+import { causeOf, type Protocol, type Reply, ReplyError } from '../../base/index.js';
+import type { Backend, Pool, Words } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { passing } from './in-flight-command.js';
 import { type Answer, answering } from './route.js';
 
+/** A copy of what is needed from the `Call`, which the next command reuses. */
+interface Question {
+  readonly words: Words;
+  readonly protocol: Protocol;
+}
+
+function questionOf({ request, reply }: Call): Question {
+  return { words: request.copy().arguments(), protocol: reply.protocol };
+}
+
 /** The replies of the backends that run scripts. A failed connection counts as a rejection. */
 async function ask(
-  call: Call,
+  { words, protocol }: Question,
   backends: readonly Backend[],
 ): Promise<{ replies: Reply[]; errors: unknown[] }> {
-  const words = call.request.copy().arguments();
-  const { protocol } = call.reply;
   const results = await Promise.allSettled(
     backends.map(async (backend) => {
       const [reply] = await backend.link(protocol).exchange([words]);
@@ -31,7 +39,7 @@ async function ask(
 /** Throws if any backend that is up fails. */
 async function askAllThatAreUp(call: Call, { topology }: Pool): Promise<Reply[]> {
   const { replies, errors } = await ask(
-    call,
+    questionOf(call),
     topology.backends.filter(({ isUp }) => isUp),
   );
   if (errors.length > 0) throw errors[0];
@@ -50,9 +58,13 @@ export async function existsOnEveryBackend(call: Call, pool: Pool): Promise<Answ
 }
 
 /** For a change to the libraries. Nothing would repair a backend that missed it, so all must be up. */
-export async function onWholePool(call: Call, { topology }: Pool): Promise<Answer> {
-  for (const backend of topology.backends) backend.assertUp();
-  const { replies, errors } = await ask(call, topology.backends);
+export async function onWholePool(call: Call, { topology, gate }: Pool): Promise<Answer> {
+  const question = questionOf(call);
+  // The gate keeps this from overlapping a change of the ring, which copies the libraries to new backends.
+  const { replies, errors } = await gate.shared(() => {
+    for (const backend of topology.backends) backend.assertUp();
+    return ask(question, topology.backends);
+  });
   if (replies.length === 0) throw errors[0];
   if (errors.length > 0)
     throw new ReplyError(`UNCERTAIN only some backends made the change: ${causeOf(errors[0])}`);
@@ -64,7 +76,7 @@ export async function onWholePool(call: Call, { topology }: Pool): Promise<Answe
  * fails the proxy's checks.
  */
 export async function onAnyBackend(call: Call, { topology }: Pool): Promise<Answer> {
-  const { replies, errors } = await ask(call, topology.backends);
+  const { replies, errors } = await ask(questionOf(call), topology.backends);
   if (replies.length === 0) throw errors.find((error) => !causeOf(error).startsWith('NOTBUSY')) ?? errors[0];
   return passing(replies[0]);
 }

@@ -14,6 +14,7 @@ import type { Backends } from '../backend/backends.js';
 import type { Gate } from '../gate.js';
 import { holdsKeys, scanBackend } from '../pool-keys.js';
 import { type Fate, fateOf, replacementsOf } from './departure.js';
+import { copyLibraries } from './function-libraries.js';
 import {
   digestOf,
   firstRingState,
@@ -245,7 +246,9 @@ export class RingManager {
     await saveRingState(settings.dir, state, files).catch((error: unknown) => {
       throw new ReplyError(`ERR the ring cannot be saved: ${causeOf(error)}`);
     });
-    await this.gate.exclusively(() => {
+    await this.gate.exclusively(async () => {
+      // A change that ends is the last chance for a backend that was down when it joined.
+      await copyLibraries(state.former.length > 0 ? state : this.ring.state, this.registry);
       this.ring.adopt(state);
     });
     const backends = formatNodes(state.current);
