@@ -9,7 +9,10 @@ export class Statistics extends Activity {
   checkpointWrites = 0;
   expiredKeys = 0;
   expiredFields = 0;
-  /** Large collections, and keys of flushed databases, that background work has finished deleting. */
+  /**
+   * Large collections, and keys of flushed databases, that background work has finished deleting. Also the scripts and
+   * functions that an asynchronous flush has left to the garbage collector.
+   */
   lazilyFreed = 0;
   /** Pages of memory that were emptied to undo fragmentation. */
   compactedPages = 0;

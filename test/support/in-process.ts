@@ -5,11 +5,11 @@ import { loadSettings } from '../../src/base/config/load.js';
 import { type Platform, SYSTEM } from '../../src/base/platform/platform.js';
 import { Server } from '../../src/server/server.js';
 import { Client } from './client.js';
-import { freePort, temporaryFolder, toFlags } from './servers.js';
+import { freePort, type Settings, temporaryFolder, toFlags } from './servers.js';
 
 /** Starts a server in the test's own process, with these parts of the platform replaced. The test's end stops it. */
-export async function startInProcess(t: Test, settings = {}, platform: Partial<Platform> = {}) {
-  const port = await freePort();
+export async function startInProcess(t: Test, settings: Settings = {}, platform: Partial<Platform> = {}) {
+  const port = Number(settings.port ?? (await freePort()));
   const config = new Config(loadSettings(toFlags({ port, dir: temporaryFolder(), ...settings })));
   const server = await Server.start(config, pino({ level: 'silent' }), { ...SYSTEM, ...platform });
   t.teardown(() => server.shutDown({ checkpoint: false }));

@@ -9,7 +9,7 @@ import { onAnyBackend, onWholePool } from '../routing/scripts.js';
 import type { AddPolicy } from '../scripting/function-libraries.js';
 import { decodeLibraries, encodeLibraries } from '../scripting/function-payload.js';
 import type { LibraryFunction } from '../scripting/library-loader.js';
-import { checkFlushMode, keyCountOf, scriptRows, type ScriptsHost } from '../scripting/rows.js';
+import { type FlushHost, isAsyncFlush, keyCountOf, scriptRows, type ScriptsHost } from '../scripting/rows.js';
 import { nameOfLibrary, SCRIPT_FLAGS } from '../scripting/shebang.js';
 
 const POLICIES: readonly AddPolicy[] = ['append', 'replace', 'flush'];
@@ -45,10 +45,11 @@ function restore({ request, reply }: Call, { scripts: { libraries } }: ScriptsHo
   reply.ok();
 }
 
-function flush({ request, reply }: Call, { scripts }: ScriptsHost): void {
+function flush({ request, reply }: Call, { scripts, store }: FlushHost): void {
   if (request.count > 3) throw wrongSubcommandArity(request);
-  checkFlushMode(request, 'ERR FUNCTION FLUSH only supports SYNC|ASYNC option');
-  scripts.libraries.flush();
+  const isAsync = isAsyncFlush(request, 'ERR FUNCTION FLUSH only supports SYNC|ASYNC option');
+  const dropped = scripts.libraries.flush();
+  if (isAsync) store.engine.tiers.statistics.lazilyFreed += dropped;
   reply.ok();
 }
 

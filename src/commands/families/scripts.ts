@@ -5,7 +5,7 @@ import { type CommandFamily, replying } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { container } from '../helpers/subcommand-help.js';
 import { existsOnEveryBackend, onAnyBackend, onEveryBackend } from '../routing/scripts.js';
-import { checkFlushMode, keyCountOf, scriptRows, type ScriptsHost } from '../scripting/rows.js';
+import { type FlushHost, isAsyncFlush, keyCountOf, scriptRows, type ScriptsHost } from '../scripting/rows.js';
 import type { CachedScript } from '../scripting/script-cache.js';
 import { flagsOfScript } from '../scripting/shebang.js';
 
@@ -56,8 +56,9 @@ function show({ request, reply }: Call, host: ScriptsHost): void {
   reply.text(script.source);
 }
 
-function flush({ request, reply }: Call, { scripts }: ScriptsHost): void {
-  checkFlushMode(request, 'ERR SCRIPT FLUSH only support SYNC|ASYNC option');
+function flush({ request, reply }: Call, { scripts, store }: FlushHost): void {
+  if (isAsyncFlush(request, 'ERR SCRIPT FLUSH only support SYNC|ASYNC option'))
+    store.engine.tiers.statistics.lazilyFreed += scripts.cache.size;
   scripts.cache.flush();
   reply.ok();
 }

@@ -99,9 +99,12 @@ export class FunctionLibraries {
     if (this.loaded !== null) unlink(this.loaded, name);
   }
 
-  flush(): void {
+  /** Returns how many objects are left to the garbage collector: the compiled functions, and their interpreter. */
+  flush(): number {
+    const dropped = this.loaded === null ? 0 : this.loaded.functions.size + 1;
     this.storeOnly([]);
     this.loaded = null;
+    return dropped;
   }
 
   /** Lets go of the interpreter if it has been retired, so that its memory is freed. */

@@ -93,6 +93,7 @@ export class Interpreter {
   checkMemory(): void {
     const { lua } = this;
     const heapBytes = lua.heap.bytes.length;
+    this.sandbox.restoreCollector();
     if (this.isRetired || heapBytes <= this.checkedHeapBytes) return;
     this.checkedHeapBytes = heapBytes;
     lua.c.lua_gc(lua.main, Gc.Collect, 0);

@@ -8,6 +8,7 @@ import { checkedKeyIndexes } from '../routing/key-specs.js';
 import { FIRST_KEY } from './script.js';
 
 export type ScriptsHost = Pick<Host, 'scripts'>;
+export type FlushHost = Pick<Host, 'scripts' | 'store'>;
 
 /** The `numkeys` argument. `notAnInteger` is the error to throw if it is not a number. */
 export function keyCountOf(request: Request, notAnInteger: () => ReplyError): number {
@@ -19,10 +20,14 @@ export function keyCountOf(request: Request, notAnInteger: () => ReplyError): nu
   return Number(count);
 }
 
-/** Throws unless the last argument, if there is one, is `SYNC` or `ASYNC`. Both have the same effect. */
-export function checkFlushMode(request: Request, message: string): void {
+/**
+ * Whether the last argument is `ASYNC`. Throws if it is neither that nor `SYNC`. In both modes the interpreter is left to
+ * the garbage collector, but as in Redis only `ASYNC` counts in `lazyfreed_objects`.
+ */
+export function isAsyncFlush(request: Request, message: string): boolean {
   if (request.count > 3 || (request.count === 3 && !request.is(2, 'sync') && !request.is(2, 'async')))
     throw new ReplyError(message);
+  return request.count === 3 && request.is(2, 'async');
 }
 
 /**

@@ -4,12 +4,13 @@ import { join } from 'node:path';
 import t from 'tap';
 import { SystemClock } from '../../../src/base/platform/clock.js';
 import { main as backup } from '../../../src/cli/backup.js';
+import { main as rebalance } from '../../../src/cli/rebalance.js';
 import { main as restore } from '../../../src/cli/restore.js';
 import { Key } from '../../../src/storage/index.js';
 import { faultsOf } from '../../storage/backup/setup.js';
 import { Client, until } from '../../support/client.js';
 import { startInProcess } from '../../support/in-process.js';
-import { startRedis, startWarmfront, temporaryFolder } from '../../support/servers.js';
+import { freePort, startRedis, startWarmfront, temporaryFolder } from '../../support/servers.js';
 import { startOrigin } from '../../tables/origin/mock.js';
 
 const TABLES = `
@@ -87,6 +88,11 @@ await t.test('a script reaches nothing outside, and changes nothing for the next
     "rawget(_G, 'table').x = 1",
   ];
   for (const change of changes) t.match(await errorOf(change), /Attempt to modify a readonly table/, change);
+  await evaluate("collectgarbage('stop')");
+  t.equal(
+    await evaluate("local s = string.rep('x', 1e5) for i = 1, 300 do local garbage = s .. i end return 1"),
+    1,
+  );
   await evaluate('setfenv(0, {})');
   t.equal(await evaluate("return loadstring('return type(redis)')()"), 'table');
 });
@@ -294,6 +300,42 @@ await t.test('with Redis: the payload of FUNCTION DUMP, and a proxy over both', 
   await theirs.call('FUNCTION', 'DELETE', 'read');
   t.match(String(await proxy.call('FUNCTION', 'DELETE', 'read')), /UNCERTAIN .* not found/);
   t.match(String(await proxy.call('SCRIPT', 'KILL')), /NOTBUSY/);
+});
+
+await t.test('a backend that joins a proxy gets the libraries, even if it is down at first', async (t) => {
+  const joining = await startInProcess(t);
+  const latePort = await freePort();
+  const proxy = await startInProcess(t, { backends: `${address}=one` });
+  await proxy.client.call('FUNCTION', 'LOAD', library('joined', "return redis.call('incr', keys[1])"));
+  await joining.client.call('FUNCTION', 'LOAD', library('own', 'return 1'));
+  const backends = `${address}=one,${joining.address}=two`;
+  const callAll = () =>
+    proxy.client.pipeline(range(40).map((index) => ['FCALL', 'joined', 1, `j${index * 7919}`]));
+  await proxy.client.call('CONFIG', 'SET', 'backends', backends);
+  t.strictSame(new Set(await callAll()), new Set([1]));
+  t.ok((await joining.client.call('DBSIZE')) > 0);
+  t.equal(await joining.client.call('FCALL', 'own', 0), 1, 'it keeps its other libraries');
+
+  await proxy.client.call('CONFIG', 'SET', 'backends', `${backends},127.0.0.1:${latePort}=three`);
+  const late = await startInProcess(t, { port: latePort });
+  await until(async () => !((await proxy.client.call('DBSIZE')) instanceof Error));
+  t.capture(console, 'log');
+  t.equal(await rebalance(['--url', `redis://${proxy.address}`]), 0);
+  t.strictSame(new Set(await callAll()), new Set([2]));
+  t.ok((await late.client.call('DBSIZE')) > 0);
+});
+
+await t.test('an asynchronous flush counts what it leaves to the garbage collector', async (t) => {
+  const flushed = async (...command) => {
+    await client.pipeline([['CONFIG', 'RESETSTAT'], command]);
+    return (await client.info('everything')).lazyfreed_objects;
+  };
+  t.equal(await flushed('FUNCTION', 'FLUSH', 'SYNC'), 0);
+  await client.pipeline(['a', 'b'].map((name) => ['FUNCTION', 'LOAD', library(name, 'return 1')]));
+  t.equal(await flushed('FUNCTION', 'FLUSH', 'ASYNC'), 3);
+  t.equal(await flushed('SCRIPT', 'FLUSH'), 0);
+  await evaluate('return 1');
+  t.equal(await flushed('SCRIPT', 'FLUSH', 'ASYNC'), 1);
 });
 
 await t.test('past maxdisk, a script may read and delete, and adds data only with allow-oom', async (t) => {

@@ -31,7 +31,7 @@ export const Type = {
 export const Status = { Ok: 0, Yielded: 1, Error: 2, OutOfMemory: 4 } as const;
 
 /** The options of `lua_gc`. */
-export const Gc = { Collect: 2, CountKilobytes: 3 } as const;
+export const Gc = { Restart: 1, Collect: 2, CountKilobytes: 3, SetPause: 6, SetStepMultiplier: 7 } as const;
 
 export interface CApi {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };

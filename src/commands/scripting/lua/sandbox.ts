@@ -1,4 +1,4 @@
-import { GLOBALS, type HostFunction, Type } from './c-api.js';
+import { Gc, GLOBALS, type HostFunction, Type } from './c-api.js';
 import type { Library, Lua } from './lua.js';
 import { ReadOnlyTables } from './read-only.js';
 import type { Scheduler } from './scheduler.js';
@@ -6,12 +6,15 @@ import { wideFormat, wideToNumber } from './wide-integers.js';
 
 /** `newproxy` would let a script leave a finalizer, which runs later, with no time limit, in another client's script. */
 const REMOVED_GLOBALS = ['dofile', 'loadfile', 'newproxy', 'print'];
+/** Lua's defaults for both the collector's pause and its step multiplier. */
+const COLLECTOR_PERCENT = 200;
 
 /** The globals that scripts see: Lua's standard libraries without files or bytecode, and all read-only. */
 export class Sandbox {
   /** The real table behind the scripts' read-only globals, as a number for `Lua.pushKept`. */
   readonly globals: number;
   private readonly readOnly: ReadOnlyTables;
+  private hasUsedCollector = false;
 
   /** `libraries` are further global tables. One that has the name of a standard library adds to it. */
   constructor(
@@ -64,6 +67,16 @@ export class Sandbox {
     lua.pop(lua.main);
   }
 
+  /** Call after each run. A script may have stopped or slowed the garbage collector, which later scripts rely on. */
+  restoreCollector(): void {
+    if (!this.hasUsedCollector) return;
+    const { c, main } = this.lua;
+    this.hasUsedCollector = false;
+    c.lua_gc(main, Gc.SetPause, COLLECTOR_PERCENT);
+    c.lua_gc(main, Gc.SetStepMultiplier, COLLECTOR_PERCENT);
+    c.lua_gc(main, Gc.Restart, 0);
+  }
+
   private adaptStandardLibraries(): void {
     const { lua } = this;
     const { c, main } = lua;
@@ -72,6 +85,10 @@ export class Sandbox {
       lua.setField(main, name);
     }
     lua.addFields(main, { loadstring: loadString(lua), load: loadPieces(lua) });
+    lua.override(main, 'collectgarbage', (original) => (L): number => {
+      this.hasUsedCollector = true;
+      return original(L);
+    });
     lua.override(main, 'tonumber', (original) => wideToNumber(lua, original));
     lua.pushField(main, 'string');
     lua.override(main, 'format', (original) => wideFormat(lua, original));
