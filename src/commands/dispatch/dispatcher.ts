@@ -62,7 +62,7 @@ export class Dispatcher {
       session.lastCommand = command.fullName;
       checkRequest(this.host, session, command, request);
       const { exclusive } = this.host;
-      if (exclusive.isExclusive && exclusive.delays(command, retry)) return Outcome.Delayed;
+      if (exclusive.isExclusive && exclusive.delays(session, command, retry)) return Outcome.Delayed;
       stage = 'failed';
       session.stopwatch.start(command, request);
       // A blocking command is shown once, at its first attempt.

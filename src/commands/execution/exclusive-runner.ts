@@ -90,14 +90,14 @@ export class ExclusiveRunner {
   }
 
   /** Returns whether the command must wait, and if so calls `retry` later. Throws `BUSY` if it has waited enough. */
-  delays(command: Runnable, retry: () => void): boolean {
+  delays(session: Session, command: Runnable, retry: () => void): boolean {
     if (this.abandoning !== null) throw new ReplyError('ERR the server is shutting down');
-    if (!this.isBusy) {
-      this.changed.once(retry);
-      return true;
-    }
-    if (!command.row.flags.includes('allow_busy')) throw this.host.scripts.busyError();
-    return false;
+    if (this.isBusy && command.row.flags.includes('allow_busy')) return false;
+    // `BUSY` tells a client that nothing happened. But a command that has already waited for another server may have
+    // saved to a table's origin, or sent keys with `MIGRATE`. So it goes on waiting.
+    if (this.isBusy && !session.claim.isSlow) throw this.host.scripts.busyError();
+    this.changed.once(retry);
+    return true;
   }
 
   /** Call when a shutdown begins. A script may still finish, but is abandoned once it is busy. */

@@ -39,6 +39,7 @@ await t.test('a checkpoint keeps the journal of a key that an unfinished script 
 const origin = await startOrigin();
 const tables = origin.writeModule(`
   user: { ...origin('user', 'load'), spill: 'always', ttl: '1ms', staleIfError: '1h', timeout: '1m' },
+  saved: { ...origin('saved', 'load', 'save'), type: 'number', timeout: '1m' },
   gate: { ...origin('gate', 'load'), timeout: '1m' },
 `);
 const server = await startWarmfront({ maxmemory: '1mb', tables });
@@ -68,6 +69,28 @@ await t.test('a script gets a load that ended while it ran, although the key was
   t.equal(await reading, 'new');
 });
 
+await t.test('a write that its origin has taken is not refused as BUSY, nor saved again', async (t) => {
+  const saved = origin.table('saved').fill({ n: 1 });
+  const [writer, looper] = [await server.connect(), await server.connect()];
+  await client.pipeline([
+    ['GET', 'saved:n'],
+    ['CONFIG', 'SET', 'busy-reply-threshold', 10],
+  ]);
+  const gate = origin.table('gate');
+  for (const table of [saved, gate]) table.hold();
+  const incrementing = writer.call('INCR', 'saved:n');
+  await saved.untilHeld();
+  const looping = looper.call('EVAL', "redis.call('get', 'gate:2') while true do end", 0);
+  await until(async () => /BUSY/.test(String(await client.call('PING'))));
+  // The origin answers in this order, so the script can end only after the save has.
+  for (const table of [saved, gate]) table.release();
+  await client.call('SCRIPT', 'KILL');
+  t.match(String(await looping), /killed/);
+  t.equal(await incrementing, 2);
+  t.strictSame(saved.take('save'), [['n', 2]]);
+  await client.call('CONFIG', 'SET', 'busy-reply-threshold', 5000);
+});
+
 await t.test('a script that has written can still read more than fits in memory', async (t) => {
   const script = `for i = 1, 20 do redis.call('set', 'written:' .. i, string.rep('x', 20000)) end
     for i = 0, 399 do redis.call('get', 'key:' .. i) end
@@ -79,7 +102,7 @@ await t.test('a script that has written can still read more than fits in memory'
 await t.test('SIGTERM during a long call of a library function stops the server afterwards', async (t) => {
   // The message is printed at once, unlike a reply or a push.
   const script = `redis.call('set', 'first', 1) redis.log(redis.LOG_WARNING, 'matching')
-    string.rep('a', 22):find(string.rep('a?', 22) .. 'b') redis.call('set', 'second', 1) return 1`;
+    string.rep('a', 21):find(string.rep('a?', 21) .. 'b') redis.call('set', 'second', 1) return 1`;
   const running = client.call('EVAL', script, 0).catch(() => null);
   await until(() => server.output().includes('matching'));
   t.equal(await server.stop(), 0);
