@@ -148,7 +148,7 @@ await t.test('a script that runs too long makes others BUSY, and can be killed',
   t.match(String(await other.call('FUNCTION', 'KILL')), /BUSY/);
   t.match(String(await other.call('SHUTDOWN')), /BUSY/);
   t.equal(await other.call('SCRIPT', 'KILL'), 'OK');
-  t.match(String(await looping), /killed by user/);
+  t.match(String(await looping), /killed by user.* on @user_script:1\.$/);
 
   const spinning = client.call('FCALL', 'spin', 0, 'argument');
   await until(() => isBusy(other));

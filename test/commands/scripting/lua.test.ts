@@ -43,6 +43,14 @@ const SCRIPTS = {
     redis.log('x')
     redis.set_repl(8)
     return {redis.acl_check_cmd('get', 'a'), redis.replicate_commands(), redis.breakpoint(), redis.REPL_ALL, redis.LOG_WARNING}`,
+  'integer arguments beyond 32 bits': String.raw`
+    local s = 'hello' return {s:sub(1, 9999999999), s:sub(1, 2^31), s:sub(2^32 + 1), s:sub(-2^40, '3000000000'), s:sub(1, 1/0), s:sub(2, -2^31)}
+    local s = 'hello' return {{s:byte(1, 2^32)}, {s:byte(2^32 + 1)}, {s:find('l', 2^32 + 1)}, {s:find('', 2^32)}, {s:match('l+', -2^33)}}
+    local s = 'hello' return {{s:gsub('l', 'x', 9999999999)}, {s:gsub('l', 'x', 2^32 + 1)}, s:rep(2^32 + 2), string.char(2^32 + 65, 66)}
+    local t = {1, 2, 3} return {{unpack(t, 2^32 + 2, 2^32 + 3)}, table.concat(t, '', 2^32 + 2), select(2^32 + 2, 4, 5), math.ldexp(1, 2^32 + 3)}
+    local t = {1, 2, 3} table.insert(t, 2^40) table.insert(t, 2^32 + 1, 2^41) return {table.remove(t, 2^32 + 2), t}
+    return {pcall(function() error('x', 2^32 + 1) end)}
+    return ('hello'):sub({})`,
   errors: String.raw`
     return 1 +
     error('plain')

@@ -14,8 +14,8 @@ import { addFunction, instantiate } from './wasm.js';
 
 /** Strings up to this size enter Lua through one reused buffer. */
 const SCRATCH_BYTES = 16 * 1024;
-/** The size of a `lua_Debug`, and the offsets of its fields `what`, `source` and `currentline`. */
-const [DEBUG_BYTES, WHAT_AT, SOURCE_AT, LINE_AT] = [128, 12, 16, 20];
+/** The size of a `lua_Debug`, and the offsets of its fields `what`, `source`, `currentline` and `linedefined`. */
+const [DEBUG_BYTES, WHAT_AT, SOURCE_AT, LINE_AT, FIRST_LINE_AT] = [128, 12, 16, 20, 28];
 /** The offsets of `nCcalls` and `baseCcalls` in a `lua_State`. Lua 5.1 has no `lua_isyieldable`, which compares them. */
 const [C_CALLS_AT, BASE_C_CALLS_AT] = [52, 54];
 /** The first byte of compiled Lua code. */
@@ -195,8 +195,12 @@ export class Lua {
     const field = (at: number): number => this.heap.view.getInt32(debugInfo + at, true);
     for (let level = 0; c.lua_getstack(L, level, debugInfo); level++) {
       c.lua_getinfo(L, this.name('Sl'), debugInfo);
-      if (level > 0 || this.readName(field(WHAT_AT)) !== 'C')
-        return `${this.readName(field(SOURCE_AT))}:${field(LINE_AT)}`;
+      const what = this.readName(field(WHAT_AT));
+      if (level === 0 && what === 'C') continue;
+      // A function that was paused before its first instruction has no current line.
+      const isAtStart = field(LINE_AT) < 0 && (what === 'Lua' || what === 'main');
+      const line = isAtStart ? Math.max(field(FIRST_LINE_AT), 1) : field(LINE_AT);
+      return `${this.readName(field(SOURCE_AT))}:${line}`;
     }
     return null;
   }

@@ -2,7 +2,7 @@ import { Gc, GLOBALS, type HostFunction, Type } from './c-api.js';
 import type { Library, Lua } from './lua.js';
 import { ReadOnlyTables } from './read-only.js';
 import type { Scheduler } from './scheduler.js';
-import { wideFormat, wideToNumber } from './wide-integers.js';
+import { INTEGER_ARGUMENTS, wideFormat, wideToNumber, withWideArguments } from './wide-integers.js';
 
 /** `newproxy` would let a script leave a finalizer, which runs later, with no time limit, in another client's script. */
 const REMOVED_GLOBALS = ['dofile', 'loadfile', 'newproxy', 'print'];
@@ -80,6 +80,12 @@ export class Sandbox {
   private adaptStandardLibraries(): void {
     const { lua } = this;
     const { c, main } = lua;
+    for (const [library, functions] of Object.entries(INTEGER_ARGUMENTS)) {
+      lua.pushField(main, library);
+      for (const [name, integers] of Object.entries(functions))
+        lua.override(main, name, (original) => withWideArguments(lua, original, integers));
+      lua.pop(main);
+    }
     for (const name of [...REMOVED_GLOBALS, '_G']) {
       c.lua_pushnil(main);
       lua.setField(main, name);

@@ -1,6 +1,7 @@
 /*
  * In WebAssembly, C's `long` has 32 bits, where Redis's has 64. Two of Lua's functions depend on that, and would garble
- * a time in milliseconds: `string.format` with an integer conversion such as `%d`, and `tonumber` with a base.
+ * a time in milliseconds: `string.format` with an integer conversion such as `%d`, and `tonumber` with a base. Others
+ * take an integer argument, and would read any number beyond 32 bits as the lowest integer, as in `s:sub(1, 9999999999)`.
  */
 import { parsePlainDecimal } from '../../../base/index.js';
 import { type HostFunction, Type } from './c-api.js';
@@ -9,6 +10,7 @@ import type { Lua } from './lua.js';
 /** A conversion of `string.format`: its flags, width, precision and letter. */
 const CONVERSION = /%([-+ #0]{0,5})(\d{0,2})(?:\.(\d{0,2}))?([^])/g;
 const RADIXES: Record<string, number | undefined> = { d: 10, i: 10, u: 10, o: 8, x: 16, X: 16 };
+const MAX_INT32 = 2 ** 31 - 1;
 const MAX_UINT64 = 2n ** 64n - 1n;
 
 /** C's `(long long) value` on x86-64, which gives the lowest integer for a value out of range. */
@@ -19,6 +21,49 @@ export function toInt64(value: number): bigint {
 /** C's `(unsigned long long) value` on x86-64. */
 export function toUint64(value: number): bigint {
   return value >= 2 ** 63 ? (value < 2 ** 64 ? BigInt(value) : 0n) : BigInt.asUintN(64, toInt64(value));
+}
+
+/** Turns a 64-bit argument into the 32-bit one that has the same effect. */
+type Narrowing = (value: bigint) => number;
+/** Lua keeps all 64 bits of a position in a string. No string here is 2 GB long, so the nearest 32-bit one is as good. */
+const position: Narrowing = (value) => Math.max(Math.min(Number(value), MAX_INT32), -MAX_INT32);
+/** Lua casts any other integer argument to `int`, which keeps the low 32 bits. */
+const int: Narrowing = (value) => Number(BigInt.asIntN(32, value));
+
+/** By library and function: how its integer arguments are narrowed, and the first and last of them. */
+export const INTEGER_ARGUMENTS: Record<string, Record<string, IntegerArguments>> = {
+  _G: { select: [int, 1, 1], unpack: [int, 2, 3], error: [int, 2, 2] },
+  string: {
+    sub: [position, 2, 3],
+    byte: [position, 2, 3],
+    find: [position, 3, 3],
+    match: [position, 3, 3],
+    gsub: [int, 4, 4],
+    rep: [int, 2, 2],
+    char: [int, 1, Infinity],
+  },
+  table: { concat: [int, 3, 4], insert: [int, 2, -1], remove: [int, 2, 2] },
+  math: { ldexp: [int, 2, 2] },
+};
+/** A `last` of -1 means all but the final argument. */
+type IntegerArguments = readonly [narrow: Narrowing, first: number, last: number];
+
+export function withWideArguments(
+  { c }: Lua,
+  original: HostFunction,
+  [narrow, first, last]: IntegerArguments,
+): HostFunction {
+  return (L) => {
+    const count = c.lua_gettop(L);
+    const end = last < 0 ? count + last : Math.min(last, count);
+    for (let argument = first; argument <= end; argument++) {
+      const value = c.lua_tonumber(L, argument);
+      if (Math.abs(value) <= MAX_INT32) continue;
+      c.lua_pushnumber(L, narrow(toInt64(value)));
+      c.lua_replace(L, argument);
+    }
+    return original(L);
+  };
 }
 
 /** Writes the integer conversions into the format as plain text, and leaves the others to Lua. */
