@@ -27,8 +27,10 @@ interface Loaded {
 export class FunctionLibraries {
   /** The number of each library's record, by the library's name. */
   private numbers: Map<string, number>;
-  private bytes: number;
+  /** The size of the sources, as `MAX_LIBRARY_BYTES` counts it. */
+  bytes: number;
   private loaded: Loaded | null = null;
+  private hasFailedToCount = false;
 
   constructor(
     private readonly records: FunctionRecords,
@@ -42,8 +44,16 @@ export class FunctionLibraries {
     return this.records.sources;
   }
 
+  /** It is 0 if the libraries cannot be loaded, as with too low a `script-memory-limit`, because `INFO` must not fail. */
   get functionCount(): number {
-    return this.sources.length === 0 ? 0 : this.load().functions.size;
+    if (this.sources.length === 0 || (this.loaded === null && this.hasFailedToCount)) return 0;
+    try {
+      return this.load().functions.size;
+    } catch {
+      // `FCALL` reports the cause. A client that polls `INFO` should not run the libraries' code each time.
+      this.hasFailedToCount = true;
+      return 0;
+    }
   }
 
   get luaBytes(): number {

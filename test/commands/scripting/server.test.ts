@@ -332,6 +332,12 @@ await t.test('an asynchronous flush counts what it leaves to the garbage collect
   };
   t.equal(await flushed('FUNCTION', 'FLUSH', 'SYNC'), 0);
   await client.pipeline(['a', 'b'].map((name) => ['FUNCTION', 'LOAD', library(name, 'return 1')]));
+  const memory = await client.info('memory');
+  t.match(memory, {
+    number_of_functions: 2,
+    used_memory_functions: 2 * (library('a', 'return 1').length + 128),
+  });
+  t.equal(memory.used_memory_scripts, memory.used_memory_scripts_eval + memory.used_memory_functions);
   t.equal(await flushed('FUNCTION', 'FLUSH', 'ASYNC'), 3);
   t.equal(await flushed('SCRIPT', 'FLUSH'), 0);
   await evaluate('return 1');
