@@ -22,10 +22,10 @@ const REFUSALS: Record<Denial['reason'], Command> = {
 export function checkPermission(host: GuardHost, session: Session, command: Command, request: Request): void {
   const denial = findAndLogDenial(host, session, { command, request });
   if (denial !== null) {
-    const { reason, object } = denial;
+    const { reason, object, explanation = '' } = denial;
     const what =
       reason === 'command' ? `run the '${object}' command` : `access one of the ${reason}s used as arguments`;
-    throw new ReplyError(`NOPERM this user has no permissions to ${what}`);
+    throw new ReplyError(`NOPERM this user has no permissions to ${what}${explanation}`);
   }
   // This is `EXEC`. A doomed transaction had a command refused while queueing, so none of it will run anyway.
   if (command.runsTransaction && session.transaction?.isDoomed === false)

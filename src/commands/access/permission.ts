@@ -11,6 +11,8 @@ import { prefixOfTable, type User } from './user.js';
 
 /** A denied key or channel is cut to this length in errors and in `ACL LOG`. */
 const MAX_OBJECT_BYTES = 1024;
+const SCRIPTS_NEED_FULL_RIGHTS =
+  ": a proxy cannot check what a script does on its backend, so scripts need the rules '~* &* +@all'";
 
 export interface Denial {
   readonly reason: 'command' | 'key' | 'channel';
@@ -18,6 +20,8 @@ export interface Denial {
   readonly object: string;
   /** The position of the denied argument, or 0 if the command itself was denied. */
   readonly index: number;
+  /** The end of the error, for a denial that the user's rules alone do not explain. */
+  readonly explanation?: string;
 }
 
 /** A request that a user wants to run. */
@@ -56,7 +60,10 @@ export function mayReadAnyKeyIn(user: User, attempt: Attempt, tables: Tables): b
 
 function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial | null {
   const { command, request, sent = command } = attempt;
-  if (!allowsCommand(selector, attempt)) return { reason: 'command', object: sent.fullName, index: 0 };
+  if (sent.runsScript && attempt.isProxied && !hasFullRights(selector))
+    return { reason: 'command', object: sent.fullName, index: 0, explanation: SCRIPTS_NEED_FULL_RIGHTS };
+  if (!sent.isAllowedBeforeAuth && !selector.commands.allow(sent, request))
+    return { reason: 'command', object: sent.fullName, index: 0 };
   const denied = (reason: Denial['reason'], index: number): Denial => ({
     reason,
     object: request.text(index, MAX_OBJECT_BYTES),
@@ -87,13 +94,9 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
 }
 
 /**
- * In a proxy, a script needs full rights, because it runs on a backend as the proxy's own user and can use any command
- * on any key. Elsewhere, each command that it calls is checked.
+ * In a proxy, a script needs full rights, because it runs on a backend as the proxy's own user and can use any command,
+ * key and channel. Elsewhere, each command that it calls is checked.
  */
-function allowsCommand(
-  { commands, keys }: Selector,
-  { command, request, sent = command, isProxied }: Attempt,
-): boolean {
-  if (sent.runsScript && isProxied) return commands.isAll && keys.isAll;
-  return sent.isAllowedBeforeAuth || commands.allow(sent, request);
+function hasFullRights({ commands, keys, channels }: Selector): boolean {
+  return commands.isAll && keys.isAll && channels.isAll;
 }

@@ -53,9 +53,9 @@ function dryRun(call: Call, { users, commands, role }: Pick<Host, 'users' | 'com
     reply.ok();
     return;
   }
-  const { reason, object } = denial;
+  const { reason, object, explanation = '' } = denial;
   reply.text(
-    `This user has no permissions to ${reason === 'command' ? 'run' : 'access'} the '${object}' ${reason}`,
+    `This user has no permissions to ${reason === 'command' ? 'run' : 'access'} the '${object}' ${reason}${explanation}`,
   );
 }
 
