@@ -5,7 +5,7 @@ import { type CommandFamily, replying } from '../command.js';
 import { echoedArgument, wrongSubcommandArity } from '../errors.js';
 import { globArgument, type Matcher } from '../helpers/scan-options.js';
 import { container } from '../helpers/subcommand-help.js';
-import { onAnyBackend, onWholePool } from '../routing/scripts.js';
+import { killOnEveryBackend, onAnyBackend, onWholePool, statsOfBusyBackend } from '../routing/scripts.js';
 import type { AddPolicy } from '../scripting/function-libraries.js';
 import { decodeLibraries, encodeLibraries } from '../scripting/function-payload.js';
 import type { LibraryFunction } from '../scripting/library-loader.js';
@@ -176,7 +176,7 @@ export const functions: CommandFamily = {
         syntax: '',
         summary: 'Describes the running function, and counts the libraries.',
         run: replying(stats),
-        route: { run: onAnyBackend },
+        route: { run: statsOfBusyBackend },
       },
       {
         name: 'kill',
@@ -188,7 +188,7 @@ export const functions: CommandFamily = {
           scripts.kill('function');
           reply.ok();
         },
-        route: { run: onAnyBackend },
+        route: { run: killOnEveryBackend },
       },
     ]),
   ],

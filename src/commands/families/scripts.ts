@@ -4,7 +4,12 @@ import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
 import { notAnInteger } from '../errors.js';
 import { container } from '../helpers/subcommand-help.js';
-import { existsOnEveryBackend, onAnyBackend, onEveryBackend } from '../routing/scripts.js';
+import {
+  existsOnEveryBackend,
+  killOnEveryBackend,
+  onAnyBackend,
+  onEveryBackend,
+} from '../routing/scripts.js';
 import { type FlushHost, isAsyncFlush, keyCountOf, scriptRows, type ScriptsHost } from '../scripting/rows.js';
 import type { CachedScript } from '../scripting/script-cache.js';
 import { flagsOfScript } from '../scripting/shebang.js';
@@ -142,7 +147,7 @@ export const scripts: CommandFamily = {
           host.scripts.kill('script');
           reply.ok();
         },
-        route: { run: onAnyBackend },
+        route: { run: killOnEveryBackend },
       },
       {
         name: 'debug',

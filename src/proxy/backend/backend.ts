@@ -10,7 +10,7 @@ import { Breaker } from '../breaker.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
 import { type Dialect, KVROCKS, REDIS } from './dialect.js';
-import { type ConnectionId, type HandshakeResult, shakeHands } from './handshake.js';
+import { type ConnectionId, type HandshakeResult, shakeHands, signInCommands } from './handshake.js';
 import { BACKEND_FAULT, Link } from './link.js';
 import { fallBackTo } from './replies.js';
 import type { Words } from './words.js';
@@ -202,6 +202,26 @@ export class Backend {
   open(protocol: Protocol, prepare?: Preparation): Link {
     this.assertBreakerClosed();
     return this.connect(protocol, prepare);
+  }
+
+  /**
+   * Sends one command that a server accepts while a script keeps it busy. Such a server fails the usual handshake and
+   * trips the breaker, so this bypasses both, on a link of its own. `patienceMs` is added to `backend-timeout`.
+   */
+  async requestWhileBusy(words: Words, protocol: Protocol, patienceMs: number): Promise<Reply> {
+    if (this.isClosed) this.assertBreakerClosed();
+    const { settings, tls } = this.context;
+    const link: Link = new Link(this.address, () => this.links.delete(link), tls, this.context);
+    this.links.set(link, null);
+    link.expectSilence(patienceMs);
+    link.ready();
+    const setUp = signInCommands(settings['backend-user'], settings['backend-password']);
+    if (protocol === 3) setUp.push(['HELLO', 3]);
+    try {
+      return (await link.exchange([...setUp, words]))[setUp.length];
+    } finally {
+      link.close();
+    }
   }
 
   assertUp(): void {
