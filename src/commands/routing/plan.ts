@@ -10,6 +10,7 @@ import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import type { Written } from './in-flight-command.js';
 import type { Translation } from './route.js';
+import { ScriptWrites } from './script-writes.js';
 
 export function crossSlot(): ReplyError {
   return new ReplyError("CROSSSLOT Keys in request don't hash to the same slot");
@@ -35,6 +36,16 @@ export function checkOneShard(topology: Topology, keys: readonly Span[]): void {
   if (keys.some((key) => topology.shardOf(key) !== shard)) throw crossSlot();
 }
 
+/**
+ * Call before sending scripts that declare these keys. During a change of the ring, every key with one of their hash
+ * tags must move first. Returns null if none is left to move, or else a promise after which to call again.
+ */
+export function moveTagsOf(keys: readonly Span[], { topology, ringManager }: Pool): Promise<unknown> | null {
+  if (ringManager === null || !topology.isChanging || keys.length === 0) return null;
+  checkOneShard(topology, keys);
+  return ringManager.tags.require(keys);
+}
+
 /** What to send for the command. By default that is its own words, renamed if the route says so. */
 export function translationOf(call: Call, words: readonly Span[], pool: Pool): Translation {
   const { translate, as: name } = call.command.route;
@@ -46,7 +57,10 @@ export function translationOf(call: Call, words: readonly Span[], pool: Pool): T
 /** Tells the pool and the tables which keys the command will write. Returns their hashes, or null for a read. */
 export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
   if (!call.command.isWrite) return null;
-  call.session.progress.noteWrite();
+  const { progress, routing, pendingReplies } = call.session;
+  progress.noteWrite();
+  if (call.command.runsScript)
+    (routing.scriptWrites ??= new ScriptWrites(pendingReplies, pool)).add(call.key(indexes[0]));
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);
@@ -60,6 +74,7 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool):
 export function noteSent(call: Call, indexes: readonly number[]): void {
   const { session, command } = call;
   call.traffic.commands++;
+  if (command.runsScript) session.routing.hasScriptInFlight = true;
   if (session.tracking === null || !command.isReadOnly) return;
   for (const index of indexes) call.tracking.remember(session, call.argument(index));
 }
@@ -81,5 +96,7 @@ export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: P
   }
   // A later request could overtake the second step of a multi-step request, such as a redirection.
   if (!routing.hasMultiStepRequests) return false;
+  // A script may use keys that it does not declare, so its keys do not tell which requests it must stay in order with.
+  if (pool.topology.isChanging && (call.command.runsScript || routing.hasScriptInFlight)) return true;
   return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
 }

@@ -23,7 +23,7 @@ import { ForwardedWait } from './forwarded-wait.js';
 import { forward } from './forwarding.js';
 import { forWrite, InFlightCommand } from './in-flight-command.js';
 import { forwardMessage } from './messaging.js';
-import { beginWrites, checkOneShard, keyIndexesOf, mustAwaitReplies, noteSent } from './plan.js';
+import { beginWrites, checkOneShard, keyIndexesOf, moveTagsOf, mustAwaitReplies, noteSent } from './plan.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 
@@ -71,10 +71,11 @@ export class Router implements Executor {
       gate.opened.once(retry);
       return Outcome.Delayed;
     }
-    if (transaction !== null)
-      return execInPool(call, transaction, this.pool, this.host.shadow)
-        ? Outcome.Replied
-        : awaitReplies(session, retry);
+    if (transaction !== null) {
+      const wait = execInPool(call, transaction, this.pool, this.host.shadow);
+      if (wait === null) return Outcome.Replied;
+      return wait === 'replies' ? awaitReplies(session, retry) : awaitMove(wait, retry);
+    }
 
     let outcome: Outcome = Outcome.Replied;
     try {
@@ -91,7 +92,7 @@ export class Router implements Executor {
     // A write earlier in the pipeline may change the inputs of tables' functions, so do not run those functions yet.
     call.usesFeatures = !followsWrite;
     if (isAnsweredHere(call, indexes)) prepare(call);
-    else if (this.mayUseCopies(call)) this.requireCopies(call, indexes);
+    else if (this.mayUseCopies(call, indexes)) this.requireCopies(call, indexes);
   }
 
   private runOnKeys(call: Call, retry: () => void): Outcome {
@@ -106,6 +107,13 @@ export class Router implements Executor {
     if (command.mayBlock && command.row.timeout?.at(call.request) !== undefined)
       return this.block(call, indexes, retry);
     if (mustAwaitReplies(call, indexes, pool)) return awaitReplies(session, retry);
+    if (command.runsScript && pool.topology.isChanging) {
+      const move = moveTagsOf(
+        indexes.map((index) => call.request.argument(index)),
+        pool,
+      );
+      if (move !== null) return awaitMove(move, retry);
+    }
     if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
     const writesOrigin = checkDeclaredTables(call, indexes);
@@ -116,7 +124,7 @@ export class Router implements Executor {
       for (const index of indexes) call.features.resultCache.dropResult(call.key(index));
     }
 
-    const mayUseCopies = this.mayUseCopies(call);
+    const mayUseCopies = this.mayUseCopies(call, indexes);
     const lookup =
       mayUseCopies || command.route.describesCopy ? this.requireCopies(call, indexes) : Lookup.Miss;
     if (lookup === Lookup.Waiting && session.routing.waits++ < MAX_WAITS) return Outcome.Fetching;
@@ -191,10 +199,11 @@ export class Router implements Executor {
   }
 
   /** A client that watches or tracks keys relies on the owner to tell it of changes since its read. */
-  private mayUseCopies(call: Call): boolean {
+  private mayUseCopies(call: Call, indexes: readonly number[]): boolean {
     const { routing, tracking } = call.session;
     const { copy, needsOwner } = call.command.route;
-    return copy !== null && routing.watch === null && tracking === null && !needsOwner?.(call);
+    if (copy === null || routing.watch !== null || tracking !== null || needsOwner?.(call)) return false;
+    return routing.scriptWrites === null || !followsScript(call, indexes);
   }
 
   /** Looks for all the command's keys in the near cache, and starts any fetches. `Miss` means to forward it. */
@@ -251,6 +260,21 @@ export class Router implements Executor {
 function prepareHere(call: Call): boolean {
   call.usesFeatures = true;
   return prepare(call);
+}
+
+/** Whether the client's own scripts may have changed one of the keys since a copy of it was made. */
+function followsScript(call: Call, indexes: readonly number[]): boolean {
+  const { routing } = call.session;
+  const { scriptWrites } = routing;
+  if (scriptWrites?.prune()) return indexes.some((index) => scriptWrites.mayHaveChanged(call.key(index)));
+  routing.scriptWrites = null;
+  return false;
+}
+
+/** Delays a script, and with it the client's later requests, while the keys of its hash tags move. */
+function awaitMove(move: Promise<unknown>, retry: () => void): Outcome {
+  void move.then(retry);
+  return Outcome.Delayed;
 }
 
 /** Delays the request until the backends have answered all of the client's earlier requests. */

@@ -1,5 +1,6 @@
 import type { Reader, RemoteWatch } from '../../proxy/index.js';
 import type { PendingReplies } from '../session/pending-replies.js';
+import type { ScriptWrites } from './script-writes.js';
 
 /**
  * The proxy's routing state for one client.
@@ -19,6 +20,10 @@ export class RoutingState implements Reader {
   watch: RemoteWatch | null = null;
   /** The pool's `layoutVersion` when the outstanding requests were sent. It rises when keys may change owners. */
   layoutVersion = 0;
+  /** Null unless the client has recently sent a script that may write. */
+  scriptWrites: ScriptWrites | null = null;
+  /** Whether a script was sent along with the multi-step requests. Valid only if `hasMultiStepRequests`. */
+  hasScriptInFlight = false;
   /**
    * The key hashes of the unanswered multi-step requests. The value is true if one of those requests writes the key.
    */
@@ -41,6 +46,7 @@ export class RoutingState implements Reader {
   }
 
   noteMultiStep(hash: number, isWrite: boolean): void {
+    if (this.multiStepKeys === null) this.hasScriptInFlight = false;
     this.multiStepKeys ??= new Map();
     this.multiStepKeys.set(hash, isWrite || this.multiStepKeys.get(hash) === true);
   }

@@ -18,6 +18,7 @@ import {
   beginWrites,
   checkOneShard,
   keyIndexesOf,
+  moveTagsOf,
   mustAwaitReplies,
   noteSent,
   translationOf,
@@ -33,6 +34,8 @@ interface Plan {
   readonly watch: RemoteWatch | null;
   readonly steps: Step[];
   readonly keys: Span[];
+  /** The keys that its scripts declare. */
+  readonly scriptKeys: Span[];
   /** Extra commands to append, which set tables' default lifetimes. The client does not get their replies. */
   readonly afterwards: Translation['words'][];
   /** Whether the transaction must wait until the connection's earlier requests are answered. */
@@ -66,28 +69,33 @@ export async function watchInPool(call: Call, pool: Pool): Promise<Answer> {
   }
 }
 
-/** Returns false if it must be called again once the connection's earlier requests are answered. */
+/**
+ * Returns null once the transaction is sent or refused. Otherwise returns what to wait for before calling again: the
+ * replies to the connection's earlier requests, or the move of its scripts' hash tags.
+ */
 export function execInPool(
   call: Call,
   transaction: Transaction<Runnable>,
   pool: Pool,
   shadow: Shadow,
-): boolean {
+): 'replies' | Promise<unknown> | null {
   const { session, command, request } = call;
 
   let plan: Plan;
   try {
     plan = planOf(call, transaction, pool);
+    const move = moveTagsOf(plan.scriptKeys, pool);
+    if (move !== null) return move;
   } catch (error) {
     call.watches.endTransaction(session);
     call.reply.error(call.errors.report(error, command.fullName));
-    return true;
+    return null;
   }
   const { watch } = plan;
   // A watch uses a connection of its own, and a keyless command runs in the proxy. Neither is ordered with the client's
   // other requests, so none of those may be in flight meanwhile.
   const isAlone = watch !== null || plan.steps.includes(null);
-  if ((isAlone || plan.mustAwaitReplies) && session.pendingReplies.isAwaited) return false;
+  if ((isAlone || plan.mustAwaitReplies) && session.pendingReplies.isAwaited) return 'replies';
 
   // The transaction takes over the watch, and `sendTransaction` ends it.
   session.routing.watch = null;
@@ -100,7 +108,7 @@ export function execInPool(
   const inFlight = new InFlightCommand(call.begin(session, command, request), pool, written);
   const done = inFlight.follow(pool.gate.shared(() => sendTransaction(call, plan, pool, shadow)));
   if (isAlone) session.blockedUntil = done;
-  return true;
+  return null;
 }
 
 function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Plan {
@@ -111,6 +119,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
     watch,
     steps: [] as Step[],
     keys: watch === null ? [] : [watch.key],
+    scriptKeys: [] as Span[],
     afterwards: [] as Translation['words'][],
     mustAwaitReplies: false,
   };
@@ -133,6 +142,7 @@ function planOf(call: Call, transaction: Transaction<Runnable>, pool: Pool): Pla
       }
       const words = request.arguments();
       for (const index of indexes) plan.keys.push(words[index]);
+      if (command.runsScript) for (const index of indexes) plan.scriptKeys.push(words[index]);
       plan.mustAwaitReplies ||= mustAwaitReplies(call, indexes, pool);
       checkDeclaredTables(call, indexes);
       if (command.route.isLocal?.(call))

@@ -54,6 +54,12 @@ export class Ketama {
     return this.nodesWithPoints === 1 || this.tag.find(prefix);
   }
 
+  /** The key's hash tag without its marks, one character for each byte. Null if the key has none. */
+  tagOf(key: Span): string | null {
+    const { tag } = this;
+    return tag.find(key) ? key.region.bytes.toString('latin1', tag.start, tag.end) : null;
+  }
+
   /** The next `count` distinct nodes clockwise after the key's owner, or fewer if the ring has fewer. */
   successors(key: Span, count: number): number[] {
     const wanted = Math.min(count + 1, this.nodesWithPoints);

@@ -27,6 +27,7 @@ import {
   saveRingState,
 } from './ring-state.js';
 import { Ring } from './ring.js';
+import { TagMover } from './tag-mover.js';
 
 const MAX_FORMER_LAYOUTS = 8;
 const KEYS_PER_STEP = 512;
@@ -43,6 +44,7 @@ export interface Step {
 
 /** Changes the ring and moves keys after a change. It saves the ring's state, so a restart loses track of no key. */
 export class RingManager {
+  readonly tags: TagMover;
   private lastChange: Promise<unknown> = Promise.resolve();
   /**
    * How often the ring has returned to a former layout since the last rebalance. Each time, keys may have moved back to
@@ -56,7 +58,9 @@ export class RingManager {
     readonly ring: Ring,
     private readonly registry: Backends,
     private readonly gate: Gate,
-  ) {}
+  ) {
+    this.tags = new TagMover(ring, gate, registry.context.clock);
+  }
 
   /**
    * If the configured layout was edited since the last start, the edit is applied as a change of the ring. If it was

@@ -103,7 +103,7 @@ export class Ring implements Topology {
   async exchange(operation: Operation): Promise<Reply[]> {
     const { keys } = operation;
     const areOnOwner = keys.every((key) => this.settledOwnerOf(key) !== null);
-    if (!areOnOwner && (operation.isWrite || keys.length > 1)) {
+    if (!areOnOwner && (operation.isWrite || keys.length > 1 || this.usesWholeTag(operation))) {
       const moves = await Promise.allSettled(keys.map((key) => this.moveToOwner(key)));
       const failure = moves.find((move) => move.status === 'rejected');
       if (failure !== undefined) return [await this.runAfterFailedMove(operation, failure.reason)];
@@ -128,6 +128,20 @@ export class Ring implements Topology {
     return wasMoved;
   }
 
+  tagOf(key: Span): string | null {
+    return this.current.ketama.tagOf(key);
+  }
+
+  /** The backends, other than the owner, that may still hold keys with this key's hash tag. */
+  formerOwnersOfTag(key: Span): Backend[] {
+    const { current, former } = this.state;
+    // A layout with other marks for tags may have spread the keys over all of its backends.
+    const owners = this.former.flatMap(({ ketama, owners }, age) =>
+      former[age].tag === current.tag ? [owners[ketama.nodeOf(key)]] : owners,
+    );
+    return othersThan(this.ownerOf(key), owners);
+  }
+
   newHeartbeat(): Heartbeat {
     return ROLE_HEARTBEAT;
   }
@@ -146,9 +160,13 @@ export class Ring implements Topology {
   }
 
   private formerOwnersOf(key: Span): Backend[] {
-    const owner = this.ownerOf(key);
-    const owners = new Set(this.former.map(({ ketama, owners }) => owners[ketama.nodeOf(key)]));
-    return [...owners].filter((backend): backend is Backend => backend !== null && backend !== owner);
+    const owners = this.former.map(({ ketama, owners }) => owners[ketama.nodeOf(key)]);
+    return othersThan(this.ownerOf(key), owners);
+  }
+
+  /** Such a script must run on the owner, to which `TagMover` has brought the rest of the tag's keys. */
+  private usesWholeTag({ keys, runsScript }: Operation): boolean {
+    return runsScript === true && this.tagOf(keys[0]) !== null;
   }
 
   /** After a move has failed, only a deletion may still run. Any other command gets the move's error. */
@@ -171,6 +189,13 @@ export class Ring implements Topology {
     }
     return null;
   }
+}
+
+/** Leaves out the owner, abandoned backends and repeats. */
+function othersThan(owner: Backend, backends: readonly (Backend | null)[]): Backend[] {
+  return [...new Set(backends)].filter(
+    (backend): backend is Backend => backend !== null && backend !== owner,
+  );
 }
 
 /** Rethrows a move's error as "not run". The move itself may have run, but the client's command was never sent. */
