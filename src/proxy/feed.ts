@@ -82,6 +82,15 @@ export class Feed {
     else if (this.current?.failure !== null) void this.start();
   }
 
+  /** Sends a heartbeat now. Returns whether every change from before the call has been reported. */
+  async confirm(): Promise<boolean> {
+    const { link } = this;
+    if (link === null || !this.isTracked) return false;
+    const askedAt = this.backend.context.clock.monotonicMs();
+    await this.sendHeartbeat(link);
+    return this.confirmedAt >= askedAt;
+  }
+
   close(): void {
     this.current?.close();
   }

@@ -4,6 +4,7 @@ import { callsOf, NEEDS_ACL, skipOn, startBackend } from '../support/backend.js'
 import { type Client, type Command, until } from '../support/client.js';
 import { startInProcess } from '../support/in-process.js';
 import { temporaryFolder } from '../support/servers.js';
+import { moduleOf } from '../tables/windows/setup.js';
 import { configure, nameOn, placementOf, plain, ringOf, serve } from './serving/setup.js';
 
 const [old, added] = await Promise.all([serve(t, startBackend()), serve(t, startBackend())]);
@@ -106,6 +107,22 @@ await t.test('a connection reads what its script wrote to an undeclared key', as
     t.equal(await callsOf(old.client, 'get'), reads, "another backend's copies stay in use");
   }
 });
+
+await t.test(
+  "a derived value reflects the connection's script, though the backend reports no changes",
+  NEEDS_ACL,
+  async (t) => {
+    const tables = moduleOf(
+      "price: { type: 'number' }, twice: { type: 'number', from: ['price'], compute: ([n]) => n * 2 }",
+    ).path;
+    await old.client.call('ACL', 'SETUSER', 'default', '-client|tracking');
+    const { client } = await startProxy(t, { tables, 'max-staleness': 60_000 });
+    await old.client.call('ACL', 'SETUSER', 'default', '+@all');
+    await client.call('SET', 'price:{t}', 1);
+    t.equal(await client.call('GET', 'twice:{t}'), '2');
+    t.strictSame(await client.pipeline([increment('{t}', 'price:{t}'), ['GET', 'twice:{t}']]), [2, '4']);
+  },
+);
 
 await t.test('a script needs every key, channel and command', async (t) => {
   const { client } = await startProxy(t);

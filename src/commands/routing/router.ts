@@ -74,7 +74,7 @@ export class Router implements Executor {
     if (transaction !== null) {
       const wait = execInPool(call, transaction, this.pool, this.host.shadow);
       if (wait === null) return Outcome.Replied;
-      return wait === 'replies' ? awaitReplies(session, retry) : awaitMove(wait, retry);
+      return wait === 'replies' ? awaitReplies(session, retry) : delayUntil(wait, retry);
     }
 
     let outcome: Outcome = Outcome.Replied;
@@ -112,7 +112,7 @@ export class Router implements Executor {
         indexes.map((index) => call.request.argument(index)),
         pool,
       );
-      if (move !== null) return awaitMove(move, retry);
+      if (move !== null) return delayUntil(move, retry);
     }
     if (command.route.write !== null) return this.writeInSteps(call, indexes, command.route.write(call));
     if (isAnsweredHere(call, indexes)) return this.runHere(call, indexes, retry);
@@ -187,6 +187,14 @@ export class Router implements Executor {
     const { session } = call;
     // The command's inputs are read on a different link from the connection's writes, so those must finish first.
     if (session.pendingReplies.isAwaited) return awaitReplies(session, retry);
+    const catchUp = session.routing.scriptWrites?.catchUp() ?? null;
+    if (catchUp !== null) {
+      // The pipeline's lookahead may read an outdated copy meanwhile, so its results are discarded afterwards.
+      return delayUntil(catchUp, () => {
+        session.progress.noteWrite();
+        retry();
+      });
+    }
     try {
       if (!prepareHere(call)) return Outcome.Fetching;
       execute(call);
@@ -271,9 +279,9 @@ function followsScript(call: Call, indexes: readonly number[]): boolean {
   return false;
 }
 
-/** Delays a script, and with it the client's later requests, while the keys of its hash tags move. */
-function awaitMove(move: Promise<unknown>, retry: () => void): Outcome {
-  void move.then(retry);
+/** Delays the request, and with it the client's later requests. */
+function delayUntil(event: Promise<unknown>, retry: () => void): Outcome {
+  void event.then(retry);
   return Outcome.Delayed;
 }
 

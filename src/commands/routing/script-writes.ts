@@ -11,6 +11,8 @@ import type { PendingReplies } from '../session/pending-replies.js';
 export class ScriptWrites {
   /** When each backend's last script was answered, on the monotonic clock. `Infinity` until it is. */
   private readonly answeredAt = new Map<Backend, number>();
+  /** The backends that have run a script since the last `catchUp`. */
+  private readonly unconfirmed = new Set<Backend>();
   private isAwaitingReplies = false;
 
   constructor(
@@ -20,7 +22,10 @@ export class ScriptWrites {
 
   /** Call when a script that may write is sent. `key` is one of its declared keys. */
   add(key: Span): void {
-    for (const backend of this.pool.topology.ownersOf(key)) this.answeredAt.set(backend, Infinity);
+    for (const backend of this.pool.topology.ownersOf(key)) {
+      this.answeredAt.set(backend, Infinity);
+      this.unconfirmed.add(backend);
+    }
     if (!this.isAwaitingReplies) this.awaitReplies();
   }
 
@@ -29,6 +34,18 @@ export class ScriptWrites {
     const { answeredAt, pool } = this;
     const owner = pool.topology.settledOwnerOf(key);
     return owner === null || answeredAt.has(owner);
+  }
+
+  /**
+   * For a read that cannot do without copies, as when a table's function reads its inputs. Call once the scripts are
+   * answered. Returns null if the near cache already reflects them, or else a promise that resolves when it does.
+   */
+  catchUp(): Promise<unknown> | null {
+    this.prune();
+    const backends = [...this.unconfirmed].filter((backend) => this.answeredAt.has(backend));
+    this.unconfirmed.clear();
+    const { nearCache } = this.pool;
+    return backends.length === 0 ? null : Promise.all(backends.map((backend) => nearCache.catchUp(backend)));
   }
 
   /** Forgets the scripts that are older than any copy in use. Returns whether any are left. */

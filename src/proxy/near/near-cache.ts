@@ -26,6 +26,7 @@ import {
   RecordHeader,
   type Tier,
 } from '../../storage/index.js';
+import type { Backend } from '../backend/backend.js';
 import { type Feed, type FeedListener, Feeds } from '../feed.js';
 import type { PendingWrites } from '../pending-writes.js';
 import type { Topology } from '../topology.js';
@@ -165,6 +166,12 @@ export class NearCache implements FeedListener {
     this.allConfirmedUntil = -Infinity;
     this.invalidUpToByFeed.set(feed, this.highestInvalidVersion);
     for (const [hash, fetch] of this.fetches) if (fetch.feed === feed) this.fetches.delete(hash);
+  }
+
+  /** Resolves once no copy from the backend lacks a write that was acknowledged before the call. */
+  async catchUp(backend: Backend): Promise<void> {
+    const feed = this.feeds.get(backend);
+    if (feed !== undefined && !(await feed.confirm())) this.reset(feed);
   }
 
   /** Marks every existing copy as invalid, without removing any. */
