@@ -16,6 +16,8 @@ import { replyEntry } from './replies.js';
 
 /** The length of the first page of a search for idle entries, unless fewer are wanted. */
 const FIRST_PAGE_LENGTH = 16;
+/** With nothing pending, a blocked `CLAIM` looks again no more often than this, however short its idle time. */
+const MIN_POLL_MS = 100;
 
 export interface Reader {
   readonly stream: Stream;
@@ -124,5 +126,5 @@ function findIdle({ stream, group, now }: Reader, minIdleMs: number | null, coun
     if (idle.length === count) break;
   }
   // Whatever is delivered from now on becomes idle no sooner than this.
-  return { idle, nextClaimAt: minIdleMs === 0 ? Infinity : now + minIdleMs };
+  return { idle, nextClaimAt: minIdleMs === 0 ? Infinity : now + Math.max(minIdleMs, MIN_POLL_MS) };
 }
