@@ -47,6 +47,11 @@ await t.test('a stream and its pending entries may be larger than memory', async
   t.equal(await client.call('OBJECT', 'ENCODING', 'log'), 'stream');
   t.strictSame(await client.call('SCAN', 0, 'TYPE', 'stream', 'COUNT', 100), ['0', ['log']]);
 
+  await client.call('CONFIG', 'RESETSTAT');
+  t.equal(await client.call('XTRIM', 'log', 'MAXLEN', 0, 'ACKED'), 0);
+  const batches = Number((await client.info()).disk_read_batches);
+  t.ok(batches > 0 && batches < 100, `a trim that checks each entry waits for the disk ${batches} times`);
+
   for (const [command, most] of [
     [adds(length + 2, 1)[0], 200],
     [['XACK', 'log', 'g', 5000], 1200],

@@ -213,6 +213,11 @@ export class Group {
     return items.map(({ key, value }) => decodePending(idEnding(key), value));
   }
 
+  /** Throws `NOT_RESIDENT` unless `pending` can answer for every id in the range. */
+  fetchPending(range: IdRange): void {
+    this.tree.runs(this.pendingKeys(range, null), Infinity);
+  }
+
   /** The highest pending id, or null if there is none. It does not see staged changes. */
   lastPendingId(): StreamId | null {
     const run = this.tree.runs(rangeOf(this.number, Tag.Pending), 1, true).at(0);

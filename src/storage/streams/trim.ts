@@ -77,10 +77,16 @@ function trimByEntry(
     const node = entries.nodeAt(rank);
     if (deletedSoFar() + node.length > limit) return;
     const isLastNode = stillWanted(rank) < node.length;
-    // Reading as many entries again as have been passed fetches the nodes in batches that double in size.
+    // Each wait for the disk restarts the trim. So read as many entries again as have been passed, with their pending
+    // entries, which fetches the nodes in batches that double in size.
     if (rank >= fetchedUpTo) {
-      const ahead = Math.min(rank - startRank, stillWanted(rank), limit);
-      fetchedUpTo = rank + entries.idsFrom(rank, ahead).length;
+      const ahead = Math.max(Math.min(rank - startRank, stillWanted(rank), limit), node.length);
+      const ids = entries.idsFrom(rank, ahead);
+      const range = { first: ids[0], last: ids[ids.length - 1] };
+      mapFetchingTogether(groups.all(), (group) => {
+        group.fetchPending(range);
+      });
+      fetchedUpTo = rank + ids.length;
     }
     for (const id of entries.idsFrom(rank, node.length)) {
       if (stillWanted(rank++) <= 0 || (references === 'acked' && isUnread(id))) return;
