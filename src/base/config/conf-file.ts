@@ -22,7 +22,7 @@ export function readConfFile(file: string, files: Files): string {
   return text;
 }
 
-/** Parses lazily, so that the first error in the file is the one reported. */
+/** Parses lazily, so that errors are reported in the order of their lines. */
 export function* parseConfFile(text: string, file: string): Generator<Directive> {
   for (const [index, line] of text.split(/\r\n|\r|\n/).entries()) {
     if (/^[ \t\v\f]*(#|$)/.test(line)) continue;

@@ -11,8 +11,9 @@ import { path } from './text-types.js';
 
 export const MAX_INCLUDE_DEPTH = 8;
 export const MAX_INCLUDES = 100;
+const MAX_REPORTED_FAULTS = 100;
 
-/** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that says where the error is and why. */
+/** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` with a line for each fault, which says where it is and why. */
 export function loadSettings(argv: string[], files: Files = SYSTEM.files): Settings {
   return applyDirectives(directivesOf(argv, files), files);
 }
@@ -30,14 +31,31 @@ function directivesIn(file: string, files: Files): Iterable<Directive> {
 /** Starts from the defaults, and applies each directive in turn. `files` reads the files that `include` names. */
 export function applyDirectives(directives: Iterable<Directive>, files: Files = SYSTEM.files): Settings {
   const settings = defaultSettings();
-  for (const directive of withIncludes(directives, files)) {
-    withErrorPrefix(`${directive.place}: `, () => {
-      apply(settings, directive);
-    });
-  }
+  // A file that was written for Redis has dozens of lines to mend, so one attempt reports them all.
+  const faults: string[] = [];
+  collectFault(faults, '', () => {
+    for (const directive of withIncludes(directives, files)) {
+      if (faults.length === MAX_REPORTED_FAULTS)
+        throw new SettingError('the remaining lines were not checked');
+      collectFault(faults, `${directive.place}: `, () => {
+        apply(settings, directive);
+      });
+    }
+  });
+  if (faults.length > 0) throw new SettingError(faults.join('\n'));
   const conflict = findConflict(settings);
   if (conflict !== null) throw new SettingError(conflict.reason);
   return settings;
+}
+
+/** Runs `work`, and adds the message of any `SettingError` to `faults`, after `prefix`. */
+function collectFault(faults: string[], prefix: string, work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    if (!(error instanceof SettingError)) throw error;
+    faults.push(prefix + error.message);
+  }
 }
 
 /** Replaces each `include` with the directives of its file. `total` counts the files included at every depth. */

@@ -135,6 +135,19 @@ t.test('a bad line is named with its cause, and its value is never shown', async
   }
 });
 
+t.test('every bad line is reported at once, up to a limit', async (t) => {
+  const folder = t.testdir({ few: 'hz 10\nport 1\nsave 900 1\ndir "open', many: 'hz 10\n'.repeat(101) });
+  t.match(refusal(join(folder, 'few')).split('\n'), [
+    /line 1: unknown/,
+    /line 3: bad value/,
+    /line 4: unbalanced/,
+  ]);
+  t.match(
+    refusal(join(folder, 'many')),
+    /line 100: unknown setting 'hz'\nthe remaining lines were not checked$/,
+  );
+});
+
 t.test('a bad flag is named', async (t) => {
   t.match(refusal('--port', 'x'), /^--port: bad value for port/);
   t.match(refusal('--port'), /^--port: port needs a value/);
