@@ -69,8 +69,11 @@ export class Keyspace extends RecordReader {
   now = this.tiers.clock.epochMs();
   /** How many edits have been applied since the start, journalled or not. */
   editCount = 0;
-  /** How many of those edits `countAsChanges` has merged into others. */
-  private mergedEdits = 0;
+  /**
+   * The number of changes that `INFO` reports. An edit of a client's key counts as one. Edits of parts, and the removal
+   * of what a deletion or a flush left behind, do not count.
+   */
+  changeCount = 0;
   private keepsExpired = false;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
@@ -346,14 +349,9 @@ export class Keyspace extends RecordReader {
     if (this.isKeptInMemory(key)) evictor.promote(key.record);
   }
 
-  /** The number of changes that `INFO` reports. Most edits count as one each. */
-  get changeCount(): number {
-    return this.editCount - this.mergedEdits;
-  }
-
-  /** Counts the edits since `editCount` had this value as so many changes. Redis counts the move of an element as one. */
-  countAsChanges(editCountBefore: number, changes: number): void {
-    this.mergedEdits += Math.max(this.editCount - editCountBefore - changes, 0);
+  /** Counts at most `changes` since `changeCount` had this value. Redis counts the move of an element as one change. */
+  countAsChanges(changeCountBefore: number, changes: number): void {
+    this.changeCount = Math.min(this.changeCount, changeCountBefore + changes);
   }
 
   /** The tier that the key is in, ignoring any copy that was loaded only for the current command. */
@@ -532,6 +530,7 @@ export class Keyspace extends RecordReader {
     // Clearing the whole store frees everything at once, with no background work.
     if (!this.isInDryRun && (database === null || this.isAloneInStore(database))) {
       this.editCount++;
+      this.changeCount++;
       this.residency.clear(flushed);
       this.tracer?.flushed?.();
       journal.appendFlush(this.nextVersion());
@@ -602,6 +601,7 @@ export class Keyspace extends RecordReader {
     assert(!this.undoLog.isOpen, 'a change of the mapping is not made where it may have to be undone');
     journal.appendMapping(mapping, this.nextVersion());
     this.editCount++;
+    this.changeCount++;
     this.residency.remap(mapping, changed);
   }
 
@@ -727,6 +727,7 @@ export class Keyspace extends RecordReader {
     const existed = tracer !== null && this.hasValue(key);
     this.editCount++;
     this.residency.apply(key, edit, cause);
+    if (!isInternal(key.hash) && key.database !== NO_DATABASE) this.changeCount++;
     if (tracer !== null && edit.header.kind !== Kind.Absent) tracer.wrote(key, existed);
   }
 

@@ -177,7 +177,7 @@ function replyPair<Value>(
  */
 function store(call: Call, old: Span | null, text: string, expiresAt: number | null): void {
   const { keyspace } = call;
-  const { editCount } = keyspace;
+  const { changeCount } = keyspace;
   if (expiresAt === null) {
     rewriteString(call, old, text);
     return;
@@ -188,7 +188,7 @@ function store(call: Call, old: Span | null, text: string, expiresAt: number | n
     if (expiresAt !== NO_EXPIRY && expiresAt <= keyspace.now) keyspace.remove(key);
     else if (expiresAt !== keyspace.header(key).expiresAt) keyspace.setExpiry(key, expiresAt);
   });
-  keyspace.countAsChanges(editCount, 1);
+  keyspace.countAsChanges(changeCount, 1);
 }
 
 export const boundedIncrement: CommandFamily = {

@@ -91,7 +91,7 @@ function move(call: Call, from: End, to: End): void {
     if (timeoutMs !== null) call.wait = { firstKey: 1, lastKey: 1, wakesFor: LIST_POPS.wakesFor, timeoutMs };
     return;
   }
-  const { editCount } = call.keyspace;
+  const { changeCount } = call.keyspace;
   const entry = call.scratch();
   source.forEach(rangeToPop(call, 1, source, from, 1), false, (element) => {
     call.reply.bulk(element);
@@ -101,7 +101,7 @@ function move(call: Call, from: End, to: End): void {
   listAt(call, 2).push(to, entry.span(), 1);
   const list = listAt(call, 1);
   list.remove(list.rangeAt(from, 1));
-  call.keyspace.countAsChanges(editCount, 1);
+  call.keyspace.countAsChanges(changeCount, 1);
 }
 
 function pushEvent(end: End): string {

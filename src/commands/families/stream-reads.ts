@@ -118,7 +118,7 @@ function historyStartOf(call: Call, idAt: number): StreamId | null {
 function readGroup(call: Call): void {
   const options = readOptionsOf(call, { hasGroup: true });
   const { keys, count, timeoutMs } = options;
-  const { now, editCount } = call.keyspace;
+  const { now, changeCount } = call.keyspace;
   const groupOf = ({ stream, keyAt }: Source): ReturnType<typeof groupAt> =>
     groupAt(call, stream, keyAt, options.groupAt, ' in XREADGROUP with GROUP option');
   const sources = mapSources(call, keys, (source) => {
@@ -145,7 +145,7 @@ function readGroup(call: Call): void {
   const results = deliveries.filter(({ isReplied }) => isReplied);
   replyResults(call, results);
   for (const stream of streams) stream.commit();
-  call.keyspace.countAsChanges(editCount, changes);
+  call.keyspace.countAsChanges(changeCount, changes);
   if (results.length > 0 || timeoutMs === null) return;
   const retryInMs =
     deliveries.reduce((least, { nextClaimAt }) => Math.min(least, nextClaimAt), Infinity) - now;
