@@ -501,7 +501,7 @@ export class Keyspace extends RecordReader {
     this.discard(key, ChangeCause.Client);
     if (this.isInDryRun) return;
     this.tiers.statistics.expiredKeys++;
-    this.mergedEdits++;
+    this.changeCount--;
     this.tracer?.deleted(key);
   }
 
