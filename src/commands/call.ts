@@ -224,10 +224,11 @@ export class Call {
     return this.mainKey;
   }
 
-  /** The database of the key at `index`. */
+  /** The database of the key at `index`. A proxy has only one, and must check for `CROSSSLOT` before any option. */
   databaseOf(index: number): number {
     const { targetDatabase, row } = this.command;
-    return targetDatabase !== null && index === row.target ? targetDatabase(this) : this.session.database;
+    const isTarget = targetDatabase !== null && index === row.target && this.ownsKeys;
+    return isTarget ? targetDatabase(this) : this.session.database;
   }
 
   /** Locates a key that is not an argument, in the session's database. */
