@@ -124,7 +124,7 @@ await t.test(
   },
 );
 
-await t.test('a script needs every key, channel and command', async (t) => {
+await t.test('a script needs every key and command', async (t) => {
   const { client } = await startProxy(t);
   const script: Command = ['EVAL', "return redis.call('publish', 'news', 1)", 1, 'key'];
   const runAs = async (rules: string) => {
@@ -132,16 +132,11 @@ await t.test('a script needs every key, channel and command', async (t) => {
     const replies = await client.pipeline([['AUTH', 'app', 'x'], script, ['AUTH', 'default', 'x']]);
     return plain(replies[1]);
   };
-  for (const rules of [
-    '~* resetchannels +@all',
-    '~* &news +@all',
-    '~* &* +@all -@dangerous',
-    '~key &* +@all',
-  ]) {
-    t.match(await runAs(rules), /^NOPERM .* 'eval' command: a proxy .* '~\* &\* \+@all'$/, rules);
+  for (const rules of ['~* +@all -@scripting', '~* &* +@all -@dangerous', '~key &* +@all']) {
+    t.match(await runAs(rules), /^NOPERM .* 'eval' command: a proxy .* '~\* \+@all'$/, rules);
     t.match(await client.call('ACL', 'DRYRUN', 'app', ...script), /'eval' command: a proxy/);
   }
-  t.equal(await runAs('~* &* +@all'), 0);
+  t.equal(await runAs('~* +@all'), 0, 'as in release 0.1.0');
 });
 
 await t.test('a runaway script can be stopped', NEEDS_BUSY, async (t) => {

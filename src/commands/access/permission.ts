@@ -12,7 +12,7 @@ import { prefixOfTable, type User } from './user.js';
 /** A denied key or channel is cut to this length in errors and in `ACL LOG`. */
 const MAX_OBJECT_BYTES = 1024;
 const SCRIPTS_NEED_FULL_RIGHTS =
-  ": a proxy cannot check what a script does on its backend, so scripts need the rules '~* &* +@all'";
+  ": a proxy cannot check what a script does on its backend, so scripts need the rules '~* +@all'";
 
 export interface Denial {
   readonly reason: 'command' | 'key' | 'channel';
@@ -95,8 +95,9 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
 
 /**
  * In a proxy, a script needs full rights, because it runs on a backend as the proxy's own user and can use any command,
- * key and channel. Elsewhere, each command that it calls is checked.
+ * key and channel. Elsewhere, each command that it calls is checked. Channels are not required, because release 0.1.0
+ * let a user without any run scripts, and a new user has none.
  */
-function hasFullRights({ commands, keys, channels }: Selector): boolean {
-  return commands.isAll && keys.isAll && channels.isAll;
+function hasFullRights({ commands, keys }: Selector): boolean {
+  return commands.isAll && keys.isAll;
 }
