@@ -97,7 +97,7 @@ await t.test('--stat', NEEDS_TERMINAL, async (t) => {
 await t.test('interactive', NEEDS_TERMINAL, async (t) => {
   const terminal = onTerminal(t);
   await terminal.type('', new RegExp(`127.0.0.1:${port}> `));
-  await terminal.type('set ', /key value \[NX ?\| ?XX\]/);
+  await terminal.type('set ', /key value \[NX ?\| ?XX ?\| ?IFEQ/);
   await terminal.type('greeting "hello there"\r', /^OK\s.*> /ms);
   await terminal.type('get greeting\r', /^"hello there"\s.*> /ms);
   await terminal.type('help hmget\r', /HMGET key field \[field \.\.\.\]\s+summary: \w.*group: hash\s.*> /s);

@@ -10,7 +10,7 @@ function setUp(members: number) {
   const endOfTurn = new EndOfTurn({ onNextTurn: (callback) => turns.push(callback) });
   const group = new InputGroup({ warmFirstKeys: ({ length }) => events.push(`warm ${length}`) }, endOfTurn);
   for (let member = 0; member < members; member++) {
-    group.add(new InputBuffer(), () => {
+    group.add(new InputBuffer(), 0, () => {
       events.push(`run ${member}`);
       endOfTurn.once(() => events.push(`reply ${member}`));
     });

@@ -66,7 +66,7 @@ await t.test('a record header, with every choice of attributes', async (t) => {
     const decoded = headerOf({ ...ATTRIBUTES, kind: Kind.Hash, version: 0 });
     t.strictSame([decoded.decode(region, 3), decoded], [end, header]);
   }
-  for (const start of ['0600', '0700', '0e00', '0180'])
+  for (const start of ['0600', '0700', '1000', '0180'])
     t.throws(() => new RecordHeader().decode(new Region(bytesOf(`${start} 010203040506`)), 0), /unknown/);
 });
 

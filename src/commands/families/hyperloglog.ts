@@ -162,6 +162,8 @@ export const hyperLogLog: CommandFamily = {
       flags: ['write', 'denyoom', 'admin'],
       keys: { first: 2, last: 2, step: 1 },
       announce: announceNothing,
+      // As in Redis, the read right is enough, because only the encoding may change.
+      keyUse: 'RO access',
       syntax: '(ENCODING | DECODE | GETREG | TODENSE) key',
       summary: "Shows a HyperLogLog's encoding or registers. The last two make it dense.",
       run: pfdebug,

@@ -82,6 +82,6 @@ t.test("the pool's other settings", async (t) => {
   const config = new Config(loadSettings(['--backend-password', 'SECRET']));
   t.notMatch(config.entries().join(), /backend-password|SECRET/);
   for (const name of ['backend-cluster', 'backend-hash', 'backend-hash-tag', 'backend-user']) {
-    t.throws(() => config.set([[name, '']]), /immutable/, name);
+    t.throws(() => config.set([[name, 'xy']]), /immutable/, name);
   }
 });

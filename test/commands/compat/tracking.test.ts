@@ -172,10 +172,9 @@ await t.test('expiry reaches a client that is idle, and one that is waiting', as
   t.strictSame((await client.read()).map(toValue), [['invalidate', ['brief']]]);
 
   await heard(client, ['SET', 'brief', 1, 'PX', 100], ['GET', 'brief']);
-  await admin.call('CLIENT', 'PAUSE', 5000, 'WRITE');
-  t.strictSame(await client.call('SET', 'held', 1), ['invalidate', ['brief']]);
-  await admin.call('CLIENT', 'UNPAUSE');
-  t.strictSame(await heard(client), ['OK']);
+  t.strictSame(await client.call('BLPOP', 'awaited', 0), ['invalidate', ['brief']]);
+  await admin.call('RPUSH', 'awaited', 'job');
+  t.strictSame(await heard(client), [['awaited', 'job']]);
 });
 
 await t.test('a move to disk is no change, and a drop is one', async (t) => {

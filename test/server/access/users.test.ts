@@ -110,7 +110,9 @@ await t.test(
       const parts = name.split('|');
       const arity = redis.get(name)[1];
       // The keys are 1, 2 and so on. Where an argument counts them, all are 1.
-      const rest = Array.from({ length: Math.abs(arity) - parts.length }, (_, index) => String(index + 1));
+      // Redis 7.0 checks no key of a `PFMERGE` that has no source.
+      const length = Math.abs(arity) - parts.length + (name === 'pfmerge' ? 1 : 0);
+      const rest = Array.from({ length }, (_, index) => String(index + 1));
       const counted = redis.get(name)[8].some((spec) => spec.flat().includes('keynum'));
       return [...parts, ...(counted ? rest.map(() => '1') : rest)];
     });
