@@ -26,7 +26,8 @@ export const builtinGenerator: Generator = {
       nextIndex: uniformSampler(traffic.ids, random),
     };
     const run: Run = (port, seconds) => drive(port, traffic, nextIndex, { seconds }, mix);
-    return channels ? (port, seconds) => withSubscribers(port, channels, () => run(port, seconds)) : run;
+    if (channels === undefined) return run;
+    return (port, seconds) => withSubscribers(port, channels, () => run(port, seconds));
   },
 };
 
