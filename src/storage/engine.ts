@@ -126,9 +126,11 @@ export class Engine {
     this.release();
   }
 
-  /** Sets the time by which keys expire. It stands still during a hold. */
+  /** Sets the time by which keys expire, and by which their uses are dated. It stands still during a hold. */
   updateTime(): void {
-    this.keyspace.now = this.isHeld ? this.heldAt : this.tiers.clock.epochMs();
+    const { keyspace, tiers } = this;
+    keyspace.now = this.isHeld ? this.heldAt : tiers.clock.epochMs();
+    tiers.idleTimes.advance(keyspace.now, keyspace.version);
   }
 
   /** For background work that writes: resolves when there is room. Throws while the disk is failing. */

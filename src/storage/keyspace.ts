@@ -325,11 +325,6 @@ export class Keyspace extends RecordReader {
       this.tiers.idleTimes.noteRead(key);
   }
 
-  /** Call before each command, so that its reads and writes are dated `now`. */
-  advanceIdleTimes(): void {
-    this.tiers.idleTimes.advance(this.now, this.lastVersion);
-  }
-
   /** The key must exist. */
   idleTime(key: Key): IdleTime {
     return this.tiers.idleTimes.of(key, this.versionOf(key));

@@ -143,7 +143,7 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
       });
       return;
     }
-    this.engine.keyspace.now = this.clock.epochMs();
+    this.engine.updateTime();
     for (; this.served < this.ready.length; this.served++) {
       if (!this.serveQueue(this.ready[this.served])) {
         this.isStalled = true;

@@ -44,7 +44,6 @@ function isOverwrite(call: Call, index: number): boolean {
  * have been fetched. That is an error instead unless the command `mayWait`.
  */
 export function execute(call: Call, mayWait = !call.isInTransaction): boolean {
-  call.keyspace.advanceIdleTimes();
   return call.session.touchesKeys ? runAndReply(call, mayWait) : runWithoutTouching(call, mayWait);
 }
 
