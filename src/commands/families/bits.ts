@@ -80,6 +80,19 @@ function firstPosition(call: Call): number {
   return position === -1 && bit === 0 && !hasEnd && from < to ? to : position;
 }
 
+/**
+ * Whether `[start [end [BYTE | BIT]]]` is malformed, from the argument at `startAt` on. Redis 7.0 looks at the key
+ * before the range, and later releases look at the range first, so only the backend knows which error to give.
+ */
+function hasBadRange(call: Call, startAt: number): boolean {
+  const { request } = call;
+  const unitAt = startAt + 2;
+  for (let index = startAt; index < Math.min(unitAt, request.count); index++)
+    if (parseInt64(call.argument(index)) === null) return true;
+  if (request.count <= unitAt) return false;
+  return request.count > unitAt + 1 || !(request.is(unitAt, 'byte') || request.is(unitAt, 'bit'));
+}
+
 /** Strings as bitmaps. */
 export const bits: CommandFamily = {
   group: 'bitmap',
@@ -113,7 +126,7 @@ export const bits: CommandFamily = {
       summary: 'Counts the bits that are set.',
       run: replying(onesInRange),
       // Valkey takes a start with no end, and Redis does not.
-      route: { ...USES_COPY, needsOwner: (call) => call.request.count === 3 },
+      route: { ...USES_COPY, needsOwner: (call) => call.request.count === 3 || hasBadRange(call, 2) },
     },
     {
       name: 'bitpos',
@@ -123,7 +136,7 @@ export const bits: CommandFamily = {
       syntax: 'key bit [start [end [BYTE | BIT]]]',
       summary: 'Returns the position of the first bit that is set, or clear.',
       run: replying(firstPosition),
-      route: USES_COPY,
+      route: { ...USES_COPY, needsOwner: (call) => hasBadRange(call, 3) },
     },
   ],
 };
