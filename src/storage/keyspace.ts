@@ -74,6 +74,7 @@ export class Keyspace extends RecordReader {
    * of what a deletion or a flush left behind, do not count.
    */
   changeCount = 0;
+  /** True during `keepingExpired`. */
   private keepsExpired = false;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
   tracer: KeyspaceTracer | null = null;
@@ -176,7 +177,7 @@ export class Keyspace extends RecordReader {
     try {
       work();
     } catch (error) {
-      if (error !== NOT_RESIDENT && !(error instanceof ReplyError)) this.undoLog.rollBack();
+      if (causesUndo(error)) this.undoLog.rollBack();
       throw error;
     } finally {
       this.undoLog.end();
@@ -731,6 +732,11 @@ export class Keyspace extends RecordReader {
     if (key.record === NO_RECORD) return this.tiers.disk.directory.holds(key);
     return this.records.kind(key.record) !== Kind.Absent;
   }
+}
+
+/** Whether `Keyspace.atomically` undoes the edits of work that throws this error. */
+export function causesUndo(error: unknown): boolean {
+  return error !== NOT_RESIDENT && !(error instanceof ReplyError);
 }
 
 /**

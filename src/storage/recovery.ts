@@ -29,7 +29,7 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   await disk.regainWrites();
   if (folder.format < FORMAT_VERSION) await migrate(engine, folder, log);
   else await loadInventory(engine, log);
-  // Edits name their namespaces, so of the journal's mappings only the last matters.
+  // A mapping says which namespace holds each database. Edits name their namespaces, so only the last mapping matters.
   let mapping = await readMapping(disk.rocks);
   // The declared tables go to database 0 first, before other tables can use up the ids.
   engine.residency.remap(mapping, null);

@@ -13,7 +13,10 @@ export const MAX_INCLUDE_DEPTH = 8;
 export const MAX_INCLUDES = 100;
 const MAX_REPORTED_FAULTS = 100;
 
-/** Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` with a line for each fault, which says where it is and why. */
+/**
+ * Reads `[FILE.conf] [--setting value]...`. Throws a `SettingError` that has one line for each fault. The line gives the
+ * fault's place and its cause.
+ */
 export function loadSettings(argv: string[], files: Files = SYSTEM.files): Settings {
   return applyDirectives(directivesOf(argv, files), files);
 }

@@ -29,9 +29,9 @@ export interface Pops<Word extends string> {
   readonly takeSeveral: (call: Call, keyIndex: number, end: Word, count: number) => void;
 }
 
-/** The keys of `BLPOP` and its like, which come before the timeout. */
+/** For a command such as `BLPOP`, whose arguments are its keys and then a timeout. */
 export const KEYS_BEFORE_TIMEOUT: KeyPositions = { first: 1, last: -2, step: 1 };
-/** `timeout numkeys key...` */
+/** For a command such as `BLMPOP`, whose arguments start with `timeout numkeys key...`. */
 export const COUNTED_KEYS_AFTER_TIMEOUT: KeyPositions = { first: 3, last: 0, step: 1, countAt: 2 };
 export const TIMEOUT_FIRST: TimeoutArgument = { unit: 'seconds', at: () => 1 };
 export const TIMEOUT_LAST: TimeoutArgument = { unit: 'seconds', at: ({ count }) => count - 1 };

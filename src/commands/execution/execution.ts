@@ -3,8 +3,8 @@
  * calls its handler. The session's claim does the fetching, and keeps the records in memory until the command has run.
  * A large collection is split into small records, its parts, which a handler may find missing only as it runs.
  */
-import { PAST_SOFT_LIMIT, ReplyError } from '../../base/index.js';
-import { NO_RECORD, NOT_RESIDENT } from '../../storage/index.js';
+import { PAST_SOFT_LIMIT } from '../../base/index.js';
+import { causesUndo, NO_RECORD, NOT_RESIDENT } from '../../storage/index.js';
 import type { ReadOptions } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
@@ -41,7 +41,7 @@ function isOverwrite(call: Call, index: number): boolean {
 /**
  * Runs a prepared command. If the command fails, its error replaces any partial reply. Returns false if the command
  * found that parts of a large collection are not in memory. It has then changed nothing, and must run again once they
- * have been fetched. That is an error instead unless the command `mayWait`.
+ * have been fetched. If `mayWait` is false, the command gets an error reply instead.
  */
 export function execute(call: Call, mayWait = !call.isInTransaction): boolean {
   return call.session.touchesKeys ? runAndReply(call, mayWait) : runWithoutTouching(call, mayWait);
@@ -95,7 +95,7 @@ function runAndNotify(call: Call): void {
   try {
     call.run();
   } catch (error) {
-    events.end({ isUndone: command.needsUndo && error !== NOT_RESIDENT && !(error instanceof ReplyError) });
+    events.end({ isUndone: command.needsUndo && causesUndo(error) });
     throw error;
   }
   if (!events.isNoting) return;

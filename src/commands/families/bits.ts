@@ -38,11 +38,16 @@ function getbit(call: Call): void {
   call.reply.integer(bitAt(readString(call) ?? EMPTY_SPAN, offset));
 }
 
-/** The size in bits of the unit that this argument names, `BYTE` or `BIT`. The default is a byte. */
-function unitArgument({ request }: Call, index: number): number {
+/** The size in bits of the unit that this argument names, `BYTE` or `BIT`, or else null. The default is a byte. */
+function parseUnit({ request }: Call, index: number): number | null {
   if (index >= request.count || request.is(index, 'byte')) return 8;
-  if (request.is(index, 'bit')) return 1;
-  throw syntaxError();
+  return request.is(index, 'bit') ? 1 : null;
+}
+
+function unitArgument(call: Call, index: number): number {
+  const unitBits = parseUnit(call, index);
+  if (unitBits === null) throw syntaxError();
+  return unitBits;
 }
 
 /** The bits from unit `first` through unit `last`, either of which may count from the end. */
@@ -89,8 +94,7 @@ function hasBadRange(call: Call, startAt: number): boolean {
   const unitAt = startAt + 2;
   for (let index = startAt; index < Math.min(unitAt, request.count); index++)
     if (parseInt64(call.argument(index)) === null) return true;
-  if (request.count <= unitAt) return false;
-  return request.count > unitAt + 1 || !(request.is(unitAt, 'byte') || request.is(unitAt, 'bit'));
+  return request.count > unitAt + 1 || parseUnit(call, unitAt) === null;
 }
 
 /** Strings as bitmaps. */
