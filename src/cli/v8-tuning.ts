@@ -14,8 +14,8 @@ const FLAGS = [
   '--no-parallel-scavenge',
   // A command passes through dozens of small functions, and V8's default inlining budget runs out part way. The larger
   // budget makes `SET` take a fifth less time, and an update of a large collection a third less.
-  '--max-inlined-bytecode-size-cumulative=6000',
-  '--max-inlined-bytecode-size-absolute=12000',
+  '--max-inlined-bytecode-size-cumulative=14000',
+  '--max-inlined-bytecode-size-absolute=40000',
   // V8 counts calls from the start, so a branch that a bulk load never took would look too rare to inline afterwards.
   '--min-inlining-frequency=0.02',
   // Peeling compiles each loop's body twice, and the copies use up the CPU's instruction cache. This flag and the one

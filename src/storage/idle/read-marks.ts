@@ -10,9 +10,10 @@ import { NO_SLOT } from '../hash-table.js';
 import type { Key, RecordId } from '../key.js';
 import type { MemoryTier } from '../memory/memory-tier.js';
 
-const REMOVALS_PER_SECOND = 20_000;
-/** So no mark lasts longer than a minute. Further records stay unmarked, and each of their reads is noted. */
-const MAX_MARKS = 60 * REMOVALS_PER_SECOND;
+/** Each removal, and the note that follows it, misses the CPU's cache. Four times this rate slows `GET` by about 2%. */
+const REMOVALS_PER_SECOND = 5000;
+/** So no mark lasts longer than four minutes. Further records stay unmarked, and each of their reads is noted. */
+const MAX_MARKS = 240 * REMOVALS_PER_SECOND;
 
 export class ReadMarks {
   // A ring of the marked keys. It starts again at 0 whenever it is empty, so most of it is usually never touched.
