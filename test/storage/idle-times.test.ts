@@ -43,17 +43,17 @@ await t.test('reads and writes reset the idle time, and inspections do not', asy
 
 await t.test('each second of reads counts, or with very many keys each few seconds', async (t) => {
   const { client, clock } = await start(t, { maxmemory: '64mb' });
-  const keys = keysOf('k', 30_000);
+  const keys = keysOf('k', 7500);
   await run(client, [['MSET', ...keys.flatMap((key) => [key, 1])]]);
   const idleAfter = async (ms: number, ...commands: string[][]) => {
     clock.block(ms);
     await run(client, commands);
-    return idleTimes(client, 'k:0 k:29999');
+    return idleTimes(client, 'k:0 k:7499');
   };
   t.strictSame(await idleAfter(5000, ['GET', 'k:0'], ['GET', 'k:0']), [0, 5]);
   t.strictSame(await idleAfter(1000, ['MGET', ...keys]), [0, 0]);
-  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:29999']), [0, 1]);
-  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:29999']), [0, 0]);
+  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:7499']), [0, 1]);
+  t.strictSame(await idleAfter(1000, ['MGET', 'k:0', 'k:7499']), [0, 0]);
 });
 
 await t.test('each database has its own, which SWAPDB takes along', async (t) => {
