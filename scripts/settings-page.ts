@@ -42,5 +42,26 @@ A file has redis.conf's syntax. [conf/warmfront.conf](../../conf/warmfront.conf)
 
 \`CONFIG GET pattern\` shows the settings, with sizes in bytes. It leaves out the secret ones: ${secrets.join(', ')}.
 \`CONFIG SET name value [name value]...\` applies all of its changes or none, and they last until the server stops.
+
+## Saving changes
+
+    redis-cli CONFIG SET maxmemory 4gb
+    redis-cli CONFIG REWRITE
+
+\`CONFIG REWRITE\` edits the file that the server was started from, so that the file gives the current settings and users.
+Redis Sentinel sends it whenever it changes a server's role. It changes only the lines whose values differ, and adds
+missing settings at the end. Comments, order and the file's mode are kept. After a crash the file is either the old one or
+the new one. The server must be allowed to [create files in the file's folder](../guides/operations.md#letting-the-server-save-its-settings).
+
+- **Flags** are written to the file too, with absolute paths. But a flag overrides the file again at the next start, and
+  the log warns if that would undo a change. So under Sentinel, **put \`replicaof\` in the file, and never in a flag.**
+  Otherwise a promoted server restarts as a replica of its former primary.
+- **Secret settings** are written as plain text, and the log warns if every user of the machine can read the file. A
+  changed user's passwords are written as hashes.
+- **Included files** are never changed. A line at the end of the main file overrides them.
+- **Users** in an \`aclfile\` are saved by \`ACL SAVE\` instead. If a user from a flag or an included file has been changed
+  or deleted, the rewrite fails, because a user can be defined only once.
+- **Edits** that you have made since the start are undone where they differ from the running server, as in Redis. If the
+  file has a bad line, the rewrite fails and names the line.
 `;
 }

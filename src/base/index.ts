@@ -45,14 +45,16 @@ export {
   isSocketPath,
   ringName,
 } from './config/backend-list.js';
+export type { ConfDraft } from './config/conf-draft.js';
 export { MAX_FILE_MB, readConfFile } from './config/conf-file.js';
 export { Config } from './config/config.js';
 export { type Directive, toWords } from './config/directive.js';
 export { parseFlags } from './config/flags.js';
 export { settingsHelp } from './config/help.js';
-export { applyDirectives, loadSettings } from './config/load.js';
+export { applyDirectives, loadSettings, sourceOf } from './config/load.js';
 export { type BufferLimit, type EventClass, notifyFlags } from './config/messaging-types.js';
 export { bytes, DECIMAL, GB, integer, KB, MB, withUnit } from './config/number-types.js';
+export { directivesFor, rewriteConfFile, type UserEditor } from './config/rewrite.js';
 export { SettingError } from './config/setting-error.js';
 export {
   ALL_SETTINGS,

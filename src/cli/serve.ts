@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf, loadSettings } from '../base/index.js';
+import { causeOf, Config, loadSettings, sourceOf } from '../base/index.js';
 import { Service, type Serving } from '../server/index.js';
 import { tuneMalloc } from './malloc-tuning.js';
 import { tuneV8 } from './v8-tuning.js';
@@ -13,7 +13,7 @@ export async function serve(argv: string[]): Promise<number> {
   let server: Serving;
   let tellWatchdogOfHandlers: (() => void) | undefined;
   try {
-    const service = new Service(loadSettings(argv));
+    const service = new Service(new Config(loadSettings(argv), sourceOf(argv)));
     logStrayErrors(service.log);
     const settings = service.config.values;
     // A tables module is the user's JavaScript, whose functions compute or load values. If one of them loops for ever,

@@ -1,3 +1,4 @@
+import type { Logger } from 'pino';
 import type { Config, Platform } from '../base/index.js';
 import type { Backups, Recorder, Store } from '../storage/index.js';
 import type { Features } from '../tables/index.js';
@@ -27,6 +28,7 @@ import type { Tracking } from './tracking/tracking.js';
  */
 export interface Host {
   readonly config: Config;
+  readonly log: Logger;
   /** In a proxy, this store holds the near cache: the proxy's copies of its backends' records. */
   readonly store: Store;
   /** What differs between a server that stores keys and a proxy. */

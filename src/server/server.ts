@@ -99,7 +99,7 @@ export class Server implements Host {
     private readonly fileLimit: FileLimit,
     private readonly data: DataComponents,
     readonly platform: Platform,
-    private readonly log: Logger,
+    readonly log: Logger,
   ) {
     const { dir, store, role, features } = data;
     const { clock, random } = platform;

@@ -30,7 +30,7 @@ export function* parseConfFile(text: string, file: string): Generator<Directive>
     if (CURLY_QUOTED_VALUE.test(line))
       throw new SettingError(`${place}: use straight quotes, not curly ones`);
     const [name, ...values] = toWords(line, place);
-    yield { name, values, place, folder: dirname(file) };
+    yield { name, values, place, folder: dirname(file), line: { file, index } };
   }
 }
 

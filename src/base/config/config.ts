@@ -1,4 +1,5 @@
 import { findConflict, type Objection } from './conflicts.js';
+import type { SettingsSource } from './load.js';
 import { SettingError, withErrorPrefix } from './setting-error.js';
 import { ALL_SETTINGS, assignSetting, findSetting, type NamedSetting, type Settings } from './settings.js';
 
@@ -14,7 +15,11 @@ export class Config {
   private readonly checks: SettingsCheck[] = [findConflict];
   private readonly listeners: (() => void)[] = [];
 
-  constructor(settings: Settings) {
+  /** `source` is null if the server was started without a settings file. */
+  constructor(
+    settings: Settings,
+    readonly source: SettingsSource | null = null,
+  ) {
     this.values = { ...settings };
   }
 

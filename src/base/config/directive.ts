@@ -9,6 +9,8 @@ export interface Directive {
   readonly place: string;
   /** The folder against which relative paths are resolved. */
   readonly folder: string;
+  /** For a line of a file: the file, and the line's position from 0. */
+  readonly line?: { readonly file: string; readonly index: number };
 }
 
 /** Splits latin1 text into words with redis.conf's quotes and escapes. */

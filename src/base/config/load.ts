@@ -21,8 +21,23 @@ export function loadSettings(argv: string[], files: Files = SYSTEM.files): Setti
   return applyDirectives(directivesOf(argv, files), files);
 }
 
+/** The file that a server was started from, and the flags that override it. */
+export interface SettingsSource {
+  readonly file: string;
+  readonly flags: readonly Directive[];
+}
+
+/** Null if the command line names no file. */
+export function sourceOf(argv: string[]): SettingsSource | null {
+  return namesFile(argv) ? { file: resolve(argv[0]), flags: parseFlags(argv.slice(1)) } : null;
+}
+
+function namesFile(argv: string[]): boolean {
+  return argv.length > 0 && !argv[0].startsWith('-');
+}
+
 function* directivesOf(argv: string[], files: Files): Generator<Directive> {
-  const hasFile = argv.length > 0 && !argv[0].startsWith('-');
+  const hasFile = namesFile(argv);
   if (hasFile) yield* directivesIn(resolve(argv[0]), files);
   yield* parseFlags(argv.slice(hasFile ? 1 : 0));
 }
@@ -33,11 +48,19 @@ function directivesIn(file: string, files: Files): Iterable<Directive> {
 
 /** Starts from the defaults, and applies each directive in turn. `files` reads the files that `include` names. */
 export function applyDirectives(directives: Iterable<Directive>, files: Files = SYSTEM.files): Settings {
+  const settings = applyUnchecked(withIncludes(directives, files));
+  const conflict = findConflict(settings);
+  if (conflict !== null) throw new SettingError(conflict.reason);
+  return settings;
+}
+
+/** Like `applyDirectives`, for directives that have no `include`. It does not check that the settings can be combined. */
+export function applyUnchecked(directives: Iterable<Directive>): Settings {
   const settings = defaultSettings();
   // A file that was written for Redis has dozens of lines to mend, so one attempt reports them all.
   const faults: string[] = [];
   collectFault(faults, '', () => {
-    for (const directive of withIncludes(directives, files)) {
+    for (const directive of directives) {
       if (faults.length === MAX_REPORTED_FAULTS)
         throw new SettingError('the remaining lines were not checked');
       collectFault(faults, `${directive.place}: `, () => {
@@ -46,8 +69,6 @@ export function applyDirectives(directives: Iterable<Directive>, files: Files = 
     }
   });
   if (faults.length > 0) throw new SettingError(faults.join('\n'));
-  const conflict = findConflict(settings);
-  if (conflict !== null) throw new SettingError(conflict.reason);
   return settings;
 }
 
@@ -62,7 +83,7 @@ function collectFault(faults: string[], prefix: string, work: () => void): void 
 }
 
 /** Replaces each `include` with the directives of its file. `total` counts the files included at every depth. */
-function* withIncludes(
+export function* withIncludes(
   directives: Iterable<Directive>,
   files: Files,
   depth = 0,

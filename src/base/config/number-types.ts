@@ -32,6 +32,7 @@ export function bytes(min: number, max = Number.MAX_SAFE_INTEGER): ValueType<num
     syntax: `${withUnit(min)} ${max === Number.MAX_SAFE_INTEGER ? 'or more' : `to ${withUnit(max)}`}`,
     parse: (text) => within(parseBytes(text), min, max),
     format: String,
+    formatForFile: withUnit,
   };
 }
 
@@ -42,6 +43,7 @@ export function zeroOrBytes(min: number, max?: number): ValueType<number> {
     syntax: `0, or ${size.syntax}`,
     parse: (text, folder) => (parseBytes(text) === 0 ? 0 : size.parse(text, folder)),
     format: String,
+    formatForFile: withUnit,
   };
 }
 

@@ -14,4 +14,6 @@ export interface ValueType<T> {
   parse(text: string, folder: string, previous?: T): T;
   /** The text that `CONFIG GET` shows, which `parse` reads back. */
   format(value: T): string;
+  /** The text that `CONFIG REWRITE` writes, if there is a more readable one than that of `format`. */
+  formatForFile?(value: T): string;
 }

@@ -9,7 +9,19 @@ import * as promises from 'node:fs/promises';
 export type Files = Omit<typeof promises, 'default'> &
   Pick<
     typeof fs,
-    'closeSync' | 'existsSync' | 'openSync' | 'readFileSync' | 'readSync' | 'statSync' | 'writeSync'
+    | 'closeSync'
+    | 'existsSync'
+    | 'fchmodSync'
+    | 'fchownSync'
+    | 'fsyncSync'
+    | 'openSync'
+    | 'readFileSync'
+    | 'readSync'
+    | 'realpathSync'
+    | 'renameSync'
+    | 'rmSync'
+    | 'statSync'
+    | 'writeSync'
   >;
 
 export const SYSTEM_FILES: Files = { ...fs, ...promises };

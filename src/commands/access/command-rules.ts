@@ -6,8 +6,6 @@ import { findCategory } from './categories.js';
 import { badSyntax, checkRoom, hasSpaces, RuleError } from './rule-error.js';
 
 const MAX_RULE_BYTES = 256;
-/** Redis 7.0 subcommands that this server lacks, although it has their container commands. */
-const ABSENT_SUBCOMMANDS = ['config|rewrite'];
 /** Valkey's commands that ioredis's table lacks. */
 const OF_VALKEY = ['clusterscan', 'commandlog'];
 
@@ -100,7 +98,7 @@ function checkRule({ allows, subject }: Rule, known: CommandTable): void {
   // Unknown subcommands are refused, because a misspelt denial would leave the real subcommand allowed.
   const isKnown = command.subcommands?.commands.some((each) => each.name === rest[0]) ?? allows;
   // Of `CLUSTER`, only what clients ask is offered, and each release of Redis adds more for administration.
-  if (!isKnown && !ABSENT_SUBCOMMANDS.includes(subject) && name !== 'cluster') throw unknown;
+  if (!isKnown && name !== 'cluster') throw unknown;
 }
 
 function isOfRedis(name: string): boolean {

@@ -119,6 +119,6 @@ function hashIn(rule: string): string {
   );
 }
 
-function hashOf(password: Buffer): string {
+export function hashOf(password: Buffer): string {
   return createHash('sha256').update(password).digest('hex');
 }

@@ -1,12 +1,22 @@
 /*
- * `CONFIG GET`, `SET` and `RESETSTAT`.
+ * `CONFIG GET`, `SET`, `REWRITE` and `RESETSTAT`.
  *
  * In a proxy, two settings need asynchronous work, which `changePool` does before the handler stores them. `backends`
  * lists the servers of the ring, over which keys are spread by consistent hashing. `notify-keyspace-events` is passed on
  * to the backends, since they make the notifications.
  */
-import { findSetting, notifyFlags, ReplyError, SettingError, type Settings } from '../../base/index.js';
+import {
+  faultOf,
+  findSetting,
+  notifyFlags,
+  ReplyError,
+  rewriteConfFile,
+  SettingError,
+  type Settings,
+  toByteText,
+} from '../../base/index.js';
 import { layoutOf, type Pool } from '../../proxy/index.js';
+import { requirepassToSave, userEditor } from '../access/user-lines.js';
 import type { Call } from '../call.js';
 import type { CommandFamily } from '../command.js';
 import { syntaxError } from '../errors.js';
@@ -88,6 +98,47 @@ function set(call: Call, host: ConfigHost): void {
   call.reply.ok();
 }
 
+/** The file is written without a pause, as in Redis, because Sentinel sends this command in a transaction. */
+function rewrite(call: Call, host: Pick<Host, 'config' | 'users' | 'commands' | 'platform' | 'log'>): void {
+  const { config, platform, log } = host;
+  if (config.source === null) throw new ReplyError('ERR The server is running without a config file');
+  const { file } = config.source;
+  const settings = { ...config.values, requirepass: requirepassToSave(host) };
+  try {
+    const { overriddenByFlags, exposedSecrets } = rewriteConfFile(
+      config.source,
+      settings,
+      userEditor(host),
+      platform.files,
+    );
+    log.info({ file }, 'The settings file has been rewritten');
+    if (overriddenByFlags.length > 0)
+      log.warn(
+        { settings: overriddenByFlags },
+        'Flags will override the rewritten settings file at the next start; remove those flags',
+      );
+    if (exposedSecrets.length > 0)
+      log.warn(
+        { file, settings: exposedSecrets },
+        'The settings file holds secrets, and every user of this machine can read it',
+      );
+  } catch (error) {
+    const cause = rewriteFailureOf(error);
+    // Sentinel ignores the reply, so only the log would show that a change of role has not been saved.
+    log.warn({ file, cause }, 'The settings file could not be rewritten');
+    throw new ReplyError(`ERR Rewriting config file: ${toByteText(cause)}`);
+  }
+  call.reply.ok();
+}
+
+/** One line for the client. An error of the system is worded as Redis words it. Rethrows a bug. */
+function rewriteFailureOf(error: unknown): string {
+  if (error instanceof SettingError) return error.message.split('\n')[0];
+  const fault = faultOf(error);
+  if (fault === undefined) throw error;
+  return fault[0].toUpperCase() + fault.slice(1);
+}
+
 function resetstat(
   { keyspace, traffic, features, reply }: Call,
   host: Pick<Host, 'commandTimes' | 'role' | 'shadow'>,
@@ -124,6 +175,14 @@ export const config: CommandFamily = {
         run: set,
         // A proxy awaits `before` and then calls `run`. If `before` fails, no setting changes.
         route: { before: changePool },
+      },
+      {
+        name: 'rewrite',
+        arity: 2,
+        flags: ['admin', 'noscript'],
+        syntax: '',
+        summary: 'Saves the current settings and users in the file that the server was started from.',
+        run: rewrite,
       },
       {
         name: 'resetstat',

@@ -1,4 +1,5 @@
 import { arch, release, type } from 'node:os';
+import { escapeControls, toByteText } from '../../base/index.js';
 import { CLASSIC_ADMISSION, FORMAT_VERSION, type TunedEvictor } from '../../storage/index.js';
 import type { Host } from '../host.js';
 import type { InfoFields as Fields } from '../role.js';
@@ -24,6 +25,7 @@ function server({ config, version, runId, startedAt, platform, microseconds }: I
     server_time_usec: microseconds.now(),
     uptime_in_seconds: uptimeSeconds,
     uptime_in_days: Math.floor(uptimeSeconds / 86_400),
+    config_file: toByteText(escapeControls(config.source?.file ?? '')),
   };
 }
 

@@ -16,8 +16,12 @@ export interface RunningServer {
 
 /** Starts a server in this process, and resolves once it accepts connections. If it rejects, nothing is left open. */
 export async function startServer(options: ServerOptions = {}): Promise<RunningServer> {
-  const [{ settingsOf }, { Service }] = await Promise.all([import('./options.js'), import('./service.js')]);
-  const server = await new Service(settingsOf(options)).start();
+  const [{ Config }, { settingsOf }, { Service }] = await Promise.all([
+    import('../../base/index.js'),
+    import('./options.js'),
+    import('./service.js'),
+  ]);
+  const server = await new Service(new Config(settingsOf(options))).start();
   return {
     port: server.port,
     async stop(): Promise<void> {

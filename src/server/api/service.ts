@@ -1,5 +1,5 @@
 import type { Logger } from 'pino';
-import { causeOf, Config, type Settings, SYSTEM } from '../../base/index.js';
+import { causeOf, type Config, SYSTEM } from '../../base/index.js';
 import { COMMANDS, Users } from '../../commands/index.js';
 import type { AdminServer } from '../admin/admin-server.js';
 import { openLog } from '../log.js';
@@ -19,16 +19,14 @@ export interface Serving {
 /** A server with its log and its HTTP port. It changes no process-wide state, so one process can run several. */
 export class Service {
   readonly log: Logger;
-  readonly config: Config;
   private readonly users: Users;
   private readonly closeLog: () => Promise<void>;
   private admin: AdminServer | null = null;
 
   constructor(
-    settings: Settings,
+    readonly config: Config,
     private readonly platform = SYSTEM,
   ) {
-    this.config = new Config(settings);
     this.users = new Users(this.config, COMMANDS, platform);
     const { log, close } = openLog(this.config);
     this.log = log;

@@ -69,7 +69,7 @@ const OTHERS =
    
   ping echo select quit reset client|id client|info client|kill client|getname client|setname client|setinfo client|reply client|pause
   client|unpause client|unblock client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall swapdb time
-  save shutdown backup|abort config|set config|resetstat acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
+  save shutdown backup|abort config|set config|resetstat config|rewrite acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
