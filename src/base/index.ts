@@ -92,7 +92,15 @@ export {
 } from './input/npy-matrix.js';
 export { UTF8_MARK, withoutUtf8Mark } from './input/unicode.js';
 export { countLineEnds, lineEnd, nextLine, trimSpaces } from './input/whitespace.js';
-export { Clock, type Timer } from './platform/clock.js';
+export { Clock, type LoopTimes, type Timer } from './platform/clock.js';
+export type {
+  Database,
+  DatabaseAccess,
+  DatabaseSnapshot,
+  ReadResult,
+  StoredEntry,
+  WriteOperation,
+} from './platform/database.js';
 export type { Files } from './platform/files.js';
 export { type Network, type Platform, SYSTEM } from './platform/platform.js';
 export { Random } from './random/random.js';

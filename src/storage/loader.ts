@@ -1,7 +1,6 @@
-import { EMPTY_REGION, EMPTY_SPAN, Region, Span } from '../base/index.js';
+import { EMPTY_REGION, EMPTY_SPAN, type ReadResult, Region, Span } from '../base/index.js';
 import { Fact, sizeHintOf, type Summary } from './disk/directory.js';
 import { CATALOG, SEPARATE_VALUE, SIZE_BYTES, storedKeyOf } from './disk/layout.js';
-import type { ReadResult } from './disk/native-batches.js';
 import { Edit } from './edit.js';
 import { Key, NO_RECORD } from './key.js';
 import type { Pin } from './memory/pins.js';

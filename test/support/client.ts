@@ -59,7 +59,8 @@ export class Client {
     return new Client(socket.setNoDelay());
   }
 
-  private constructor(socket: Socket) {
+  /** `socket` must be connected. */
+  constructor(socket: Socket) {
     this.socket = socket;
     socket.on('data', (chunk) => this.#receive(chunk));
     socket.on('error', (error) => (this.#failure ??= error));

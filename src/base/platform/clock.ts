@@ -6,6 +6,12 @@ export interface Timer {
   unref(): this;
 }
 
+/** The milliseconds that the event loop has spent waiting, and working. */
+export interface LoopTimes {
+  readonly idle: number;
+  readonly active: number;
+}
+
 /** The time, and timers that run by it. */
 export abstract class Clock {
   /** Milliseconds since 1970. An operator may set this time back, so use it only for expiry times and timestamps. */
@@ -16,6 +22,11 @@ export abstract class Clock {
   abstract every(intervalMs: number, callback: () => void): Timer;
   /** Calls back once the event loop has served the sockets that are ready, as `setImmediate` does. */
   abstract onNextTurn(callback: () => void): void;
+
+  /** The totals since an arbitrary moment. */
+  loopTimes(): LoopTimes {
+    return performance.eventLoopUtilization();
+  }
 
   nextTurn(): Promise<void> {
     return new Promise((resolve) => {

@@ -1,4 +1,4 @@
-import { EMPTY_REGION, type Region, RegionPool, type Span } from '../../base/index.js';
+import { EMPTY_REGION, type Region, RegionPool, type Span, type WriteOperation } from '../../base/index.js';
 import type { Key } from '../key.js';
 import { MAX_HEADER_BYTES, type RecordHeader } from '../record-header.js';
 import {
@@ -13,7 +13,6 @@ import {
   writeSortedKey,
   writeStoredKey,
 } from './layout.js';
-import type { WriteOperation } from './native-batches.js';
 
 const CHUNKS = new RegionPool(64 * 1024, 64);
 const NOTHING = Buffer.alloc(0);

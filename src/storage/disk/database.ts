@@ -1,43 +1,77 @@
-/* The ways to open RocksDB. */
+/* Opens RocksDB, and gives it the interface `Database`. */
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import RocksDB, { type Options } from 'rocksdb-native';
-import { type Files, ignoreSystemError, type Platform } from '../../base/index.js';
+import {
+  type Database,
+  type DatabaseAccess,
+  type Files,
+  ignoreSystemError,
+  type Platform,
+  type StoredEntry,
+} from '../../base/index.js';
 import { InfoLog, removeOldLogs } from './info-log.js';
+import { readBatch, writeBatch } from './native-batches.js';
 
 const LOCK_FILE = 'LOCK';
 
-export interface OpenDatabase {
-  readonly database: RocksDB;
-  /** Also releases whatever was opened with the database. */
-  close(): Promise<void>;
-}
-
-/** Takes the folder's lock, and creates the database if need be. */
-export async function openToWrite(path: string, options: Options, platform: Platform): Promise<OpenDatabase> {
-  const database = new RocksDB(path, { ...options, createIfMissing: true });
-  await database.ready().finally(() => removeOldLogs(path, platform.files).catch(ignoreSystemError));
-  const log = new InfoLog(path, platform);
-  return { database, close: () => database.close().finally(() => log.close()) };
-}
-
-/** Changes no file, and takes no lock. */
-export async function openToRead(path: string, options: Options): Promise<OpenDatabase> {
-  const database = new RocksDB(path, { ...options, readOnly: true, createIfMissing: false });
-  await database.ready();
-  return { database, close: () => database.close() };
-}
-
-/** Changes no file, but takes the lock, so that no other server can use the folder meanwhile. */
-export async function openToReadLocked(path: string, options: Options, files: Files): Promise<OpenDatabase> {
-  const lock = await takeLock(path, files);
+/** Opens RocksDB, or the platform's stand-in if it has one. */
+export async function openDatabase(
+  path: string,
+  access: DatabaseAccess,
+  options: Options,
+  platform: Platform,
+): Promise<Database> {
+  if (platform.openDatabase !== undefined) return platform.openDatabase(path, access);
+  if (access === 'write') {
+    const rocks = new RocksDB(path, { ...options, createIfMissing: true });
+    await rocks.ready().finally(() => removeOldLogs(path, platform.files).catch(ignoreSystemError));
+    return asDatabase(rocks, new InfoLog(path, platform));
+  }
+  const lock = access === 'read-locked' ? await takeLock(path, platform.files) : null;
   try {
-    const { database } = await openToRead(path, options);
-    return { database, close: () => database.close().finally(() => lock.close()) };
+    const rocks = new RocksDB(path, { ...options, readOnly: true, createIfMissing: false });
+    await rocks.ready();
+    return asDatabase(rocks, lock);
   } catch (error) {
-    await lock.close();
+    await lock?.close();
     throw error;
   }
+}
+
+/** `companion` is closed after the database. */
+function asDatabase(rocks: RocksDB, companion: { close(): Promise<void> } | null): Database {
+  return {
+    read: (keys) => readBatch(rocks, keys),
+    scan: (from, to, limit) => scan(rocks, from, to, limit),
+    snapshot() {
+      const session = rocks.snapshot();
+      return {
+        scan: (from, to, limit) =>
+          session.closed
+            ? Promise.reject(new Error('RocksDB was reopened after a failed write'))
+            : scan(session, from, to, limit),
+        release: () => session.close(),
+      };
+    },
+    write: (operations) => writeBatch(rocks, operations),
+    flush: () => rocks.flush(),
+    compact: () =>
+      rocks.compact({
+        blobGarbageCollectionPolicy: RocksDB.constants.garbageCollectionPolicy.FORCE,
+        blobGarbageCollectionAgeCutoff: 1,
+        bottommostLevelCompaction: RocksDB.constants.bottommostLevelCompaction.FORCE,
+      }),
+    property: async (name) => Number(await rocks.getProperty(name)),
+    close: () => rocks.close().finally(() => companion?.close()),
+  };
+}
+
+async function scan(rocks: RocksDB, from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
+  const entries: StoredEntry[] = [];
+  for await (const entry of rocks.iterator({ gte: from, lt: to }, { capacity: limit, limit }))
+    entries.push(entry);
+  return entries;
 }
 
 /** Node has no file locking. So this opens an empty temporary database whose LOCK is a symlink to the real one. */

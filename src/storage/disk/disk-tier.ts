@@ -1,5 +1,4 @@
-import { type EventLoopUtilization, performance } from 'node:perf_hooks';
-import type { HashSeed, Platform } from '../../base/index.js';
+import type { HashSeed, LoopTimes, Platform, ReadResult } from '../../base/index.js';
 import { encodeMapping, type Mapping } from '../databases.js';
 import { folderBytes, freeBytesAt } from '../files.js';
 import type { DiskHealth, FaultSource } from '../health.js';
@@ -21,7 +20,6 @@ import {
   KEYSPACE_START,
   MAPPING_KEY,
 } from './layout.js';
-import type { ReadResult } from './native-batches.js';
 import type { Rocks } from './rocks.js';
 import { pagesOf } from './walk.js';
 
@@ -67,17 +65,17 @@ export class DiskTier {
   }
 
   async read(storedKeys: readonly Uint8Array[]): Promise<ReadResult[]> {
-    const start = performance.eventLoopUtilization();
+    const start = this.platform.clock.loopTimes();
     const records = await this.rocks.read(storedKeys);
-    this.cost.recordRead(storedKeys.length, ...timingSince(start));
+    this.cost.recordRead(storedKeys.length, ...this.timingSince(start));
     return records;
   }
 
   async write(batch: Batch): Promise<void> {
     await this.retryUntilClosed('RocksDB', async () => {
-      const start = performance.eventLoopUtilization();
+      const start = this.platform.clock.loopTimes();
       await this.rocks.write(batch.operations);
-      this.cost.recordWrite(batch.records, ...timingSince(start));
+      this.cost.recordWrite(batch.records, ...this.timingSince(start));
     });
     batch.release();
     this.lastWriteAt = this.platform.clock.monotonicMs();
@@ -185,9 +183,10 @@ export class DiskTier {
       this.reopening = null;
     }
   }
-}
 
-function timingSince(start: EventLoopUtilization): [elapsedMs: number, busyMs: number] {
-  const { idle, active } = performance.eventLoopUtilization(start);
-  return [idle + active, active];
+  private timingSince(start: LoopTimes): [elapsedMs: number, busyMs: number] {
+    const { idle, active } = this.platform.clock.loopTimes();
+    const busyMs = active - start.active;
+    return [idle - start.idle + busyMs, busyMs];
+  }
 }

@@ -7,14 +7,7 @@
  */
 import { createRequire } from 'node:module';
 import type RocksDB from 'rocksdb-native';
-
-/** A key's value, null if there is no such key, or the error that reading it gave. */
-export type ReadResult = Buffer | null | Error;
-
-/** A put, a deletion if `value` is null, or the deletion of the keys from `from` up to but not including `to`. */
-export type WriteOperation =
-  | { readonly key: Uint8Array; readonly value: Uint8Array | null }
-  | { readonly from: Uint8Array; readonly to: Uint8Array };
+import type { ReadResult, WriteOperation } from '../../base/index.js';
 
 /** Native memory. It must stay reachable for as long as native code uses it. */
 type Handle = ArrayBuffer;

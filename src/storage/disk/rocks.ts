@@ -1,13 +1,16 @@
-import RocksDB, { type Options } from 'rocksdb-native';
-import type { Platform } from '../../base/index.js';
+import type { Options } from 'rocksdb-native';
+import type {
+  Database,
+  DatabaseSnapshot,
+  Platform,
+  ReadResult,
+  StoredEntry,
+  WriteOperation,
+} from '../../base/index.js';
 import { isLockHeld, isOutOfSpace } from '../errors.js';
-import { type OpenDatabase, openToRead, openToReadLocked, openToWrite } from './database.js';
-import { readBatch, type ReadResult, writeBatch, type WriteOperation } from './native-batches.js';
+import { openDatabase } from './database.js';
 
-export interface StoredEntry {
-  readonly key: Buffer;
-  readonly value: Buffer;
-}
+export type { StoredEntry };
 
 export interface RocksOptions {
   /** Whether reads bypass the operating system's cache. */
@@ -19,9 +22,7 @@ export interface RocksOptions {
 
 export type Scannable = Pick<Rocks, 'scan'>;
 
-export interface RocksSnapshot extends Scannable {
-  release(): Promise<void>;
-}
+export type RocksSnapshot = DatabaseSnapshot;
 
 const MIB = 1024 * 1024;
 /** A value of this size or more is kept in a blob file. */
@@ -52,13 +53,13 @@ const OPTIONS: Options = {
 /** RocksDB as the disk tier needs it. All its work runs on other threads. */
 export class Rocks {
   /** Replaced while the database is reopened, which makes every other call wait. */
-  private opened: Promise<OpenDatabase>;
+  private opened: Promise<Database>;
 
   private constructor(
     readonly path: string,
     private readonly options: Options,
     private readonly platform: Platform,
-    opened: OpenDatabase,
+    opened: Database,
     /** Why the database is open read-only, or null. Writes fail with this error until `reopen` succeeds. */
     public openFailure: Error | null = null,
   ) {
@@ -82,10 +83,10 @@ export class Rocks {
       writeBufferSize: writeBufferBytes,
     };
     try {
-      return new Rocks(path, options, platform, await openToWrite(path, options, platform));
+      return new Rocks(path, options, platform, await openDatabase(path, 'write', options, platform));
     } catch (error) {
       if (!isOutOfSpace(error)) throw error;
-      const opened = await openToReadLocked(path, options, platform.files).catch((later: unknown) => {
+      const opened = await openDatabase(path, 'read-locked', options, platform).catch((later: unknown) => {
         throw isLockHeld(later) ? later : error;
       });
       return new Rocks(path, options, platform, opened, error as Error);
@@ -94,7 +95,7 @@ export class Rocks {
 
   /** Changes no file, and takes no lock. */
   static async openToRead(path: string, platform: Platform): Promise<Rocks> {
-    return new Rocks(path, OPTIONS, platform, await openToRead(path, OPTIONS));
+    return new Rocks(path, OPTIONS, platform, await openDatabase(path, 'read', OPTIONS, platform));
   }
 
   /** The disk space that RocksDB sets aside while it is open for writing, before it has anything to put there. */
@@ -106,7 +107,7 @@ export class Rocks {
 
   /** A key that cannot be read gets its error, and does not fail the others. */
   async read(keys: readonly Uint8Array[]): Promise<ReadResult[]> {
-    return readBatch((await this.opened).database, keys);
+    return (await this.opened).read(keys);
   }
 
   /** Throws if the key cannot be read. */
@@ -118,25 +119,18 @@ export class Rocks {
 
   /** Up to `limit` entries from `from` up to but not including `to`. */
   async scan(from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
-    return scan((await this.opened).database, from, to, limit);
+    return (await this.opened).scan(from, to, limit);
   }
 
   /** A snapshot does not delay `reopen`. If the database is reopened, the snapshot's scans fail. */
   async snapshot(): Promise<RocksSnapshot> {
-    const session = (await this.opened).database.snapshot();
-    return {
-      scan: (from, to, limit) =>
-        session.closed
-          ? Promise.reject(new Error('RocksDB was reopened after a failed write'))
-          : scan(session, from, to, limit),
-      release: () => session.close(),
-    };
+    return (await this.opened).snapshot();
   }
 
   /** Applies the operations in order, all or none. */
   async write(operations: readonly WriteOperation[]): Promise<void> {
     const database = await this.writable();
-    if (operations.length > 0) await writeBatch(database, operations);
+    if (operations.length > 0) await database.write(operations);
   }
 
   deleteRange(from: Buffer, to: Buffer): Promise<void> {
@@ -150,12 +144,7 @@ export class Rocks {
 
   /** Rewrites the database without what has been deleted or overwritten. */
   async compact(): Promise<void> {
-    const database = await this.writable();
-    await database.compact({
-      blobGarbageCollectionPolicy: RocksDB.constants.garbageCollectionPolicy.FORCE,
-      blobGarbageCollectionAgeCutoff: 1,
-      bottommostLevelCompaction: RocksDB.constants.bottommostLevelCompaction.FORCE,
-    });
+    await (await this.writable()).compact();
   }
 
   /** The memory that block indexes and filters take. */
@@ -181,10 +170,12 @@ export class Rocks {
     this.opened = this.close().then(async () => {
       try {
         this.openFailure = null;
-        return await openToWrite(path, options, platform);
+        return await openDatabase(path, 'write', options, platform);
       } catch (error) {
         this.openFailure = error as Error;
-        return openToReadLocked(path, options, platform.files).catch(() => openToRead(path, options));
+        return openDatabase(path, 'read-locked', options, platform).catch(() =>
+          openDatabase(path, 'read', options, platform),
+        );
       }
     });
     await this.writable();
@@ -196,20 +187,13 @@ export class Rocks {
   }
 
   private async property(name: string): Promise<number> {
-    return Number(await (await this.opened).database.getProperty(name));
+    return (await this.opened).property(name);
   }
 
   /** Throws `openFailure` if the database is read-only, because RocksDB's own error would hide the cause. */
-  private async writable(): Promise<RocksDB> {
-    const { database } = await this.opened;
+  private async writable(): Promise<Database> {
+    const database = await this.opened;
     if (this.openFailure !== null) throw this.openFailure;
     return database;
   }
-}
-
-async function scan(database: RocksDB, from: Buffer, to: Buffer, limit: number): Promise<StoredEntry[]> {
-  const entries: StoredEntry[] = [];
-  for await (const entry of database.iterator({ gte: from, lt: to }, { capacity: limit, limit }))
-    entries.push(entry);
-  return entries;
 }
