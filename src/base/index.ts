@@ -44,6 +44,7 @@ export {
   formatAddress,
   isSocketPath,
   ringName,
+  hostAndPort,
 } from './config/backend-list.js';
 export type { ConfDraft } from './config/conf-draft.js';
 export { MAX_FILE_MB, readConfFile } from './config/conf-file.js';

@@ -6,6 +6,13 @@ import type { CommandGroup, KeysAfterKeyword, Row } from './row.js';
 
 const COLLECTION_GROUPS: readonly CommandGroup[] = ['hash', 'list', 'set', 'sorted-set', 'stream', 'geo'];
 /** The class of a group's keyspace events. Any other group's is `generic`. */
+const GROUPS_WITHOUT_DATA: readonly CommandGroup[] = [
+  'connection',
+  'server',
+  'cluster',
+  'pubsub',
+  'transactions',
+];
 const EVENT_CLASSES: Partial<Record<string, EventClass>> = {
   string: 'string',
   bitmap: 'string',
@@ -69,6 +76,8 @@ export class Command<Call = never, Host = never> {
   readonly route: CompleteRoute<Call, Host>;
   readonly eventClass: EventClass;
   readonly hasKeys: boolean;
+  /** Whether the command is refused while a replica's data is being loaded, or may be stale. */
+  readonly usesData: boolean;
   /** Whether the command counts as a read of the keys that it declares. */
   readonly readsKeys: boolean;
   readonly subcommands: CommandTable<Command<Call, Host>> | null;
@@ -128,6 +137,7 @@ export class Command<Call = never, Host = never> {
     this.route = completeRoute(row.route);
     this.eventClass = row.eventClass ?? EVENT_CLASSES[group] ?? 'generic';
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
+    this.usesData = row.usesData ?? (this.isWrite || this.isReadOnly || !GROUPS_WITHOUT_DATA.includes(group));
     this.readsKeys =
       this.isReadOnly &&
       this.firstKey > 0 &&

@@ -13,6 +13,7 @@ import type { Broker } from './messaging/broker.js';
 import type { KeyspaceEvents } from './messaging/keyspace-events.js';
 import type { Monitors } from './messaging/monitors.js';
 import type { Pushes } from './messaging/pushes.js';
+import type { Replication } from './replication/replication.js';
 import type { Role } from './role.js';
 import type { Scripts } from './scripting/scripts.js';
 import type { ClientPause } from './session/client-pause.js';
@@ -48,11 +49,12 @@ export interface Host {
   /** Mirrors commands to a second server, to fill its memory. */
   readonly shadow: Shadow;
   /**
-   * Whether the server should get traffic: it is listening, its warm start is over or timed out, and it is not
-   * stopping.
+   * Whether the server should get traffic: it is listening, its warm start is over or timed out, it is not a
+   * replica that awaits its copy, and it is not stopping.
    */
   readonly isReady: boolean;
   readonly backups: Backups;
+  readonly replication: Replication;
   readonly migrationLinks: MigrationLinks;
   readonly sessions: ReadonlySet<Session>;
   /** The setting `maxclients`, or fewer if the limit on open files does not allow that many. */

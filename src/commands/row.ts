@@ -112,6 +112,8 @@ export interface Signature {
   /** The arguments: `[optional]`, `A | B`, `(a group)`, `repeated...` and upper-case keywords. */
   readonly syntax: string;
   readonly summary: string;
+  /** Whether a replica refuses the command while it loads a copy, if the group and the flags do not tell. */
+  readonly usesData?: boolean;
   /** Which arguments are keys. Their records are in memory when `run` is called. */
   readonly keys?: KeyPositions;
   /** Only for `COMMAND`: the keys that options name. One has no `keyword` if a search for a word could go wrong. */

@@ -23,7 +23,7 @@ const REFUSAL_LINGER_MS = 1000;
 /** How many sockets beyond the client limit may be in a TLS handshake, and how many may be reading a refusal. */
 const MAX_SURPLUS_SOCKETS = 16;
 
-interface ClientsHost extends ConnectionHost, Pick<Host, 'backups' | 'effectiveMaxclients'> {
+interface ClientsHost extends ConnectionHost, Pick<Host, 'backups' | 'replication' | 'effectiveMaxclients'> {
   readonly sessions: Set<Session>;
   /** How many clients the process's limit on open files has room for. */
   readonly clientsWithinFileLimit: number;
@@ -100,6 +100,7 @@ export class Clients implements ConnectionShared {
     this.connections.delete(connection);
     this.host.sessions.delete(connection.session);
     this.host.backups.abandon(connection.session.id, 'its client left');
+    this.host.replication.replicas.forget(connection.session);
     this.log.debug({ client: connection.address }, 'Client left');
     this.connectionClosed.fire();
   }
@@ -120,9 +121,15 @@ export class Clients implements ConnectionShared {
     this.memory.tick(now);
   }
 
-  /** Lets each client's commands finish, for up to `shutdown-timeout`. The client that asked to stop stays open. */
+  /**
+   * Lets each client's commands finish, for up to `shutdown-timeout`. The client that asked to stop stays open, and so do
+   * replicas, which need those commands' writes.
+   */
   async drain(requester?: Session): Promise<void> {
-    const connections = [...this.connections].filter(({ session }) => session !== requester);
+    const replicas = this.host.replication.replicas.all;
+    const connections = [...this.connections].filter(
+      ({ session }) => session !== requester && !replicas.has(session),
+    );
     const deadline = this.clock.after(this.host.config.values['shutdown-timeout'] * 1000, () => {
       for (const connection of connections) connection.kill();
     });

@@ -195,6 +195,22 @@ export class Connection implements ClientConnection, BufferOwner {
     }
   }
 
+  flush(): void {
+    if (!this.isOver) this.output.sendWhenReady();
+  }
+
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      if (!this.isDraining || this.socket.closed) return void resolve();
+      const end = (): void => {
+        this.socket.off('close', end);
+        resolve();
+      };
+      this.socket.on('close', end);
+      this.output.drained.once(end);
+    });
+  }
+
   /** Closes the connection if its unsent output is past `client-output-buffer-limit`. */
   checkOutputLimits(): void {
     const { normal, pubsub } = this.shared.host.config.values['client-output-buffer-limit'];

@@ -58,6 +58,8 @@ export async function openData(
       : standaloneRole(store);
     const invalidations = await Invalidations.open(dir, platform.files);
     features = new Features(store.engine, role.dataLocation, invalidations, log, platform);
+    await features.invalidator.restore(store.replayedInvalidations);
+    store.replication.copyListeners.push(features.invalidator.reload.bind(features.invalidator));
     const history = await TableHistory.open(dir, platform.files);
     const modules = await ModuleReloader.start(settings.tables, module, features, history, log, platform);
     return { dir, nodeId, store, role, features, modules };

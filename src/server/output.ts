@@ -28,6 +28,8 @@ export type SendWait = 'journal' | 'backends' | 'socket' | null;
 export class Output {
   /** When a reply began to wait for the client, or the client last took part of it. */
   lastProgressAt = 0;
+  /** Fires when a full socket has taken all the replies that were passed to it. */
+  readonly drained = new Signal();
   /** While the socket is full, the bytes that have not been passed to it yet. Otherwise null. */
   private rest: Buffer | null = null;
   /** The full size of the replies that are being drained. They all stay in memory until `rest` has been sent. */
@@ -36,7 +38,6 @@ export class Output {
   private readonly reply: ReplyWriter;
   private readonly pendingReplies: PendingReplies;
   private readonly stopwatch: Stopwatch;
-  private readonly drained = new Signal();
   private isSendScheduled = false;
   /** Three numbers for each write with an unsent reply: the reply's start and end, and the journal version it needs. */
   private writes: number[] = [];

@@ -26,6 +26,7 @@ import {
   Monitors,
   Pushes,
   ReadRates,
+  Replication,
   ScriptRunner,
   Scripts,
   type Session,
@@ -74,6 +75,7 @@ export class Server implements Host {
   readonly readRates: ReadRates;
   readonly hotSet: HotSet;
   readonly backups: Backups;
+  readonly replication: Replication;
   readonly warmStart: WarmStart;
   readonly shadow: Shadow;
   readonly migrationLinks: MigrationLinks;
@@ -121,6 +123,7 @@ export class Server implements Host {
     this.commandTimes = new CommandTimes(config, store.engine.tiers.latency);
     this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
+    this.replication = new Replication(this, certificates.primary, log);
     this.migrationLinks = new MigrationLinks(platform);
     const errors = new ErrorReporter(this.traffic, log);
     const { pushes, traffic } = this;
@@ -188,7 +191,9 @@ export class Server implements Host {
   }
 
   get isReady(): boolean {
-    return this.listeners.length > 0 && this.warmStart.isWarm && !this.isStopping;
+    return (
+      this.listeners.length > 0 && this.warmStart.isWarm && !this.replication.isCopying && !this.isStopping
+    );
   }
 
   async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
@@ -217,6 +222,7 @@ export class Server implements Host {
     this.recorder.start();
     this.warmStart.start();
     this.shadow.start();
+    this.replication.start();
     this.ticker = this.platform.clock.every(TICK_MS, () => {
       this.tick();
     });
@@ -262,6 +268,7 @@ export class Server implements Host {
     this.exclusive.stop();
     await this.clients.drain(requester);
     await this.exclusive.abandon();
+    await this.replication.close();
     this.ticker?.cancel();
     this.shadow.close();
     this.migrationLinks.close();

@@ -3,6 +3,7 @@ import { causeOf, type Files, hasErrorCode, type HashSeed, type Platform } from 
 import { Rocks, type RocksOptions } from './disk/rocks.js';
 import { isLockHeld, StoreOpenError } from './errors.js';
 import { freeBytesAt, writeFileDurably } from './files.js';
+import { discardIncomingCopy, finishReplacement } from './replication/incoming-copy.js';
 
 export const FORMAT_VERSION = 2;
 /** The formats that this release reads. A start upgrades a folder of an older one. */
@@ -17,6 +18,8 @@ export const LAYOUTS_FILE = 'windows.json';
 export const HOT_SET_FILE = 'hot-set.bin';
 /** The files in a backup other than those of the journal. */
 export const SMALL_FILES: readonly string[] = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, HOT_SET_FILE];
+/** What a replica takes from a full copy. It keeps its own hot set. */
+const REPLACED_BY_COPY = [FORMAT_FILE, INVALIDATIONS_FILE, LAYOUTS_FILE, ROCKS_FOLDER, JOURNAL_FOLDER];
 export const MAX_SMALL_FILE_BYTES = 64 * 1024 * 1024;
 const SEED_BYTES = 8;
 
@@ -31,7 +34,8 @@ export class DataFolder {
   private constructor(
     readonly path: string,
     /** The format in which the folder was found. */
-    readonly format: number,
+    public format: number,
+    /** All of the store shares this object, so that `switchToCopy` can change the seed for all at once. */
     readonly seed: HashSeed,
     readonly rocks: Rocks,
     /** For an upgrade: the disk's free space before RocksDB opened and set some aside. Otherwise Infinity. */
@@ -51,6 +55,7 @@ export class DataFolder {
   ): Promise<DataFolder> {
     const { files } = platform;
     await files.mkdir(path, { recursive: true, mode: 0o700 });
+    await finishReplacement(path, REPLACED_BY_COPY, files);
     // Check the format before RocksDB opens, so that a folder of an unknown format is left untouched.
     const isOld = ((await readFormatFile(path, files))?.format ?? FORMAT_VERSION) < FORMAT_VERSION;
     const freeBytes = isOld ? await freeBytesAt(path, files) : Infinity;
@@ -59,11 +64,22 @@ export class DataFolder {
       // Read it again under the lock, because another server may have created the file meanwhile.
       const { format, seed } =
         (await readFormatFile(path, files)) ?? (await createFormatFile(path, rocks, platform));
+      await discardIncomingCopy(path, files);
       return new DataFolder(path, format, seed, rocks, freeBytes, files);
     } catch (error) {
       await rocks.close();
       throw error;
     }
+  }
+
+  /** Closes RocksDB, puts the accepted full copy in place of the folder's files, and opens RocksDB again. */
+  async switchToCopy(): Promise<void> {
+    const { path, files } = this;
+    await this.rocks.reopen(() => finishReplacement(path, REPLACED_BY_COPY, files));
+    const copied = await readFormatFile(path, files);
+    if (copied === null) throw new StoreOpenError(lacksFormatFile(path));
+    this.format = copied.format;
+    Object.assign(this.seed, copied.seed);
   }
 
   /** Call before anything is written that the folder's old format does not allow. */

@@ -1,6 +1,7 @@
-import { Signal } from '../base/index.js';
+import { ReplyError, Signal } from '../base/index.js';
 import { Claim, ClaimState } from './claim.js';
 import { sizeHintOf } from './disk/directory.js';
+import { LOADING } from './errors.js';
 import { FieldExpiry } from './hashes/field-expiry.js';
 import type { DiskHealth } from './health.js';
 import { hashKey, type HashRange, isInternal, Key, namespaceAt } from './key.js';
@@ -21,6 +22,13 @@ const ROOM_POLL_MS = 5;
 
 /** What a visit needs of a record: its value, only its header, or only to be able to overwrite it. */
 export type Need = 'values' | 'headers' | 'overwrite';
+
+interface ClaimOptions {
+  /** For work that the command which holds the store may be waiting for. */
+  readonly ignoresHold?: boolean;
+  /** For the work of loading. Any other work fails while the store is loading. */
+  readonly isRecovery?: boolean;
+}
 
 /**
  * Wires the store's components together. Both connections and background work use the store through this class.
@@ -155,7 +163,7 @@ export class Engine {
   /**
    * For background work: calls `visit` for each key in turn, with as much of its record in memory as `needs` says.
    * `needs` is the same for all keys, or a function of the key's index. The keys must already have their `hash` and
-   * `namespace`. `pace` is awaited before each batch.
+   * `namespace`.
    *
    * Expired hash fields are not removed first, because nothing may expire during journal replay.
    */
@@ -163,7 +171,7 @@ export class Engine {
     keys: readonly Key[],
     needs: Need | ((index: number) => Need),
     visit: (key: Key, index: number) => void,
-    pace = (): Promise<void> => this.room(),
+    { isRecovery = false }: Pick<ClaimOptions, 'isRecovery'> = {},
   ): Promise<void> {
     const { memory, disk } = this.tiers;
     const needAt = typeof needs === 'string' ? (): Need => needs : needs;
@@ -172,7 +180,8 @@ export class Engine {
       for (let bytes = 0; end < limit && bytes < MAX_VISIT_BYTES; end++)
         if (needAt(end) !== 'overwrite') bytes += sizeHintOf(disk.directory.find(keys[end]));
       const batch = keys.slice(start, end);
-      await pace();
+      // Recovery goes on if the disk fails. Records that cannot be written stay in memory, as before the restart.
+      await (isRecovery ? this.roomOrFailure() : this.room());
       await this.withClaim(
         (claim) => {
           batch.forEach((key, index) => {
@@ -189,6 +198,7 @@ export class Engine {
             visit(key, start + index);
           });
         },
+        { isRecovery },
       );
     }
   }
@@ -223,13 +233,12 @@ export class Engine {
 
   /**
    * For background work: repeats `ask` until everything that it requires is resident, then runs `use` synchronously,
-   * before anything can change. It waits while the store is held, unless the command that holds it may need this work
-   * (`ignoresHold`).
+   * before anything can change. It waits while the store is held.
    */
   async withClaim<Result>(
     ask: (claim: Claim) => void,
     use: () => Result,
-    { ignoresHold = false } = {},
+    { ignoresHold = false, isRecovery = false }: ClaimOptions = {},
   ): Promise<Result> {
     const fetched = new Signal();
     let claim = this.claim(() => {
@@ -238,6 +247,7 @@ export class Engine {
     try {
       for (;;) {
         while (this.isHeld && !ignoresHold) await this.released.next();
+        if (this.keyspace.isLoading && !isRecovery) throw new ReplyError(LOADING);
         this.updateTime();
         ask(claim);
         if (!claim.isWaiting) break;

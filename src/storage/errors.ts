@@ -23,3 +23,6 @@ export function isLockHeld(error: unknown): boolean {
 export function isOutOfSpace(error: unknown): boolean {
   return /no space left|quota exceeded/i.test(causeOf(error));
 }
+
+export const READ_ONLY = "READONLY You can't write against a read only replica.";
+export const LOADING = 'LOADING Redis is loading the dataset in memory';

@@ -22,15 +22,16 @@ export class FunctionRecords {
     });
   }
 
-  /** Call once, after recovery. */
+  /** Call after recovery. */
   async load(): Promise<void> {
     const { engine, sources } = this;
     const { keyspace } = engine;
-    for (;;) {
+    for (sources.length = 0; ;) {
       const key = keyOf(sources.length);
       const source = await engine.withClaim(
         (claim) => void claim.require(keyspace.locate(key, true)),
         () => (keyspace.peek(key) === Kind.Absent ? '' : keyspace.value(key).latin1()),
+        { isRecovery: true },
       );
       if (source === '') return;
       sources.push(source);

@@ -10,6 +10,8 @@ export { Backups } from './backup/backups.js';
 export { decodeBlocks, MAGIC, startsLikeBackup } from './backup/blocks.js';
 export type { About } from './backup/items.js';
 export { restore } from './backup/restore.js';
+export { ByteQueue } from './backup/byte-queue.js';
+export type { Image } from './backup/image.js';
 export { Claim, NOT_RESIDENT } from './claim.js';
 export { vectorError } from './coding/coder.js';
 export { decompress, loadLz4, plainBytesOf } from './coding/lz4.js';
@@ -93,7 +95,7 @@ export { Rocks, type StoredEntry } from './disk/rocks.js';
 export { otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
-export { isLockHeld, ReadError, StoreOpenError, TableError } from './errors.js';
+export { isLockHeld, LOADING, ReadError, StoreOpenError, TableError } from './errors.js';
 export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export type { FunctionRecords } from './function-records.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
@@ -112,6 +114,7 @@ export { HashValue, type PartRange } from './hashes/hash-value.js';
 export { fieldsOutgrowPacking, hashTypeUnder } from './hashes/packing.js';
 export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';
+export { type History, historyIdAt, MAX_HISTORIES } from './journal/position.js';
 export { gapsIn, listSegments, readEntries, segmentName } from './journal/segment-files.js';
 export { SegmentReader } from './journal/segment-reader.js';
 export type { KeyEventListener } from './key-event-listener.js';
@@ -179,6 +182,10 @@ export {
   Trait,
   TRANSIENT,
 } from './record-header.js';
+export { Applier, DivergenceError, type ReplicatedChanges } from './replication/applier.js';
+export type { BacklogHold } from './replication/backlog.js';
+export { type FeedSink, JournalFeed } from './replication/journal-feed.js';
+export { takeImageForReplica } from './replication/outgoing-copy.js';
 export { SpillRule } from './spill-rule.js';
 export { Store } from './store.js';
 export {

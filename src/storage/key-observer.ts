@@ -10,6 +10,8 @@ export const ChangeCause = {
   CachedResult: 2,
   /** A client changed only a stream's consumer groups. As in Redis, that does not count as a change of the key. */
   Bookkeeping: 3,
+  /** This server is a replica, and repeated its primary's change. */
+  Replicated: 4,
 } as const;
 export type ChangeCause = (typeof ChangeCause)[keyof typeof ChangeCause];
 

@@ -3,6 +3,7 @@ import { NOT_RESIDENT } from './claim.js';
 import { joined } from './coding/coder.js';
 import { type Databases, type Mapping, type Namespace, NO_DATABASE, tooManyFlushes } from './databases.js';
 import { Edit } from './edit.js';
+import { LOADING, READ_ONLY } from './errors.js';
 import type { IdleTime } from './idle/idle-times.js';
 import { maxEditBytes } from './journal/entries.js';
 import type { KeyEventListener } from './key-event-listener.js';
@@ -30,6 +31,7 @@ import {
   type RecordHeader,
   TRAILER_SIZE_BYTES,
   Trait,
+  TRANSIENT,
   writeUint48,
 } from './record-header.js';
 import { NOT_PLAIN, RecordReader } from './record-reader.js';
@@ -74,6 +76,10 @@ export class Keyspace extends RecordReader {
    * of what a deletion or a flush left behind, do not count.
    */
   changeCount = 0;
+  /** On a replica, only the primary changes raw records. An expired one is hidden until the primary deletes it. */
+  isReplica = false;
+  /** True while a replica's data is being replaced by a full copy. Nothing may read or change it meanwhile. */
+  isLoading = false;
   /** True during `keepingExpired`. */
   private keepsExpired = false;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
@@ -266,10 +272,17 @@ export class Keyspace extends RecordReader {
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
     if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
+    if (this.isReplica && (this.isLoading || this.holdsRawRecord(key))) return Kind.Absent;
     // Results that were computed from a declared table's key are invalidated by its removal, so that cannot wait.
     const isKept = isExpired && this.keepsExpired && this.tiers.tables.declaredFor(key) === undefined;
     if (!isKept) this.dropOutdated(key, isExpired);
     return Kind.Absent;
+  }
+
+  /** Whether a resident key has a raw record, even one that has expired. */
+  holdsRawRecord({ record }: Key): boolean {
+    const { records } = this;
+    return record !== NO_RECORD && records.kind(record) !== Kind.Absent && records.costMs(record) === RAW;
   }
 
   /** Runs `read`, to which expired keys look absent as usual, without removing them. It must not write those keys. */
@@ -395,6 +408,7 @@ export class Keyspace extends RecordReader {
    */
   putUnjournalled(key: Key, header: RecordHeader, value: Span): void {
     this.edit.replace(value).header.copyFrom(header);
+    if (this.isReplica) this.checkOwnEditOnReplica(key, this.edit);
     this.edit.header.version = this.takeVersion();
     this.encode(key);
     this.apply(key, this.edit, ChangeCause.CachedResult);
@@ -448,6 +462,7 @@ export class Keyspace extends RecordReader {
       if (head !== null) this.patch(head, patch);
       return;
     }
+    if (this.isReplica) this.checkOwnEditOnReplica(key, edit);
     this.tiers.journal.makeRoom(key, edit, head === null ? 0 : maxEditBytes(head, patchEdit.patch(patch)));
     this.applyAndJournal(key, edit, cause);
     if (head !== null) this.applyAndJournal(head, patchEdit, cause);
@@ -484,9 +499,43 @@ export class Keyspace extends RecordReader {
   remove(key: Key, cause: ChangeCause = ChangeCause.Client): boolean {
     // Trace the deletion even if the key is absent. It may have been dropped, and a larger cache would still hold it.
     this.tracer?.deleted(key);
-    if (this.peek(key) === Kind.Absent) return false;
-    this.discard(key, cause);
-    return true;
+    const exists = this.peek(key) !== Kind.Absent;
+    if (exists) this.discard(key, cause);
+    else if (cause === ChangeCause.Client) this.journalAbsence(key);
+    return exists;
+  }
+
+  /**
+   * Call when a client's write has found a key absent, and has left it so. A replica may still have a value there: one
+   * that it loaded itself, or one that this server has dropped. The journal therefore gets a deletion.
+   */
+  journalAbsence(key: Key): void {
+    const { journal } = this.tiers;
+    if (!journal.mayHoldDroppedRecords || this.isReplica || this.isInDryRun || isInternal(key.hash)) return;
+    journal.makeRoom(key, this.deletion);
+    this.deletion.header.version = this.nextVersion();
+    journal.append(key, this.deletion, /* isLocal */ false);
+  }
+
+  /** Journals a client's recomputable value as it is, so that a full copy has it. Any other record is skipped. */
+  journalForCopy(key: Key): void {
+    const { edit, records } = this;
+    const header = records.readHeader(key.record, edit.header);
+    if (!isClientsRecomputable(header) || this.isInvalidated(key.record, header.kind)) return;
+    this.tiers.journal.makeRoom(key, edit.replace(records.value(key.record, this.ownValue)));
+    header.version = this.nextVersion();
+    this.tiers.journal.append(key, edit, /* isLocal */ true);
+  }
+
+  /** Journals that a table's recomputable records are gone. Returns the version up to which that holds. */
+  journalInvalidation(table: string): number {
+    this.tiers.journal.appendInvalidation(table, this.nextVersion());
+    return this.lastVersion;
+  }
+
+  /** On a replica, repeats an edit from the primary's journal. The edit gets a version of this server. */
+  repeat(key: Key, edit: Edit): void {
+    this.commit(key, edit, ChangeCause.Replicated);
   }
 
   /**
@@ -525,19 +574,27 @@ export class Keyspace extends RecordReader {
     const flushed = database === null ? null : [database];
     // Clearing the whole store frees everything at once, with no background work.
     if (!this.isInDryRun && (database === null || this.isAloneInStore(database))) {
-      this.editCount++;
-      this.changeCount++;
-      this.residency.clear(flushed);
-      this.tracer?.flushed?.();
-      journal.appendFlush(this.nextVersion());
+      this.clear(flushed);
       this.flushed.fire();
       return;
     }
     const candidates = flushed ?? [...databases.mapping.keys()];
     const holdsRecords = (namespace: Namespace): boolean => this.residency.holdsRecords(namespace);
-    const occupied = candidates.filter((number) => holdsRecords(databases.get(number)));
+    // A replica may have recomputable records in a database that is empty here.
+    const isOccupied = (number: number): boolean =>
+      journal.mayHoldDroppedRecords || holdsRecords(databases.get(number));
+    const occupied = candidates.filter(isOccupied);
     if (occupied.includes(0) && !this.tables.canMoveHome) throw tooManyFlushes();
     this.remap(databases.emptying(occupied, holdsRecords), flushed);
+  }
+
+  /** Removes every record, internal ones included. The observers are told of the databases in `flushed`, or of all. */
+  clear(flushed: readonly number[] | null): void {
+    this.editCount++;
+    this.changeCount++;
+    this.residency.clear(flushed);
+    this.tracer?.flushed?.();
+    this.tiers.journal.appendFlush(this.nextVersion());
   }
 
   /** Exchanges the keys of two databases, as `SWAPDB` does. */
@@ -588,7 +645,7 @@ export class Keyspace extends RecordReader {
   }
 
   /** Journals and adopts a new mapping of databases to namespaces. `changed` is for the observers. */
-  private remap(mapping: Mapping, changed: readonly number[] | null): void {
+  remap(mapping: Mapping, changed: readonly number[] | null): void {
     const { databases, journal } = this.tiers;
     if (this.isInDryRun || this.isPreviewing) {
       databases.mapping = mapping;
@@ -659,7 +716,10 @@ export class Keyspace extends RecordReader {
 
   /** Commits the header in `edit`, and leaves the value as it is. */
   private commitHeader(key: Key, cause: ChangeCause): void {
-    this.edit.splice(this.records.value(key.record, this.ownValue).length, 0, EMPTY_SPAN);
+    const value = this.records.value(key.record, this.ownValue);
+    // A replica may have dropped a recomputable record, so it needs the whole value.
+    if (this.journalsRecomputable(this.edit, cause)) this.edit.replace(value.copy());
+    else this.edit.splice(value.length, 0, EMPTY_SPAN);
     this.commit(key, this.edit, cause);
   }
 
@@ -688,26 +748,43 @@ export class Keyspace extends RecordReader {
       this.draft(key, edit, this.dryRunListener);
       return;
     }
+    if (this.isReplica && cause !== ChangeCause.Replicated) this.checkOwnEditOnReplica(key, edit);
     if (this.undoLog.isOpen) this.undoLog.note(key, edit, cause);
     // Reserve journal space first. Either allocation may fail, and memory must never hold an unjournalled edit.
-    this.tiers.journal.makeRoom(key, this.journalled(edit));
+    this.tiers.journal.makeRoom(key, this.journalled(edit, cause));
     this.applyAndJournal(key, edit, cause);
   }
 
   /** The journal must have room for the edit. */
   private applyAndJournal(key: Key, edit: Edit, cause: ChangeCause): void {
-    const journalled = this.journalled(edit);
+    const journalled = this.journalled(edit, cause);
     edit.header.version = journalled.header.version = this.nextVersion();
     this.apply(key, edit, cause);
-    this.tiers.journal.append(key, journalled);
+    this.tiers.journal.append(key, journalled, this.isLocal(cause));
   }
 
   /**
    * A recomputable value is journalled as a deletion. It need not survive a crash, but the value that it replaced must
-   * not come back.
+   * not come back. The exception is a client's value that replicas need.
    */
-  private journalled(edit: Edit): Edit {
-    return edit.header.costMs === RAW ? edit : this.deletion;
+  private journalled(edit: Edit, cause: ChangeCause): Edit {
+    return edit.header.costMs === RAW || this.journalsRecomputable(edit, cause) ? edit : this.deletion;
+  }
+
+  private journalsRecomputable({ header }: Edit, cause: ChangeCause): boolean {
+    return this.tiers.journal.isReplicated && isClientsRecomputable(header) && !this.isLocal(cause);
+  }
+
+  /** Whether a change concerns only what this server caches, so that replicas do not repeat it. */
+  private isLocal(cause: ChangeCause): boolean {
+    return this.isReplica ? cause !== ChangeCause.Replicated : cause === ChangeCause.CachedResult;
+  }
+
+  /** A replica may cache and drop recomputable records. Any other change would make it differ from its primary. */
+  private checkOwnEditOnReplica(key: Key, { header }: Edit): void {
+    if (this.isLoading) throw new ReplyError(LOADING);
+    if (this.holdsRawRecord(key) || (header.kind !== Kind.Absent && header.costMs === RAW))
+      throw new ReplyError(READ_ONLY);
   }
 
   private draft(key: Key, edit: Edit, listener: EditListener): void {
@@ -737,6 +814,11 @@ export class Keyspace extends RecordReader {
 /** Whether `Keyspace.atomically` undoes the edits of work that throws this error. */
 export function causesUndo(error: unknown): boolean {
   return error !== NOT_RESIDENT && !(error instanceof ReplyError);
+}
+
+/** Whether a client wrote the record, and gave it a `COST`. */
+function isClientsRecomputable({ kind, costMs }: RecordHeader): boolean {
+  return costMs !== RAW && costMs !== TRANSIENT && kind !== Kind.Absent && !isStamped(kind);
 }
 
 /**

@@ -6,8 +6,9 @@ import { readJournalStart, readMapping } from './disk/layout.js';
 import { isReplayed, WHOLE_VALUE } from './edit.js';
 import type { Engine, Need } from './engine.js';
 import { StoreOpenError } from './errors.js';
-import type { EditEntry } from './journal/entries.js';
+import { type EditEntry, positionAfter } from './journal/entries.js';
 import { VERSION_GAP } from './journal/journal.js';
+import { UNREPLICATED } from './journal/position.js';
 import { FIRST_SEGMENT } from './journal/segment-files.js';
 import { isInternal, NO_RECORD } from './key.js';
 import { ChangeCause } from './key-observer.js';
@@ -17,14 +18,15 @@ import { listRecords, saveInventory } from './recount.js';
 
 /**
  * Recovers at startup: learns what RocksDB holds, replays the journal, and then opens the journal for writing. It also
- * restores the counter that gives each change a number, its "version".
+ * restores the counter that gives each change a number, its "version". Returns the version of each table's last
+ * invalidation in the journal, which the file of invalidations may lack.
  */
-export async function recover(engine: Engine, folder: DataFolder, log: Logger): Promise<void> {
+export async function recover(engine: Engine, folder: DataFolder, log: Logger): Promise<Map<string, number>> {
   const { journal, disk } = engine.tiers;
   // The oldest journal file ("segment") that must be replayed, or null if RocksDB has recorded none, as in a new
   // folder.
   const journalStart = await readJournalStart(disk.rocks);
-  journal.segments.checkStart(journalStart);
+  await journal.segments.load(journalStart);
   // On a full disk RocksDB opens read-only. This starts the retries in the background, and recovery goes on.
   await disk.regainWrites();
   if (folder.format < FORMAT_VERSION) await migrate(engine, folder, log);
@@ -36,12 +38,18 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   engine.residency.countKeysOnDisk();
   const versionOnDisk = disk.inventory.highestVersion;
   let version = versionOnDisk;
+  let position = UNREPLICATED;
+  let wasReplicated = false;
+  const invalidations = new Map<string, number>();
   for await (const entries of journal.segments.read(log)) {
+    position = positionAfter(position, entries);
     let edits: EditEntry[] = [];
     for (const entry of entries) {
       version = Math.max(version, entry.version);
       if (entry.type === 'edit') edits.push(entry);
       if (entry.type === 'mapping') mapping = entry.mapping;
+      if (entry.type === 'invalidation') invalidations.set(entry.table, entry.version);
+      wasReplicated ||= entry.type === 'position';
       // A `FLUSHALL` cancels all that came before it.
       if (entry.type === 'flush') {
         edits = [];
@@ -55,9 +63,10 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
   checkDatabaseCount(engine, folder);
   // The last run may have given out versions that never reached the disk, so leave a gap.
   engine.keyspace.skipVersionsThrough(version + VERSION_GAP);
-  await journal.open(engine.keyspace.version);
+  await journal.open(engine.keyspace.version, position, wasReplicated);
   // Record where the journal starts, so that later runs notice if its first segment is missing.
   if (journalStart === null) await engine.health.unlessFailing(() => disk.checkpoint(FIRST_SEGMENT, mapping));
+  return invalidations;
 }
 
 /** As Redis does, refuses to start with keys that no client could reach. */
@@ -97,8 +106,7 @@ async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk
       if (isReplayed(edit, exists ? records.version(key.record) : null))
         engine.residency.apply(key, edit, ChangeCause.Client);
     },
-    // Keep replaying if the disk fails. Records that cannot be written stay in memory, as they did before the restart.
-    () => engine.roomOrFailure(),
+    { isRecovery: true },
   );
 }
 

@@ -88,7 +88,12 @@ export class Residency {
     databases.assign(mapping);
     tables.moveHome(mapping[0]);
     memory.evictor.follow(tables.evictionSettings(settings));
-    for (const observer of this.observers) observer.flushed(changed);
+    this.announceAll(changed);
+  }
+
+  /** Tells the observers that any key of these databases, or of all, may have changed. */
+  announceAll(databases: readonly number[] | null): void {
+    for (const observer of this.observers) observer.flushed(databases);
   }
 
   /** Whether either tier has any record of a client's key in the namespace, even a tombstone or a draft. */
@@ -265,7 +270,7 @@ export class Residency {
 
   /** Removes every key from both tiers. The observers are told of the databases in `flushed`, or of all. */
   clear(flushed: readonly number[] | null = null): void {
-    for (const observer of this.observers) observer.flushed(flushed);
+    this.announceAll(flushed);
     const { memory, databases, tables, settings } = this.tiers;
     memory.clear();
     databases.clear();

@@ -7,7 +7,7 @@ import { DeleteAllowance } from './delete-allowance.js';
 import { lowerRocksThreads } from './disk/background-threads.js';
 import { DiskTier } from './disk/disk-tier.js';
 import { Engine } from './engine.js';
-import { StoreOpenError } from './errors.js';
+import { READ_ONLY, StoreOpenError } from './errors.js';
 import { FunctionRecords } from './function-records.js';
 import { DiskHealth } from './health.js';
 import { loadIdleTimes, saveIdleTimes } from './idle/idle-file.js';
@@ -18,6 +18,7 @@ import { LatencyMonitor } from './latency-monitor.js';
 import { writeBufferBytesOf } from './memory-budget.js';
 import { MemoryTier } from './memory/memory-tier.js';
 import { recover } from './recovery.js';
+import { StoreReplication } from './replication/store-replication.js';
 import { SpillRule } from './spill-rule.js';
 import { Statistics } from './statistics.js';
 import { type TableRules, Tables } from './tables.js';
@@ -31,6 +32,7 @@ export class Store {
   /** The checkpoints that the commands of these names ask for. */
   readonly bgsave: BackgroundSave;
   readonly bgrewriteaof: BackgroundSave;
+  readonly replication: StoreReplication;
   /** Limits the deletions that are accepted while RocksDB is failing. */
   private readonly deleteAllowance: DeleteAllowance;
 
@@ -38,10 +40,14 @@ export class Store {
     readonly engine: Engine,
     readonly upkeep: Upkeep,
     readonly functions: FunctionRecords,
-    private readonly dir: string,
+    private readonly folder: DataFolder,
+    /** The version of each table's last invalidation in the journal, as of the start. */
+    readonly replayedInvalidations: ReadonlyMap<string, number>,
+    platform: Platform,
     private readonly closing: AbortController,
     private readonly log: Logger,
   ) {
+    this.replication = new StoreReplication({ engine, upkeep, functions, folder }, platform, log);
     this.deleteAllowance = new DeleteAllowance(engine);
     this.bgsave = new BackgroundSave(() => this.save(), log);
     this.bgrewriteaof = new BackgroundSave(() => this.save(), log);
@@ -65,8 +71,8 @@ export class Store {
         writeBufferBytes: writeBufferBytesOf(config.values),
       };
       folder = await DataFolder.open(dir, options, platform);
-      const engine = await createEngine(config, folder, declarations, log, closing.signal, platform);
-      await recover(engine, folder, log);
+      const engine = createEngine(config, folder, declarations, log, closing.signal, platform);
+      const invalidations = await recover(engine, folder, log);
       await loadIdleTimes(engine.tiers.idleTimes, dir, platform.files).catch((error: unknown) => {
         log.warn(
           { cause: causeOf(error) },
@@ -76,7 +82,16 @@ export class Store {
       const functions = new FunctionRecords(engine);
       await functions.load();
       await lowerRocksThreads(platform.files);
-      return new Store(engine, new Upkeep(engine, log), functions, dir, closing, log);
+      return new Store(
+        engine,
+        new Upkeep(engine, log),
+        functions,
+        folder,
+        invalidations,
+        platform,
+        closing,
+        log,
+      );
     } catch (error) {
       closing.abort();
       await folder?.rocks.close();
@@ -87,6 +102,7 @@ export class Store {
 
   /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
+    if (this.engine.keyspace.isReplica) return READ_ONLY;
     const { refusal } = this.engine.health;
     if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
@@ -150,7 +166,7 @@ export class Store {
     const { keyspace, tiers } = this.engine;
     if (!keyspace.tracksIdleTimes) return;
     tiers.idleTimes.finishSecond(keyspace.version);
-    await saveIdleTimes(tiers.idleTimes, this.dir, tiers.files).catch((error: unknown) => {
+    await saveIdleTimes(tiers.idleTimes, this.folder.path, tiers.files).catch((error: unknown) => {
       this.log.warn(
         { cause: causeOf(error) },
         'The idle times cannot be saved; they will start again from zero',
@@ -159,14 +175,14 @@ export class Store {
   }
 }
 
-async function createEngine(
+function createEngine(
   config: Config,
   folder: DataFolder,
   declarations: readonly TableRules[],
   log: Logger,
   closing: AbortSignal,
   platform: Platform,
-): Promise<Engine> {
+): Engine {
   const settings = config.values;
   const { clock, files } = platform;
   const health = new DiskHealth(log);
@@ -182,7 +198,7 @@ async function createEngine(
     platform,
     (tableId) => tables.get(tableId).namespace,
   );
-  const segments = await Segments.inFolder(folder.journalPath, folder.seed, files);
+  const segments = new Segments(folder.journalPath, folder.seed, files);
   const latency = new LatencyMonitor(settings, clock);
   const journal = new Journal(segments, settings, health, latency, closing, clock);
   const spillRule: SpillRule = new SpillRule(settings, disk.cost, memory.records, tables);

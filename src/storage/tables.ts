@@ -216,8 +216,7 @@ export class Tables {
    */
   invalidate(versions: ReadonlyMap<string, number>): void {
     this.invalidations = versions;
-    for (const table of this.byId)
-      table.invalidatedVersion = versions.get(table.name) ?? table.invalidatedVersion;
+    for (const table of this.byId) table.invalidatedVersion = versions.get(table.name) ?? 0;
   }
 
   /** Gathers what the eviction policy needs from the settings and the declared tables. */

@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Files } from '../base/index.js';
 import { INVALIDATIONS_FILE, readMapFile } from '../storage/index.js';
 import { MapFile } from './map-file.js';
@@ -10,5 +10,10 @@ export class Invalidations extends MapFile<number> {
     const fault = 'a version is not a number';
     const versions = await readMapFile<number>(path, Number.isSafeInteger, fault, files);
     return new Invalidations(path, versions, files);
+  }
+
+  /** Reads the file again. */
+  reopen(): Promise<Invalidations> {
+    return Invalidations.open(dirname(this.path), this.files);
   }
 }

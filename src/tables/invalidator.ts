@@ -13,21 +13,37 @@ export class Invalidator {
   /** Applies the invalidations that were saved before this start. */
   constructor(
     private readonly context: Context<'keyspace' | 'catalog'>,
-    private readonly saved: Invalidations,
+    private saved: Invalidations,
     private readonly writes: Pick<WriteClock, 'noteAll'>,
     private readonly followers: Pick<Followers, 'changeAll'>,
     private readonly hooks: readonly TableHooks[],
   ) {
-    const { keyspace } = context;
-    keyspace.tables.invalidate(saved.entries);
-    // Versions must never repeat, but a crash may have lost the latest one from the journal.
-    for (const version of saved.entries.values()) keyspace.skipVersionsThrough(version);
+    this.applySaved();
   }
 
-  /** Takes effect immediately, and resolves once the invalidation is durable. */
+  /** Takes effect immediately, also on replicas, and resolves once the invalidation is durable. */
   invalidate(name: string): Promise<void> {
+    return this.invalidateThrough(name, this.context.keyspace.journalInvalidation(name));
+  }
+
+  /** Applies the invalidations that recovery found in the journal. A crash may have kept them from the file. */
+  async restore(replayed: ReadonlyMap<string, number>): Promise<void> {
+    const missing = [...replayed].filter(([name, version]) => version > (this.saved.entries.get(name) ?? 0));
+    await Promise.all(missing.map(([name, version]) => this.invalidateThrough(name, version)));
+  }
+
+  /** Call when a full copy has replaced the data folder's files. */
+  async reload(replayed: ReadonlyMap<string, number>): Promise<void> {
+    this.saved = await this.saved.reopen();
+    this.applySaved();
+    for (const table of this.context.catalog.tables) table.renewEpoch();
+    await this.restore(replayed);
+  }
+
+  /** Like `invalidate`, for an invalidation that the journal has already. */
+  invalidateThrough(name: string, version: number): Promise<void> {
     const { keyspace, catalog } = this.context;
-    this.saved.entries.set(name, keyspace.takeVersion());
+    this.saved.entries.set(name, version);
     keyspace.tables.invalidate(this.saved.entries);
     // A table's epoch is a checksum that covers its invalidations and those of its inputs. A result cached under
     // another epoch is stale, so this also reaches the tables that are computed from this one.
@@ -39,5 +55,12 @@ export class Invalidator {
     const table = catalog.named(name);
     if (table !== undefined) for (const hook of this.hooks) hook.invalidated?.(table);
     return this.saved.save();
+  }
+
+  private applySaved(): void {
+    const { keyspace } = this.context;
+    keyspace.tables.invalidate(this.saved.entries);
+    // Versions must never repeat, but a crash may have lost the latest one from the journal.
+    for (const version of this.saved.entries.values()) keyspace.skipVersionsThrough(version);
   }
 }

@@ -8,9 +8,9 @@ export class MapFile<Value> {
 
   /** `entries` is what the file holds now. */
   constructor(
-    private readonly path: string,
+    protected readonly path: string,
     readonly entries: Map<string, Value>,
-    private readonly files: Files,
+    protected readonly files: Files,
   ) {
     this.savedText = JSON.stringify([...entries]);
   }

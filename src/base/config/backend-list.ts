@@ -85,6 +85,19 @@ export const optionalAddress: ValueType<Address | null> = {
   format: (address) => (address === null ? '' : formatAddress(address)),
 };
 
+/** An address as Redis's `replicaof` has it: two words, and no brackets around an IPv6 address. */
+export const hostAndPort: ValueType<Address | null> = {
+  syntax: 'host port, or ""',
+  isList: true,
+  parse(text) {
+    if (text === '' || text.toLowerCase() === 'no one') return null;
+    const [host, port, ...rest] = text.split(' ');
+    if (!text.includes(' ') || rest.length > 0) throw new SettingError('must be a host and a port');
+    return { host: isIPv6(host) ? host : parseHost(host), port: parsePositive(port, 'port', MAX_PORT) };
+  },
+  format: (address) => (address === null ? '' : `${address.host} ${address.port}`),
+};
+
 function formatBackend(backend: BackendSpec): string {
   const { weight, alias } = backend;
   return formatAddress(backend) + (weight === 1 ? '' : `:${weight}`) + (alias === null ? '' : `=${alias}`);

@@ -29,6 +29,8 @@ export function findConflict(settings: Readonly<Settings>): Objection | null {
     return needs('tls-port', "tls-ca-cert-file to verify clients' certificates, or else tls-auth-clients no");
   if (settings.user.length > 0 && isSet('aclfile'))
     return { name: 'aclfile', reason: 'user and aclfile cannot both be set: define all users in one place' };
+  if (settings.replicaof !== null && settings.backends.length + settings['backend-cluster'].length > 0)
+    return { name: 'replicaof', reason: 'a proxy cannot be a replica: replicate each of its backends' };
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
   const reason = 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster';
   return { name: 'backends', reason };

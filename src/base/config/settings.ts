@@ -8,6 +8,7 @@ import { NETWORK } from './topics/network.js';
 import { POOL } from './topics/pool.js';
 import { PROCESS } from './topics/process.js';
 import { RECORDS } from './topics/records.js';
+import { REPLICATION } from './topics/replication.js';
 import { SCRIPTS } from './topics/scripts.js';
 import { STORAGE } from './topics/storage.js';
 import { WARM_STARTS } from './topics/warm-starts.js';
@@ -22,6 +23,7 @@ export const SETTINGS = {
   ...STORAGE,
   ...ACCESS,
   ...RECORDS,
+  ...REPLICATION,
   ...POOL,
   ...CLIENTS,
   ...CLUSTER_EMULATION,

@@ -4,15 +4,17 @@ import type { Platform } from '../platform/platform.js';
 import { TlsAcceptor } from './acceptor.js';
 import { tlsCauseOf } from './cause.js';
 import { TlsClient } from './client.js';
+import { pemFilesOf } from './pem-files.js';
 
 /**
- * A server's TLS for its clients, for the backends that it proxies, and for its shadow (a second server that gets a
+ * A server's TLS for its clients, for its primary, for the backends that it proxies, and for its shadow (a second server that gets a
  * copy of live commands). Each is null unless it is in use.
  */
 export class Certificates {
   readonly acceptor: TlsAcceptor | null;
   readonly backends: TlsClient | null;
   readonly shadow: TlsClient | null;
+  readonly primary: TlsClient | null;
 
   /** Throws if a certificate or key file is unusable, with an error that says why. */
   constructor(
@@ -23,12 +25,15 @@ export class Certificates {
     this.acceptor = settings['tls-port'] === 0 ? null : new TlsAcceptor(settings, log, platform);
     this.backends = settings['backend-tls'] ? TlsClient.of(settings, platform.files) : null;
     this.shadow = settings['shadow-tls'] ? TlsClient.of(settings, platform.files) : null;
+    this.primary = settings['tls-replication']
+      ? new TlsClient(pemFilesOf(settings, 'tls'), platform.files)
+      : null;
   }
 
   /** Reads the files again, for new connections, and logs the outcome. */
   reload(): void {
-    const { acceptor: clients, backends, shadow } = this;
-    for (const [side, holder] of Object.entries({ clients, backends, shadow })) {
+    const { acceptor: clients, backends, shadow, primary } = this;
+    for (const [side, holder] of Object.entries({ clients, backends, shadow, primary })) {
       if (holder === null) continue;
       try {
         holder.reload();

@@ -14,7 +14,7 @@
 import { ReplyError, type Request } from '../../base/index.js';
 import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
-import type { CommandTable } from '../command-table.js';
+import type { Command, CommandTable } from '../command-table.js';
 import type { ExclusiveRunner } from '../execution/exclusive-runner.js';
 import type { Executor } from '../execution/executor.js';
 import { preview, redirect } from '../execution/preview.js';
@@ -26,7 +26,7 @@ import type { CommandObserver } from './command-observer.js';
 import { Outcome } from './outcome.js';
 import { TableCleanup } from './table-cleanup.js';
 
-interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause' | 'config'> {
+interface DispatcherHost extends Pick<Host, 'store' | 'users' | 'role' | 'pause' | 'config' | 'replication'> {
   readonly exclusive: ExclusiveRunner;
   readonly commands: CommandTable<Runnable>;
 }
@@ -178,6 +178,7 @@ export class Dispatcher {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
     }
+    if (call.keyspace.isReplica) this.checkAvailable(command, session);
     // A script is refused only if it does write.
     const refusal = isWrite && !command.runsScript ? executor.refusal(work.mayAddData) : null;
     if (refusal !== null) throw new ReplyError(refusal);
@@ -198,6 +199,13 @@ export class Dispatcher {
     if (outcome < Outcome.Fetching)
       for (const observer of this.observers) observer.accepted(command, request, session, replyStart, sent);
     return outcome;
+  }
+
+  /** A replica refuses commands on data while it loads a full copy, and perhaps while its link is down. */
+  private checkAvailable(command: Runnable, session: Session): void {
+    const { unavailability } = this.host.replication;
+    if (unavailability !== null && commandsOf(command, session).some(({ usesData }) => usesData))
+      throw new ReplyError(unavailability);
   }
 
   /** As in Redis, the data stays as it is during a pause, so a read does not remove a key that has expired. */
@@ -233,9 +241,13 @@ export class Dispatcher {
   }
 }
 
-function pausesWithWrites(command: Runnable, { transaction }: Session): boolean {
-  const commands = command.runsTransaction ? (transaction?.commands ?? []) : [command];
-  return commands.some(({ row }) => row.pausesWithWrites);
+/** The commands that would run: those of the transaction for `EXEC`, and otherwise the command itself. */
+function commandsOf(command: Command, { transaction }: Session): readonly Command[] {
+  return command.runsTransaction ? (transaction?.commands ?? []) : [command];
+}
+
+function pausesWithWrites(command: Runnable, session: Session): boolean {
+  return commandsOf(command, session).some(({ row }) => row.pausesWithWrites);
 }
 
 /** The database that the session would have after a command such as `SELECT`. */

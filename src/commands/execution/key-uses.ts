@@ -12,6 +12,9 @@ export function noteUnchangedKeys(call: Call): void {
   for (let index = command.firstKeyOf(call.request); index <= lastKey; index = command.keyAfter(index)) {
     const key = call.key(index);
     if (key.record !== NO_RECORD) keyspace.noteUse(key);
+    // Only strings and hashes can be recomputable. Polling an empty queue then adds nothing to the journal.
+    const mayBeCached = command.writes(index) && (!command.usesParts || command.group === 'hash');
+    if (mayBeCached && !keyspace.mayExist(key) && !keyspace.holdsRawRecord(key)) keyspace.journalAbsence(key);
   }
 }
 

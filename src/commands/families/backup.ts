@@ -51,6 +51,7 @@ export const backup: CommandFamily = {
     container('backup', 'The steps of `warmfront backup`.', [
       {
         name: 'begin',
+        usesData: true,
         arity: 2,
         flags: ['admin', 'no_multi', 'noscript'],
         syntax: '',

@@ -41,6 +41,7 @@ export const checkpoints: CommandFamily = {
   rows: [
     {
       name: 'save',
+      usesData: true,
       arity: 1,
       flags: ['admin', 'no_multi', 'noscript'],
       syntax: '',
@@ -49,6 +50,7 @@ export const checkpoints: CommandFamily = {
     },
     {
       name: 'bgsave',
+      usesData: true,
       arity: -1,
       flags: ['admin', 'noscript'],
       syntax: '[SCHEDULE]',
@@ -57,6 +59,7 @@ export const checkpoints: CommandFamily = {
     },
     {
       name: 'bgrewriteaof',
+      usesData: true,
       arity: 1,
       flags: ['admin', 'noscript'],
       syntax: '',

@@ -171,6 +171,7 @@ export const functions: CommandFamily = {
       },
       {
         name: 'stats',
+        usesData: false,
         arity: 2,
         flags: ['noscript', 'allow_busy'],
         syntax: '',
@@ -180,6 +181,7 @@ export const functions: CommandFamily = {
       },
       {
         name: 'kill',
+        usesData: false,
         arity: 2,
         flags: ['noscript', 'allow_busy'],
         syntax: '',

@@ -43,6 +43,7 @@ import { pool } from './pool.js';
 import { prefixes } from './prefixes.js';
 import { publishing } from './publishing.js';
 import { randomKey } from './random-key.js';
+import { replication } from './replication.js';
 import { scripts } from './scripts.js';
 import { semantic } from './semantic.js';
 import { server } from './server.js';
@@ -130,6 +131,7 @@ const FAMILIES = [
   databases,
   checkpoints,
   backup,
+  replication,
   clusterRestore,
   config,
   acl,

@@ -54,6 +54,7 @@ export const memory: CommandFamily = {
       },
       {
         name: 'purge',
+        usesData: true,
         arity: 2,
         flags: [],
         syntax: '',

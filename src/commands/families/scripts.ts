@@ -139,6 +139,7 @@ export const scripts: CommandFamily = {
       },
       {
         name: 'kill',
+        usesData: false,
         arity: 2,
         flags: ['noscript', 'allow_busy'],
         syntax: '',

@@ -2,6 +2,7 @@ import { arch, release, type } from 'node:os';
 import { escapeControls, toByteText } from '../../base/index.js';
 import { CLASSIC_ADMISSION, FORMAT_VERSION, type TunedEvictor } from '../../storage/index.js';
 import type { Host } from '../host.js';
+import { replicationInfo } from '../replication/info.js';
 import type { InfoFields as Fields } from '../role.js';
 import { clientBuffersOf, humanBytes, memoryUseOf } from './memory-use.js';
 import { modeOf, REDIS_VERSION } from './redis-version.js';
@@ -80,7 +81,7 @@ function memory(host: InfoHost): Fields {
 
 function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHost): Fields {
   return {
-    loading: 0,
+    loading: Number(engine.keyspace.isLoading),
     format_version: FORMAT_VERSION,
     rdb_changes_since_last_save: engine.keyspace.changeCount - upkeep.checkpointedChangeCount,
     rdb_bgsave_in_progress: Number(bgsave.isRunning),
@@ -100,7 +101,8 @@ function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHo
   };
 }
 
-function stats({ scripts, traffic, store, tracking, broker, migrationLinks }: InfoHost): Fields {
+function stats({ scripts, traffic, store, tracking, broker, migrationLinks, replication }: InfoHost): Fields {
+  const { syncs } = replication.replicas;
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -109,6 +111,9 @@ function stats({ scripts, traffic, store, tracking, broker, migrationLinks }: In
     total_net_input_bytes: traffic.inputBytes,
     total_net_output_bytes: traffic.outputBytes,
     rejected_connections: traffic.rejectedConnections,
+    sync_full: syncs.full,
+    sync_partial_ok: syncs.partial,
+    sync_partial_err: syncs.refusedPartial,
     evicted_scripts: scripts.cache.evictions,
     expired_subkeys: statistics.expiredFields,
     migrate_cached_sockets: migrationLinks.idleCount,
@@ -254,7 +259,7 @@ const SECTIONS: Record<string, (host: InfoHost) => Fields> = {
   Memory: memory,
   Persistence: persistence,
   Stats: stats,
-  Replication: () => ({ role: 'master', connected_slaves: 0, master_repl_offset: 0 }),
+  Replication: replicationInfo,
   CPU: cpu,
   Modules: () => ({}),
   Commandstats: commandstats,

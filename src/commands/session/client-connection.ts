@@ -30,6 +30,10 @@ export interface ClientConnection {
    * Reports that a push message of this size was appended to the replies, and must be sent without awaiting a request.
    */
   pushed(bytes: number): void;
+  /** Sends the replies so far at once. For a replica's link, whose replies answer no request. */
+  flush(): void;
+  /** Resolves when the socket is no longer full, or has closed. */
+  drained(): Promise<void>;
   /** Closes the connection, and counts it as one whose unsent output grew too large. */
   cutOff(): void;
   /**
@@ -59,6 +63,8 @@ export const NO_CONNECTION: ClientConnection = {
   roomBytes: Infinity,
   awaitMemory: doNothing,
   pushed: doNothing,
+  flush: doNothing,
+  drained: () => Promise.resolve(),
   cutOff: doNothing,
   retryBlocked: () => Outcome.Replied,
   unblocked: doNothing,

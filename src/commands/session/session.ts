@@ -62,6 +62,8 @@ export class Session<Queued extends Command = Command> {
   tracking: Tracker | null = null;
   /** Null while the client has no subscription. */
   subscriptions: Subscriptions | null = null;
+  /** What a replica has said of itself with `REPLCONF`. Null for any other client. */
+  announced: { host: string; port: number; readsJournal: boolean } | null = null;
   /** Set by `MONITOR`. */
   isMonitor = false;
   /**

@@ -29,6 +29,16 @@ export class ByteQueue {
     return this.length >= bytes;
   }
 
+  /** Takes the bytes up to the next CRLF, and that too. Returns null if there are more than `maxBytes` before it. */
+  async takeLine(maxBytes: number): Promise<string | null> {
+    for (;;) {
+      const end = this.held.subarray(0, maxBytes + 2).indexOf('\r\n');
+      if (end !== -1) return (await this.take(end + 2)).toString('latin1', 0, end);
+      if (this.length >= maxBytes + 2) return null;
+      if (!(await this.has(this.length + 1))) throw this.cutShort(this.received);
+    }
+  }
+
   async take(bytes: number): Promise<Buffer> {
     if (!(await this.has(bytes))) throw this.cutShort(this.received);
     const taken = this.held.subarray(0, bytes);

@@ -45,7 +45,7 @@ export class Image {
       const about = { release, takenAt: clock.epochMs() };
       const pinned: PinnedFile[] = [];
       try {
-        await pinFiles(settings.dir, end, pinned, files);
+        await pinFiles(settings.dir, journal.segments.replayStart, end, pinned, files);
         // Snapshot after opening the files. If a segment was already deleted, the snapshot then contains its changes.
         return new Image(about, journal.segments.seed, pinned, await disk.rocks.snapshot());
       } catch (error) {
@@ -79,7 +79,13 @@ export class Image {
 }
 
 /** Opens the files to back up. They are added to `pinned` one by one, so the caller can close them after a failure. */
-async function pinFiles(dir: string, end: JournalEnd, pinned: PinnedFile[], files: Files): Promise<void> {
+async function pinFiles(
+  dir: string,
+  firstSegment: number,
+  end: JournalEnd,
+  pinned: PinnedFile[],
+  files: Files,
+): Promise<void> {
   const pin = async (path: string, bytes?: number): Promise<boolean> => {
     if (pinned.length === MAX_FILES) throw new Error(`the data folder has more than ${MAX_FILES} files`);
     const handle = await files.open(join(dir, path)).catch(nullIfMissing);
@@ -91,7 +97,7 @@ async function pinFiles(dir: string, end: JournalEnd, pinned: PinnedFile[], file
   for (const path of SMALL_FILES) await pin(path);
   if (!(await pin(pathOf(end.segment), end.bytes))) throw new Error(`${pathOf(end.segment)} is missing`);
   // Open the newest first, because a checkpoint may be deleting segments, starting with the oldest.
-  for (let segment = end.segment - 1; await pin(pathOf(segment));) segment--;
+  for (let segment = end.segment - 1; segment >= firstSegment && (await pin(pathOf(segment)));) segment--;
 }
 
 /** Without this check, a damaged journal would be backed up under a valid checksum. RocksDB checks its own data. */

@@ -70,11 +70,18 @@ export class Directory {
   readonly expiringKeysIn = new Float64Array(MAX_NAMESPACES);
   /** JavaScript has no prefetch instruction. Keeping what was read stops the compiler from dropping the reads. */
   sink = 0;
-  private readonly lowSeed: HashSeed;
-  private readonly highSeed: HashSeed;
+  private lowSeed: HashSeed;
+  private highSeed: HashSeed;
   private readonly id = new KeyId();
 
   constructor(seed: HashSeed) {
+    this.lowSeed = deriveSeed(seed, 0);
+    this.highSeed = deriveSeed(seed, 1);
+  }
+
+  /** Empties the directory, for the keys of a folder with another seed. */
+  reseed(seed: HashSeed): void {
+    this.clear();
     this.lowSeed = deriveSeed(seed, 0);
     this.highSeed = deriveSeed(seed, 1);
   }

@@ -26,7 +26,7 @@ export class Inventory {
   /** No record on disk has a higher version. */
   highestVersion = 0;
   private mustDiscardSaved = false;
-  private readonly log: DirectoryLog;
+  private log: DirectoryLog;
   private readonly totals = new Span().point(Region.allocate(TOTALS_BYTES), 0, TOTALS_BYTES);
 
   constructor(seed: HashSeed) {
@@ -52,6 +52,15 @@ export class Inventory {
     await this.log.load(rocks);
     hashes.endReserve();
     return true;
+  }
+
+  /** Forgets everything, so that `load` can read the inventory of another folder. */
+  startOver(seed: HashSeed): void {
+    this.directory.reseed(seed);
+    this.prefixCounts.reset([]);
+    this.log = new DirectoryLog(this.directory);
+    this.highestVersion = 0;
+    this.mustDiscardSaved = false;
   }
 
   /** Empties the inventory, so that `add` can fill it from the catalog. `prefixes` are those of the declared tables. */

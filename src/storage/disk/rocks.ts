@@ -163,11 +163,12 @@ export class Rocks {
 
   /**
    * After a failed write RocksDB refuses all others until it is opened anew. If that fails too, it is opened for
-   * reading only, so that reads go on.
+   * reading only, so that reads go on. `whileClosed` may replace the database's files.
    */
-  async reopen(): Promise<void> {
+  async reopen(whileClosed?: () => Promise<void>): Promise<void> {
     const { path, options, platform } = this;
     this.opened = this.close().then(async () => {
+      await whileClosed?.();
       try {
         this.openFailure = null;
         return await openDatabase(path, 'write', options, platform);

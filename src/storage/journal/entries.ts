@@ -8,8 +8,13 @@
  *     mark     | 4 | version:u48 |    versions up to this one are used; no earlier entry has a higher one
  *     patch    | 5 | hash:u32 | key length:u16 | key | header | length:u32 | patch, as in patch.ts |
  *     mapping  | 6 | version:u48 | length:u16 | mapping, as in databases.ts |    SWAPDB or FLUSHDB
+ *     position | 7 | version:u48 | length:u16 | offset:u48 | then for each history: id:20 bytes | start offset:u48 |
+ *     invalid. | 8 | version:u48 | length:u16 | table's name |    FEATURE.INVALIDATE of a whole table
  *
  * For a key outside namespace 0, the type has its top bit set, and is followed by `| namespace:u16 |`.
+ *
+ * A replica repeats its primary's "shared" entries, and skips the "local" ones (see position.ts). Marks and positions
+ * are local. So is an edit whose type has the bit 0x40, which concerns only what this server has cached.
  *
  * A version is the number that each change takes from the store's one rising counter. A deletion is a replacement whose
  * header has the kind `Absent`. Replay skips an edit if the record's version shows that it was already applied, so any
@@ -21,25 +26,42 @@ import { Edit, PATCHED, WHOLE_VALUE } from '../edit.js';
 import { Key, MAX_NAMESPACES } from '../key.js';
 import { MAX_HEADER_BYTES, readUint48, writeUint48 } from '../record-header.js';
 import { FrameBuffer } from './frames.js';
+import { type History, HISTORY_ID_BYTES, type Position, UNREPLICATED } from './position.js';
 
 const REPLACE = 1;
 const SPLICE = 2;
 const PATCH = 5;
 const MAPPING = 6;
+const POSITION = 7;
+const INVALIDATION = 8;
+const IS_LOCAL = 0x40;
 const HAS_NAMESPACE = 0x80;
 const NAMESPACE_BYTES = 2;
 /** The type bytes of the entries that hold only a version. */
 const MARKERS = { flush: 3, mark: 4 } as const;
 const MARKER_BYTES = 7;
-const MAPPING_START = 9;
+/** Where the body of a mapping, a position or an invalidation starts. */
+const BODY_START = 9;
+const OFFSET_BYTES = 6;
+const HISTORY_BYTES = HISTORY_ID_BYTES + OFFSET_BYTES;
 const KEY_START = 7;
 /** The 12 bytes are a splice's `at`, `removed` and `length`. */
 const MAX_EDIT_OVERHEAD = NAMESPACE_BYTES + KEY_START + MAX_HEADER_BYTES + 12;
 
-export type Entry =
-  | { readonly type: 'edit'; readonly version: number; readonly key: Key; readonly edit: Edit }
-  | { readonly type: 'mapping'; readonly version: number; readonly mapping: Mapping }
-  | { readonly type: keyof typeof MARKERS; readonly version: number };
+type EntryBody =
+  | { readonly type: 'mapping'; readonly mapping: Mapping }
+  | { readonly type: 'position'; readonly position: Position }
+  | { readonly type: 'invalidation'; readonly table: string };
+
+export type Entry = {
+  readonly version: number;
+  /** What the entry adds to the offset: its size if it is shared, and 0 if it is local. */
+  readonly sharedBytes: number;
+} & (
+  | EntryBody
+  | { readonly type: 'edit'; readonly key: Key; readonly edit: Edit }
+  | { readonly type: keyof typeof MARKERS }
+);
 
 export type EditEntry = Extract<Entry, { type: 'edit' }>;
 
@@ -49,15 +71,16 @@ export function maxEditBytes(key: Key, edit: Edit): number {
   return MAX_EDIT_OVERHEAD + key.length + edit.inserted.length;
 }
 
-export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
+/** Returns the entry's size, as the other functions that encode an entry do. */
+export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit, isLocal = false): number {
   const { inserted } = edit;
-  let start = frames.reserve(maxEditBytes(key, edit));
+  const entryStart = frames.reserve(maxEditBytes(key, edit));
+  let start = entryStart;
   const { region } = frames;
   const { view } = region;
   const type = edit.removed === WHOLE_VALUE ? REPLACE : edit.removed === PATCHED ? PATCH : SPLICE;
-  view.setUint8(start, type);
+  view.setUint8(start, type | (isLocal ? IS_LOCAL : 0) | (key.namespace === 0 ? 0 : HAS_NAMESPACE));
   if (key.namespace !== 0) {
-    view.setUint8(start, type | HAS_NAMESPACE);
     view.setUint16(start + 1, key.namespace, true);
     start += NAMESPACE_BYTES;
   }
@@ -71,30 +94,56 @@ export function encodeEdit(frames: EntryBuffer, key: Key, edit: Edit): void {
   }
   view.setUint32(at, inserted.length, true);
   frames.length = inserted.copyTo(region, at + 4);
+  return frames.length - entryStart;
 }
 
-export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, version: number): void {
+export function encodeMarker(frames: FrameBuffer, type: keyof typeof MARKERS, version: number): number {
   const start = frames.reserve(MARKER_BYTES);
   frames.region.bytes[start] = MARKERS[type];
   writeUint48(frames.region, start + 1, version);
   frames.length = start + MARKER_BYTES;
+  return MARKER_BYTES;
 }
 
-export function encodeMappingEntry(frames: EntryBuffer, mapping: Mapping, version: number): void {
-  const encoded = encodeMapping(mapping);
-  const start = frames.reserve(MAPPING_START + encoded.length);
-  const { region } = frames;
-  region.bytes[start] = MAPPING;
-  writeUint48(region, start + 1, version);
-  region.view.setUint16(start + MARKER_BYTES, encoded.length, true);
-  region.bytes.set(encoded, start + MAPPING_START);
-  frames.length = start + MAPPING_START + encoded.length;
+export function encodeMappingEntry(frames: EntryBuffer, mapping: Mapping, version: number): number {
+  return encodeWithBody(frames, MAPPING, version, encodeMapping(mapping));
 }
 
-/** The contents of a segment with no writes yet: one group, whose only entry marks `version` as used. */
-export function newSegmentBytes(seed: HashSeed, version: number): Buffer {
+/** `table` has one character for each byte. */
+export function encodeInvalidation(frames: EntryBuffer, table: string, version: number): number {
+  return encodeWithBody(frames, INVALIDATION, version, Buffer.from(table, 'latin1'));
+}
+
+export function encodePosition(
+  frames: EntryBuffer,
+  { offset, histories }: Position,
+  version: number,
+): number {
+  const body = Buffer.allocUnsafe(OFFSET_BYTES + histories.length * HISTORY_BYTES);
+  let at = body.writeUIntLE(offset, 0, OFFSET_BYTES);
+  for (const { id, startOffset } of histories)
+    at = body.writeUIntLE(startOffset, at + body.write(id, at, 'hex'), OFFSET_BYTES);
+  return encodeWithBody(frames, POSITION, version, body);
+}
+
+/** The position after these entries. */
+export function positionAfter(start: Position, entries: readonly Entry[]): Position {
+  let { offset, histories } = start;
+  for (const entry of entries) {
+    if (entry.type === 'position') ({ offset, histories } = entry.position);
+    else if (histories.length > 0) offset += entry.sharedBytes;
+  }
+  return { offset, histories };
+}
+
+/**
+ * The contents of a segment with no writes yet. Its one group marks `version` as used and gives the position, so that
+ * both survive the removal of older segments.
+ */
+export function newSegmentBytes(seed: HashSeed, version: number, position = UNREPLICATED): Buffer {
   const frames = new FrameBuffer(seed);
   encodeMarker(frames, 'mark', version);
+  if (position.histories.length > 0) encodePosition(frames, position, version);
   const [{ region, length }] = frames.take();
   return region.bytes.subarray(0, length);
 }
@@ -107,20 +156,25 @@ export function decodeEntries(payload: Buffer): Entry[] {
   for (let at = 0; at < payload.length;) {
     let type = payload[at];
     if (type === MARKERS.flush || type === MARKERS.mark) {
-      entries.push({ type: type === MARKERS.flush ? 'flush' : 'mark', version: readUint48(region, at + 1) });
+      const isFlush = type === MARKERS.flush;
+      const version = readUint48(region, at + 1);
+      entries.push({ type: isFlush ? 'flush' : 'mark', version, sharedBytes: isFlush ? MARKER_BYTES : 0 });
       at += MARKER_BYTES;
       continue;
     }
-    if (type === MAPPING) {
-      const end = at + MAPPING_START + view.getUint16(at + MARKER_BYTES, true);
+    if (type === MAPPING || type === POSITION || type === INVALIDATION) {
+      const end = at + BODY_START + view.getUint16(at + MARKER_BYTES, true);
       if (end > payload.length) throw new Error('an entry is longer than its frame');
-      const mapping = decodeMapping(payload.subarray(at + MAPPING_START, end));
-      entries.push({ type: 'mapping', version: readUint48(region, at + 1), mapping });
+      const body = decodeBody(type, payload.subarray(at + BODY_START, end));
+      const sharedBytes = type === POSITION ? 0 : end - at;
+      entries.push({ ...body, version: readUint48(region, at + 1), sharedBytes });
       at = end;
       continue;
     }
+    const start = at;
+    const isLocal = (type & IS_LOCAL) !== 0;
     const hasNamespace = (type & HAS_NAMESPACE) !== 0;
-    type &= ~HAS_NAMESPACE;
+    type &= ~(HAS_NAMESPACE | IS_LOCAL);
     if (type !== REPLACE && type !== SPLICE && type !== PATCH)
       throw new Error(`an entry has the unknown type ${payload[at]}`);
     const namespace = hasNamespace ? view.getUint16(at + 1, true) : 0;
@@ -141,7 +195,33 @@ export function decodeEntries(payload: Buffer): Entry[] {
     if (type === PATCH) edit.patch(edit.inserted);
     at = edit.inserted.end;
     if (at > payload.length) throw new Error('an entry is longer than its frame');
-    entries.push({ type: 'edit', version: edit.header.version, key, edit });
+    const sharedBytes = isLocal ? 0 : at - start;
+    entries.push({ type: 'edit', version: edit.header.version, sharedBytes, key, edit });
   }
   return entries;
+}
+
+function encodeWithBody(frames: EntryBuffer, type: number, version: number, body: Buffer): number {
+  const start = frames.reserve(BODY_START + body.length);
+  const { region } = frames;
+  region.bytes[start] = type;
+  writeUint48(region, start + 1, version);
+  region.view.setUint16(start + MARKER_BYTES, body.length, true);
+  region.bytes.set(body, start + BODY_START);
+  frames.length = start + BODY_START + body.length;
+  return BODY_START + body.length;
+}
+
+function decodeBody(type: number, body: Buffer): EntryBody {
+  if (type === MAPPING) return { type: 'mapping', mapping: decodeMapping(body) };
+  if (type === INVALIDATION) return { type: 'invalidation', table: body.toString('latin1') };
+  const histories: History[] = [];
+  for (let at = OFFSET_BYTES; at < body.length; at += HISTORY_BYTES) {
+    const idEnd = at + HISTORY_ID_BYTES;
+    histories.push({
+      id: body.toString('hex', at, idEnd),
+      startOffset: body.readUIntLE(idEnd, OFFSET_BYTES),
+    });
+  }
+  return { type: 'position', position: { offset: body.readUIntLE(0, OFFSET_BYTES), histories } };
 }

@@ -1,14 +1,20 @@
-import { assert, type Clock, type Settings, Signal } from '../../base/index.js';
+import { assert, type Clock, type Settings, Signal, Span } from '../../base/index.js';
 import type { Mapping } from '../databases.js';
 import type { Edit } from '../edit.js';
-import { folderBytes } from '../files.js';
 import type { DiskHealth } from '../health.js';
 import type { Key } from '../key.js';
 import type { LatencyMonitor } from '../latency-monitor.js';
-import { encodeEdit, encodeMappingEntry, encodeMarker, maxEditBytes } from './entries.js';
+import {
+  encodeEdit,
+  encodeInvalidation,
+  encodeMappingEntry,
+  encodeMarker,
+  encodePosition,
+  maxEditBytes,
+} from './entries.js';
 import { type Chunk, FrameBuffer } from './frames.js';
+import { type History, type Position, UNREPLICATED } from './position.js';
 import { Reserve } from './reserve.js';
-import { isSegmentName } from './segment-files.js';
 import type { OpenSegment, Segments } from './segments.js';
 
 /** Writers wait while more than this is yet to be written. */
@@ -22,10 +28,18 @@ const VERSIONS_PER_MARK = 2 ** 20;
  */
 export const VERSION_GAP = 16 * VERSIONS_PER_MARK;
 
-/** A position in the journal: a segment's number, and a byte offset in that segment. */
+/** A place in the journal's files: a segment's number, and a byte offset in that segment. */
 export interface JournalEnd {
   readonly segment: number;
   readonly bytes: number;
+}
+
+/** Follows the journal's files as they grow. */
+export interface JournalListener {
+  /** These bytes have been appended at `start`. They are valid only during the call. */
+  written(start: JournalEnd, bytes: Span): void;
+  /** A new segment has begun. */
+  rotated(oldEnd: JournalEnd): void;
 }
 
 /**
@@ -40,12 +54,17 @@ export interface JournalEnd {
  * those versions again. So from time to time the journal writes a "mark": an entry that holds only a version, and means
  * that the counter has got this far.
  */
-export class Journal {
+export class Journal implements Position {
   appendedVersion = 0;
   /** The version of the latest mark. It may not be written yet. */
   markedVersion = 0;
-  /** The size of all segments. */
-  bytes = 0;
+  /** These two are the position after the last entry that was appended: see position.ts. */
+  offset = 0;
+  histories: readonly History[] = [];
+  /** The position up to which the files are written, and the offset up to which they are synced. */
+  writtenPosition = UNREPLICATED;
+  syncedOffset = 0;
+  readonly listeners = new Set<JournalListener>();
   /** Why entries cannot be made durable now. They are kept, and `retry` tries them again. */
   failure: Error | null = null;
   /** Fires after each write, sync and failure. */
@@ -59,6 +78,9 @@ export class Journal {
   private readonly groupReleased = new Signal();
   private writtenVersion = 0;
   private syncedVersion = 0;
+  private savedOffset = 0;
+  /** No later segment was written while the data was replicated. */
+  private lastReplicatedSegment = 0;
   /** When the oldest unwritten entry, and the oldest unsynced entry, were appended. Infinity if there is none. */
   private unwrittenSince = Infinity;
   private unsyncedSince = Infinity;
@@ -89,6 +111,33 @@ export class Journal {
     this.spareSpace = new Reserve(segments.path, segments.files);
   }
 
+  /** The size of the segments that a start must replay. */
+  get bytes(): number {
+    return this.segments.bytesFrom(this.segments.replayStart);
+  }
+
+  /** Where the files end. */
+  get end(): JournalEnd {
+    const { number, size } = this.currentSegment();
+    return { segment: number, bytes: size };
+  }
+
+  /** Where the last complete command ends, which is at `writtenPosition`. */
+  get wholeEnd(): JournalEnd {
+    const { number, wholeBytes } = this.currentSegment();
+    return { segment: number, bytes: wholeBytes };
+  }
+
+  /** Whether this server is a replica, or has lately had one. */
+  get isReplicated(): boolean {
+    return this.histories.length > 0;
+  }
+
+  /** Whether a replica, or a replay of this journal, may have a recomputable record that this server has dropped. */
+  get mayHoldDroppedRecords(): boolean {
+    return this.isReplicated || this.lastReplicatedSegment >= this.segments.replayStart;
+  }
+
   /** Replies to writes up to this version may be sent. */
   get acknowledgedVersion(): number {
     return this.settings.appendfsync === 'always' ? this.syncedVersion : this.writtenVersion;
@@ -109,10 +158,14 @@ export class Journal {
     return this.frames.bytes > MAX_BUFFERED_BYTES;
   }
 
-  /** Call once the segments are replayed, with a version above all those in them. */
-  async open(version: number): Promise<void> {
-    this.segment = await this.segments.openLast(version);
-    this.bytes = await folderBytes(this.segments.path, this.segments.files, isSegmentName);
+  /**
+   * Call once the segments are replayed, with a version above all those in them, and the position at their end.
+   * `wasReplicated` says whether any of them was written while the data was replicated.
+   */
+  async open(version: number, position: Position, wasReplicated: boolean): Promise<void> {
+    this.segment = await this.segments.openLast(version, position);
+    ({ offset: this.offset, histories: this.histories } = this.writtenPosition = position);
+    this.lastReplicatedSegment = wasReplicated ? this.segment.number : 0;
     // Write a mark at once, so that the next start continues from a higher version even after an immediate crash.
     this.appendedVersion = this.markedVersion = version;
     this.isMarkPending = true;
@@ -129,30 +182,45 @@ export class Journal {
     if (this.keepsEdits) this.frames.reserve(maxEditBytes(key, edit) + laterBytes);
   }
 
-  append(key: Key, edit: Edit): void {
+  /** Replicas do not repeat an edit that `isLocal`. */
+  append(key: Key, edit: Edit, isLocal: boolean): void {
     if (!this.keepsEdits) return;
-    encodeEdit(this.frames, key, edit);
-    this.noteAppended(edit.header.version);
+    const bytes = encodeEdit(this.frames, key, edit, isLocal);
+    this.noteAppended(edit.header.version, isLocal ? 0 : bytes);
   }
 
   savePosition(): void {
     this.frames.savePosition();
+    this.savedOffset = this.offset;
   }
 
   /** Takes back the entries since `savePosition`, which must have been called during the same command. */
   rewind(): void {
     this.frames.rewind();
+    this.offset = this.savedOffset;
   }
 
   /** Records a `FLUSHALL`. */
   appendFlush(version: number): void {
-    encodeMarker(this.frames, 'flush', version);
-    this.noteAppended(version);
+    this.noteAppended(version, encodeMarker(this.frames, 'flush', version));
   }
 
   /** Records which namespace each database has from now on. */
   appendMapping(mapping: Mapping, version: number): void {
-    encodeMappingEntry(this.frames, mapping, version);
+    this.noteAppended(version, encodeMappingEntry(this.frames, mapping, version));
+  }
+
+  /** Records that a table's recomputable records up to this version are gone. */
+  appendInvalidation(table: string, version: number): void {
+    this.noteAppended(version, encodeInvalidation(this.frames, table, version));
+  }
+
+  /** Changes the histories. None at all mean that the data is no longer replicated. */
+  appendHistories(histories: readonly History[], version: number): void {
+    encodePosition(this.frames, { offset: this.offset, histories }, version);
+    // The buffered entries may yet go to the next segment.
+    this.lastReplicatedSegment = this.currentSegment().number + 1;
+    this.histories = histories;
     this.noteAppended(version);
   }
 
@@ -240,17 +308,12 @@ export class Journal {
       if (this.failure !== null) throw this.failure;
       await this.sync(this.writtenVersion);
       const old = this.currentSegment();
-      const segment = await this.segments.create(this.writtenVersion);
+      const segment = await this.segments.create(this.writtenVersion, this.writtenPosition);
       this.segment = segment;
-      this.bytes += segment.size;
+      for (const listener of this.listeners) listener.rotated({ segment: old.number, bytes: old.size });
       await old.file.close();
       return segment.number;
     });
-  }
-
-  async removeSegmentsBefore(number: number): Promise<void> {
-    const removedBytes = await this.segments.removeBefore(number);
-    this.bytes -= removedBytes;
   }
 
   /**
@@ -258,10 +321,7 @@ export class Journal {
    * acknowledged write, and everything in RocksDB, comes before that position.
    */
   whilePaused<Result>(work: (end: JournalEnd) => Promise<Result>): Promise<Result> {
-    return this.serialize(() => {
-      const { number, wholeBytes } = this.currentSegment();
-      return work({ segment: number, bytes: wholeBytes });
-    });
+    return this.serialize(() => work(this.wholeEnd));
   }
 
   /** Retries the failed writes. If the disk accepts them, clears the journal's fault. */
@@ -285,8 +345,17 @@ export class Journal {
     await this.serialize(async () => this.segment?.file.close());
   }
 
-  private noteAppended(version: number): void {
+  /** Closes the journal, so that `open` can take other files. Nothing may be appended from this call until then. */
+  async detach(): Promise<void> {
+    this.markedVersion = Infinity;
+    await this.sync();
+    await this.close();
+    this.segment = null;
+  }
+
+  private noteAppended(version: number, sharedBytes = 0): void {
     this.appendedVersion = version;
+    if (this.histories.length > 0) this.offset += sharedBytes;
     if (!this.isWriteScheduled) this.scheduleWrite();
   }
 
@@ -324,6 +393,7 @@ export class Journal {
     if (this.isAbandoned) throw this.failure as Error;
     const segment = this.currentSegment();
     const version = this.appendedVersion;
+    const position = { offset: this.offset, histories: this.histories };
     const startedAt = this.clock.monotonicMs();
     if (this.isMarkPending) encodeMarker(this.frames, 'mark', Math.max(version, this.markedVersion));
     this.isMarkPending = false;
@@ -334,13 +404,15 @@ export class Journal {
       for (let done = 0; done < length;)
         done += (await segment.file.write(region.bytes, done, length - done, segment.size + done))
           .bytesWritten;
-      segment.size += chunk.length;
-      this.bytes += chunk.length;
+      const start = this.end;
+      segment.size += length;
+      for (const listener of this.listeners) listener.written(start, new Span().point(region, 0, length));
       this.frames.recycle(chunk);
       this.unwritten.shift();
     }
     segment.wholeBytes = segment.size;
     this.writtenVersion = version;
+    this.writtenPosition = position;
     this.unsyncedSince = Math.min(this.unsyncedSince, this.unwrittenSince);
     this.unwrittenSince = this.appendedVersion > version ? startedAt : Infinity;
   }
@@ -348,6 +420,7 @@ export class Journal {
   /** Callers share a sync that is under way, which may not cover the latest write. */
   private syncFile(): Promise<void> {
     const version = this.writtenVersion;
+    const { offset } = this.writtenPosition;
     // Entries written after this sync starts are not covered by it. None of them was appended before this time.
     const uncoveredSince = Math.min(this.unwrittenSince, this.clock.monotonicMs());
     return (this.syncing ??= this.latency
@@ -355,6 +428,7 @@ export class Journal {
       .then(
         () => {
           this.syncedVersion = version;
+          this.syncedOffset = offset;
           this.unsyncedSince = this.writtenVersion > version ? uncoveredSince : Infinity;
         },
         (error: unknown) => {

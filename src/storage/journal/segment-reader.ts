@@ -26,10 +26,10 @@ export class SegmentReader {
     readonly seed: HashSeed,
   ) {}
 
-  /** The payloads of the next few whole groups, in order. Empty once no valid group is left. */
-  async readGroups(): Promise<Buffer[]> {
+  /** The payloads of the whole groups that start in the next `bytes`, in order. Empty once no valid group is left. */
+  async readGroups(bytes = WINDOW_BYTES): Promise<Buffer[]> {
     const payloads: Buffer[] = [];
-    const stopAt = this.position + WINDOW_BYTES;
+    const stopAt = this.position + bytes;
     let whole = 0;
     // `whole` counts the payloads that belong to finished groups. Read past `stopAt` only to finish a group.
     while (this.position < stopAt || whole < payloads.length) {

@@ -1,6 +1,7 @@
 import type { Settings } from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { ALL_HASHES, positionOf, type RecordId } from '../key.js';
+import type { Backlog } from '../replication/backlog.js';
 import { Flag } from '../memory/records.js';
 
 const RECORDS_PER_STEP = 4096;
@@ -15,12 +16,12 @@ export function checkpointBytes(settings: Readonly<Settings>): number {
 
 /**
  * Lets the journal so far be deleted: starts a new segment, writes every record that is dirty at that point, flushes
- * RocksDB and removes the older segments. Clients are served throughout.
+ * RocksDB and removes the older segments, unless replicas may need them. Clients are served throughout.
  *
  * A segment is one file of the journal. A "dirty" record has changes that RocksDB lacks, and the write-back is the
  * queue that writes such records.
  */
-export async function checkpoint(engine: Engine): Promise<void> {
+export async function checkpoint(engine: Engine, backlog: Backlog): Promise<void> {
   const { journal, disk, databases, clock } = engine.tiers;
   const { writeBack } = engine;
   const segment = await journal.rotate();
@@ -40,7 +41,8 @@ export async function checkpoint(engine: Engine): Promise<void> {
   // databases, which like a record must not reach RocksDB before the journal.
   await journal.sync();
   await disk.checkpoint(segment, mapping);
-  await journal.removeSegmentsBefore(segment);
+  journal.segments.replayStart = segment;
+  await backlog.trim();
 }
 
 /**

@@ -81,7 +81,8 @@ export class FlushedNamespaces {
   private remove(key: Key): void {
     const { keyspace } = this.engine;
     const kind = keyspace.peek(key);
-    if (kind === Kind.Absent) return;
+    // A replica's raw records are deleted by its primary.
+    if (kind === Kind.Absent || (keyspace.isReplica && keyspace.holdsRawRecord(key))) return;
     this.removedBytes +=
       keyspace.footprintBytes(key) + (isSplit(kind) ? partBytesOf(kind, keyspace.value(key)) : 0);
     // A large collection is counted later, when its orphan is removed.

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import { Signal, type Timer } from '../../base/index.js';
 import type { Engine } from '../engine.js';
+import { Backlog } from '../replication/backlog.js';
 import { checkpoint, checkpointBytes } from './checkpoint.js';
 import { expireOnDisk } from './disk-expiry.js';
 import { DiskQuota } from './disk-quota.js';
@@ -25,6 +26,7 @@ const TICKS_PER_PRUNING = 10 * TICKS_PER_SECOND;
  */
 export class Upkeep {
   readonly quota: DiskQuota;
+  readonly backlog: Backlog;
   readonly checkpoint: Job;
   /** Runs only when `MEMORY PURGE` starts it. */
   readonly purge: Job;
@@ -49,6 +51,7 @@ export class Upkeep {
     const { signal } = this.stopping;
     this.checkpointedChangeCount = engine.keyspace.changeCount;
     this.lastCheckpointAt = clock.epochMs();
+    const backlog = (this.backlog = new Backlog(engine.tiers));
     const memoryExpiry = new MemoryExpiry(engine, signal);
     const flushed = new FlushedNamespaces(engine, signal);
     const quota = (this.quota = new DiskQuota(engine, () => this.checkpoint.runAfresh(), signal));
@@ -59,7 +62,10 @@ export class Upkeep {
       (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
-    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused;
+    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused && !engine.keyspace.isReplica;
+    const mayRemoveOrphans = (): boolean => isHealthy() && !engine.keyspace.isReplica;
+    const isRotationDue = (): boolean => isHealthy() && backlog.needsRotation;
+    const isTrimmingDue = (): boolean => backlog.needsTrimming;
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
     // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
@@ -74,9 +80,11 @@ export class Upkeep {
     this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
     this.add('journal sync', isSyncDue, () => journal.sync());
     this.add('journal retry', isRetryDue, () => journal.retry());
+    this.add('journal rotation', isRotationDue, async () => void (await journal.rotate()));
+    this.add('trimming of the backlog', isTrimmingDue, () => backlog.trim());
     this.add('expiry in memory', isExpiryDue, () => memoryExpiry.sweep());
     this.add('expiry on disk', isExpiryDue, () => expireOnDisk(engine, signal));
-    this.add('orphan removal', isHealthy, () => removeOrphans(engine, signal));
+    this.add('orphan removal', mayRemoveOrphans, () => removeOrphans(engine, signal));
     this.add('compaction', isCompactionDue, () => disk.compact());
     this.add('removal of flushed keys', hasFlushed, () => flushed.empty());
     this.add('compaction after flushed keys', hasEmptied, () => flushed.compact());
@@ -91,6 +99,7 @@ export class Upkeep {
     );
 
     this.timer = clock.every(TICK_MS, () => {
+      if (engine.keyspace.isLoading) return;
       this.ticks++;
       // Write the records that are queued for RocksDB, however few, and bring memory back within `maxmemory`.
       writeBack.start();
@@ -116,7 +125,7 @@ export class Upkeep {
   private async runCheckpoint(): Promise<void> {
     const { health, keyspace, tiers } = this.engine;
     const { changeCount } = keyspace;
-    await checkpoint(this.engine);
+    await checkpoint(this.engine, this.backlog);
     this.checkpointedChangeCount = changeCount;
     this.lastCheckpointAt = tiers.clock.epochMs();
     if (!health.isFailing('journal')) health.recover('journal sync');

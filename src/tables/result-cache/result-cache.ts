@@ -185,7 +185,7 @@ export class ResultCache {
         stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
       if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
     };
-    if (this.isClosed || result.validUntil < keyspace.now) return;
+    if (this.isClosed || keyspace.isLoading || result.validUntil < keyspace.now) return;
     // Skip caching while disk writes are behind, because memory cannot be freed then.
     if (!engine.hasRoom || engine.health.refusal !== null) return;
     if (!keyspace.isResident(keyspace.locate(key)))

@@ -61,7 +61,10 @@ const NAMELESS = {
   'pool|status': 'POOL STATUS',
   'slowlog|len': 'SLOWLOG LEN',
 };
-/** These return nothing of the data, or hide names where they fail or push. Those of `ACL` show the users' rules. */
+/**
+ * These return nothing of the data, or hide names where they fail or push. Those of `ACL` show the users' rules. As in
+ * Redis, the right to run `PSYNC` is the right to copy everything.
+ */
 const OTHERS =
   each(`feature.reload feature.prefixkeys pool|move pool|abandon pool|finish multi exec discard unwatch hello auth monitor publish spublish
     subscribe unsubscribe psubscribe punsubscribe ssubscribe sunsubscribe
@@ -71,6 +74,7 @@ const OTHERS =
   client|unpause client|unblock client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall swapdb time
   save shutdown backup|abort config|set config|resetstat config|rewrite acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
+  replicaof slaveof role replconf psync sync
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
   cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|cancelslotmigrations cluster|count-failure-reports

@@ -1,0 +1,154 @@
+import { type Address, hostAndPort, ReplyError, SettingError } from '../../base/index.js';
+import { FORMAT_VERSION, LOADING } from '../../storage/index.js';
+import type { Call } from '../call.js';
+import type { CommandFamily, CommandRow } from '../command.js';
+import { echoedArgument, syntaxError } from '../errors.js';
+import type { Host } from '../host.js';
+
+type ReplicationHost = Pick<Host, 'replication' | 'store'>;
+
+const MAX_HOST_BYTES = 255;
+const MAX_PORT = 65_535;
+const HISTORY_ID_LENGTH = 40;
+
+function refuseInProxy(): never {
+  throw new ReplyError('ERR this server is a proxy, and holds only copies. Replicate each of its backends');
+}
+
+function primaryOf({ request }: Call): Address {
+  const [host, port] = [request.text(1, MAX_HOST_BYTES + 1), request.text(2, MAX_HOST_BYTES)];
+  if (!/^\d+$/.test(port) || Number(port) > MAX_PORT) throw new ReplyError('ERR Invalid master port');
+  try {
+    return hostAndPort.parse(`${host} ${port}`, '') as Address;
+  } catch (error) {
+    throw error instanceof SettingError
+      ? new ReplyError(`ERR the primary's address ${error.message}`)
+      : error;
+  }
+}
+
+function replicaof(call: Call, { replication }: ReplicationHost): void {
+  const { request, reply, session, keyspace } = call;
+  if (replication.replicas.all.has(session))
+    throw new ReplyError('ERR Command is not valid when client is a replica.');
+  if (keyspace.isLoading) throw new ReplyError(LOADING);
+  if (request.is(1, 'no') && request.is(2, 'one')) {
+    replication.promote();
+    reply.ok();
+  } else {
+    reply.simple(replication.follow(primaryOf(call)) ? 'OK' : 'OK Already connected to specified master');
+  }
+}
+
+function role({ reply }: Call, { replication: { link, replicas }, store }: ReplicationHost): void {
+  const { offset } = store.engine.tiers.journal;
+  if (link !== null) {
+    const { primary, phase, isUp } = link.state;
+    reply.value(['slave', primary.host, primary.port, phase, isUp ? offset : -1]);
+    return;
+  }
+  const rows = replicas.online.map(({ host, port, acknowledgedOffset }) =>
+    [host, port, acknowledgedOffset].map(String),
+  );
+  reply.value(['master', offset, rows]);
+}
+
+function replconf(call: Call, { replication, store }: ReplicationHost): void {
+  const { request, reply, session } = call;
+  if (request.count % 2 === 0) throw syntaxError();
+  if (request.count > 1 && request.is(1, 'ack')) {
+    const syncedOffset = request.count > 3 && request.is(3, 'fack') ? call.integer(4) : 0;
+    // An acknowledgement has no reply.
+    replication.replicas.acknowledge(session, call.integer(2), syncedOffset);
+    return;
+  }
+  const announced = (session.announced ??= { host: '', port: 0, readsJournal: false });
+  for (let index = 1; index < request.count; index += 2) {
+    if (request.is(index, 'listening-port')) announced.port = call.integer(index + 1);
+    else if (request.is(index, 'ip-address')) announced.host = announcedHost(call, index + 1);
+    else if (request.is(index, 'journal')) announced.readsJournal = checkFormat(call.integer(index + 1));
+    else if (!request.is(index, 'capa'))
+      throw new ReplyError(`ERR Unrecognized REPLCONF option: ${echoedArgument(request, index)}`);
+  }
+  reply.simple(request.count === 3 && request.is(1, 'journal') ? store.replication.datasetId : 'OK');
+}
+
+/** The host is shown in `INFO`, so it must not be able to pass for other fields there. */
+function announcedHost({ request }: Call, index: number): string {
+  const host = request.text(index, MAX_HOST_BYTES + 1);
+  if (host.length > MAX_HOST_BYTES || !/^[\w.:%-]+$/.test(host))
+    throw new ReplyError('ERR REPLCONF ip-address must be a host name or an IP address');
+  return host;
+}
+
+function checkFormat(format: number): true {
+  if (format >= FORMAT_VERSION) return true;
+  throw new ReplyError(`ERR the replica reads format ${format}, and needs an upgrade to ${FORMAT_VERSION}`);
+}
+
+function refuseRedisReplica(): never {
+  throw new ReplyError('ERR only a Warmfront can be a replica of a Warmfront, which sends no RDB file');
+}
+
+function psync(call: Call, { replication }: ReplicationHost): void {
+  const { request, session } = call;
+  // As in Redis, the right to run `PSYNC` is enough, whatever keys the user may read.
+  if (!session.announced?.readsJournal) refuseRedisReplica();
+  if (replication.link !== null && !replication.link.state.isUp)
+    throw new ReplyError("NOMASTERLINK Can't SYNC while not connected with my master");
+  const historyId = request.is(1, '?') ? null : request.text(1, HISTORY_ID_LENGTH + 1);
+  replication.replicas.synchronize(session, historyId, call.integer(2));
+}
+
+const REPLICAOF: CommandRow = {
+  name: 'replicaof',
+  arity: 3,
+  flags: ['admin', 'noscript'],
+  syntax: '(host port) | (NO ONE)',
+  summary: 'Makes this server a read-only replica of a Warmfront, a Redis or a Valkey, or a primary again.',
+  run: replicaof,
+  route: { run: refuseInProxy },
+};
+
+export const replication: CommandFamily = {
+  group: 'server',
+  rows: [
+    REPLICAOF,
+    { ...REPLICAOF, name: 'slaveof', summary: 'An older name of `REPLICAOF`.' },
+    {
+      name: 'role',
+      arity: 1,
+      flags: ['noscript', 'fast'],
+      categories: ['admin', 'dangerous'],
+      syntax: '',
+      summary: 'Returns whether this server is a primary or a replica, with its offset and its links.',
+      run: role,
+    },
+    {
+      name: 'replconf',
+      arity: -1,
+      flags: ['admin', 'noscript', 'allow_busy'],
+      syntax: '[option value]...',
+      summary: 'Used by a replica to describe itself, and to report its offset.',
+      run: replconf,
+      route: { run: refuseInProxy },
+    },
+    {
+      name: 'psync',
+      arity: -3,
+      flags: ['admin', 'noscript', 'no_multi'],
+      syntax: 'history offset',
+      summary: 'Used by a replica to ask for the journal from an offset on, or for a full copy.',
+      run: psync,
+      route: { run: refuseInProxy },
+    },
+    {
+      name: 'sync',
+      arity: 1,
+      flags: ['admin', 'noscript', 'no_multi'],
+      syntax: '',
+      summary: 'Refused, because a Redis cannot be a replica of a Warmfront.',
+      run: refuseRedisReplica,
+    },
+  ],
+};

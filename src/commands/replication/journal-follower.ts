@@ -1,0 +1,174 @@
+import { fromByteText, MB } from '../../base/index.js';
+import { Applier, DivergenceError, historyIdAt } from '../../storage/index.js';
+import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
+import type { PrimarySocket } from './primary-socket.js';
+import { HEARTBEAT_MS, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
+
+/** A replica reports a new offset at most this often, unless its primary asks. */
+const REPORT_INTERVAL_MS = 100;
+const MAX_PIECE_BYTES = 1 * MB;
+
+/** Follows a Warmfront primary over one connection. protocol.ts lists what the two say. */
+export class JournalFollower {
+  /** The primary wants to hear at once when this offset is journalled. */
+  private wantedOffset = Infinity;
+  private lastReport = { offset: 0, syncedOffset: 0, at: -Infinity };
+
+  constructor(
+    private readonly host: LinkHost,
+    private readonly state: LinkState,
+    private readonly socket: PrimarySocket,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Ends only by throwing. `datasetId` is the primary's. */
+  async run(datasetId: string): Promise<never> {
+    const reporter = this.host.platform.clock.every(REPORT_INTERVAL_MS, () => {
+      this.reportIfDue();
+    });
+    try {
+      const isSameDataset = datasetId === this.host.store.replication.datasetId;
+      let accepted = isSameDataset ? await this.askToCatchUp() : null;
+      if (accepted === null) {
+        if (!isSameDataset) this.checkMayDiscardData();
+        await this.copy();
+        accepted = await this.askToCatchUp();
+      }
+      if (accepted === null) throw new Error('more was written during the copy than repl-copy-backlog-size');
+      return await this.follow(accepted);
+    } finally {
+      reporter.cancel();
+    }
+  }
+
+  /** Returns the words after `CONTINUE`, or null if a full copy is needed. */
+  private async askToCatchUp(): Promise<string[] | null> {
+    const { histories, offset } = this.host.store.engine.tiers.journal;
+    const historyId = historyIdAt(histories, offset);
+    if (historyId === null) return null;
+    this.socket.send('PSYNC', historyId, offset);
+    const answer = await this.next();
+    if (!Array.isArray(answer)) throw notOfProtocol();
+    const [verdict, ...rest] = answer;
+    if (verdict === 'CONTINUE') return rest;
+    if (verdict !== 'NEEDCOPY') throw notOfProtocol();
+    this.host.log.warn({ cause: rest.join(' ') }, 'This replica needs a full copy');
+    return null;
+  }
+
+  private checkMayDiscardData(): void {
+    const keys = this.host.store.engine.tiers.databases.total('keys');
+    if (keys === 0 || this.state.mayDiscardData) return;
+    throw new LinkRefusal(
+      `the primary's data is unrelated to this server's ${keys} keys, as after it has lost its folder. ` +
+        'Promote this server to keep them, or send it REPLICAOF again to discard them',
+    );
+  }
+
+  private async copy(): Promise<void> {
+    const { store, replicas, log } = this.host;
+    this.state.enter('sync');
+    log.info('Receiving a full copy');
+    this.socket.send('PSYNC', '?', -1);
+    await store.replication.receiveCopy(this.piecesOfCopy());
+    if (this.signal.aborted) {
+      await store.replication.discardCopy();
+      this.signal.throwIfAborted();
+    }
+    replicas.dropAll('their primary is loading a full copy');
+    await store.replication.loadCopy();
+    log.info({ keys: store.engine.tiers.databases.total('keys') }, 'Loaded the full copy');
+  }
+
+  private async *piecesOfCopy(): AsyncGenerator<Buffer> {
+    for (;;) {
+      const piece = await this.next();
+      if (Array.isArray(piece) && piece[0] === 'COPIED') return;
+      if (Array.isArray(piece)) throw notOfProtocol();
+      this.state.copiedBytes += piece.length;
+      yield piece;
+    }
+  }
+
+  private async follow([start, ...historyWords]: string[]): Promise<never> {
+    const { store, replicas, changes, log } = this.host;
+    const { journal } = store.engine.tiers;
+    const histories = parseHistories(historyWords);
+    if (parseOffset(start) > journal.offset) throw notOfProtocol();
+    this.signal.throwIfAborted();
+    if (histories.at(-1)?.id !== journal.histories.at(-1)?.id) {
+      replicas.dropAll('their primary follows a new history');
+      store.replication.setHistories(histories);
+    }
+    this.state.enter('connected');
+    log.info({ offset: journal.offset }, 'Following the primary');
+    this.report();
+    const applier = new Applier(store.engine, parseOffset(start), changes, this.signal);
+    try {
+      for (;;) {
+        const piece = await this.next();
+        if (Array.isArray(piece)) throw notOfProtocol();
+        await applier.push(piece);
+      }
+    } catch (error) {
+      // With no history to continue, the next connection asks for a full copy.
+      if (error instanceof DivergenceError) store.replication.setHistories([]);
+      throw error;
+    }
+  }
+
+  /** The next bulk string, or the words of the next line. It deals itself with the lines that may come at any time. */
+  private async next(): Promise<Buffer | string[]> {
+    for (;;) {
+      const line = await this.socket.line();
+      const text = line.slice(1);
+      if (line.startsWith('$')) return this.bulk(parseOffset(text));
+      if (line.startsWith('-')) throw new Error(`the primary says: ${fromByteText(text)}`);
+      if (!line.startsWith('+')) throw notOfProtocol();
+      const words = text.split(' ');
+      if (words[0] === 'PING') this.state.primaryOffset = parseOffset(words[1]);
+      else if (words[0] === 'GETACK') this.reportAt(parseOffset(words[1]));
+      else return words;
+    }
+  }
+
+  private async bulk(length: number): Promise<Buffer> {
+    if (length > MAX_PIECE_BYTES) throw notOfProtocol();
+    return (await this.socket.input.take(length + '\r\n'.length)).subarray(0, length);
+  }
+
+  /** Reports each advance of the journal until it has reached this offset. */
+  private reportAt(offset: number): void {
+    const isWaiting = this.wantedOffset !== Infinity;
+    this.wantedOffset = isWaiting ? Math.max(this.wantedOffset, offset) : offset;
+    if (!isWaiting) this.reportUntilWanted();
+  }
+
+  private reportUntilWanted(): void {
+    if (this.signal.aborted) return;
+    if (this.journalledOffset > this.lastReport.offset) this.report();
+    if (this.journalledOffset >= this.wantedOffset) this.wantedOffset = Infinity;
+    else this.host.store.engine.tiers.journal.progress.once(this.reportUntilWanted.bind(this));
+  }
+
+  /** As with a client's write, an entry counts once it is as durable as `appendfsync` asks. */
+  private get journalledOffset(): number {
+    const { journal, settings } = this.host.store.engine.tiers;
+    return settings.appendfsync === 'always' ? journal.syncedOffset : journal.writtenPosition.offset;
+  }
+
+  private reportIfDue(): void {
+    const { offset, syncedOffset, at } = this.lastReport;
+    const { journal, clock } = this.host.store.engine.tiers;
+    const hasNews = this.journalledOffset !== offset || journal.syncedOffset !== syncedOffset;
+    if (hasNews || clock.monotonicMs() - at >= HEARTBEAT_MS - REPORT_INTERVAL_MS) this.report();
+  }
+
+  private report(): void {
+    const { journal, clock } = this.host.store.engine.tiers;
+    // Until the link is up, this server's offsets may be those of other data.
+    const [offset, syncedOffset] = this.state.isUp ? [this.journalledOffset, journal.syncedOffset] : [0, 0];
+    this.lastReport = { offset, syncedOffset, at: clock.monotonicMs() };
+    this.socket.send('REPLCONF', 'ACK', offset, 'FACK', syncedOffset);
+  }
+}

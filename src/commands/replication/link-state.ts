@@ -1,0 +1,57 @@
+import type { Logger } from 'pino';
+import type { Address, Config, Platform } from '../../base/index.js';
+import type { ReplicatedChanges, Store } from '../../storage/index.js';
+import type { Replicas } from './replicas.js';
+
+/** What a replica's end of the link uses of its server. */
+export interface LinkHost {
+  readonly config: Config;
+  readonly store: Store;
+  readonly platform: Platform;
+  /** This replica's own replicas. */
+  readonly replicas: Replicas;
+  readonly changes: ReplicatedChanges;
+  readonly log: Logger;
+}
+
+/** How a replica's link to its primary is doing. It outlasts each connection. */
+export class LinkState {
+  /** The primary's offset, as of its last heartbeat. */
+  primaryOffset = 0;
+  /** When the link went down, by the monotonic clock. Null if it has never been up. */
+  downSince: number | null = null;
+  /** Why the last attempt ended. Empty while the link is up. */
+  failure = '';
+  /** How many bytes of the current full copy have arrived. */
+  copiedBytes = 0;
+  /** These are the states that Redis shows in `ROLE`. `sync` is a full copy, and `connected` means that the link is up. */
+  private current: 'connect' | 'connecting' | 'sync' | 'connected' = 'connect';
+
+  constructor(
+    readonly primary: Address,
+    /**
+     * Whether a full copy may replace keys that did not come from this primary's data. Only `REPLICAOF` allows that, and
+     * only until the link has been up. So a primary that has lost its data cannot empty its replicas.
+     */
+    public mayDiscardData: boolean,
+    private readonly onPhase: () => void,
+  ) {}
+
+  get phase(): LinkState['current'] {
+    return this.current;
+  }
+
+  get isUp(): boolean {
+    return this.current === 'connected';
+  }
+
+  enter(phase: LinkState['current']): void {
+    this.current = phase;
+    if (phase === 'sync') this.copiedBytes = 0;
+    if (phase === 'connected') [this.failure, this.mayDiscardData] = ['', false];
+    this.onPhase();
+  }
+}
+
+/** The link cannot work until an operator does something, so it is not tried again soon. */
+export class LinkRefusal extends Error {}

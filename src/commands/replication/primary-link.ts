@@ -1,0 +1,113 @@
+import { causeOf, formatAddress, fromByteText, type TlsClient } from '../../base/index.js';
+import { FORMAT_VERSION } from '../../storage/index.js';
+import { JournalFollower } from './journal-follower.js';
+import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
+import { PrimarySocket } from './primary-socket.js';
+
+/** The wait before the next attempt doubles after each failure, between these bounds. */
+const [FIRST_RETRY_MS, LAST_RETRY_MS] = [50, 1000];
+/** A full copy costs the primary much, so failed ones are tried again ever more slowly, up to this wait. */
+const LAST_COPY_RETRY_MS = 60_000;
+
+/** A replica's end of the link to its primary. It connects again and again until it is stopped. */
+export class PrimaryLink {
+  /** Resolves when the link has stopped, and no longer touches the store. */
+  readonly ended: Promise<void>;
+  private socket: PrimarySocket | null = null;
+  private readonly stopping = new AbortController();
+
+  /** The link starts once `previous`, the end of the link before it, has resolved. */
+  constructor(
+    private readonly host: LinkHost,
+    readonly state: LinkState,
+    private readonly tls: TlsClient | null,
+    previous: Promise<void>,
+  ) {
+    this.ended = previous.then(() => this.run());
+  }
+
+  /** When the primary was last heard from, by the monotonic clock. Null without a connection. */
+  get heardAt(): number | null {
+    return this.socket?.heardAt ?? null;
+  }
+
+  /** Closes the current connection. Another follows. Returns whether there was one. */
+  disconnect(): boolean {
+    this.socket?.close();
+    return this.socket !== null;
+  }
+
+  /** No more of the primary's changes are applied after this call, but a full copy that is being loaded goes on. */
+  stop(): void {
+    this.stopping.abort();
+    this.disconnect();
+  }
+
+  private async run(): Promise<void> {
+    const { state, host } = this;
+    const { clock } = host.platform;
+    const { signal } = this.stopping;
+    for (let waitMs = 0; !signal.aborted;) {
+      const error = await this.connect().catch((cause: unknown) => cause);
+      const { phase } = state;
+      if (state.isUp) [state.downSince, waitMs] = [clock.monotonicMs(), 0];
+      state.enter('connect');
+      this.noteFailure(error);
+      // A copy that was accepted and could not be loaded is completed by the next start.
+      if (host.store.engine.keyspace.isLoading) return;
+      const longestMs = phase === 'sync' ? LAST_COPY_RETRY_MS : LAST_RETRY_MS;
+      waitMs =
+        error instanceof LinkRefusal ? LAST_RETRY_MS : Math.min(waitMs * 2 || FIRST_RETRY_MS, longestMs);
+      await clock.sleep(waitMs, signal).catch(() => undefined);
+    }
+  }
+
+  private noteFailure(error: unknown): void {
+    const { state, host } = this;
+    const cause = causeOf(error);
+    const facts = { primary: formatAddress(state.primary), cause };
+    if (host.store.engine.keyspace.isLoading)
+      host.log.error(facts, 'The full copy could not be loaded; restart the server');
+    else if (cause !== state.failure && !this.stopping.signal.aborted)
+      host.log[error instanceof LinkRefusal ? 'error' : 'warn'](facts, 'The link to the primary is down');
+    state.failure = cause;
+  }
+
+  /** Makes one connection, and follows the primary until that fails. */
+  private async connect(): Promise<never> {
+    const { host, state } = this;
+    const settings = host.config.values;
+    state.enter('connecting');
+    const timeoutMs = (): number => settings['repl-timeout'] * 1000;
+    const socket = (this.socket = new PrimarySocket(state.primary, this.tls, timeoutMs, host.platform));
+    const connection = new AbortController();
+    const abort = connection.abort.bind(connection, undefined);
+    this.stopping.signal.addEventListener('abort', abort);
+    try {
+      await this.introduce(socket);
+      const datasetId = checked(await socket.ask('REPLCONF', 'journal', FORMAT_VERSION));
+      return await new JournalFollower(host, state, socket, connection.signal).run(datasetId);
+    } finally {
+      abort();
+      this.stopping.signal.removeEventListener('abort', abort);
+      socket.close();
+      this.socket = null;
+    }
+  }
+
+  private async introduce(socket: PrimarySocket): Promise<void> {
+    const settings = this.host.config.values;
+    const { masteruser, masterauth, 'replica-announce-ip': host } = settings;
+    if (masterauth !== '') checked(await socket.ask('AUTH', ...(masteruser ? [masteruser] : []), masterauth));
+    const port =
+      settings['replica-announce-port'] || (this.tls !== null && settings['tls-port']) || settings.port;
+    checked(await socket.ask('REPLCONF', 'listening-port', port));
+    if (host !== '') checked(await socket.ask('REPLCONF', 'ip-address', host));
+  }
+}
+
+/** The text of a status reply. Throws for any other reply. */
+function checked(line: string): string {
+  if (line.startsWith('+')) return line.slice(1);
+  throw new Error(`the primary says: ${fromByteText(line.replace(/^-/, ''))}`);
+}

@@ -1,0 +1,89 @@
+import type { Socket } from 'node:net';
+import {
+  type Address,
+  causeOf,
+  type Platform,
+  ReplyWriter,
+  type Timer,
+  type TlsClient,
+  tlsCauseOf,
+} from '../../base/index.js';
+import { ByteQueue } from '../../storage/index.js';
+import { notOfProtocol } from './protocol.js';
+
+const MAX_LINE_BYTES = 8192;
+const TIMEOUT_CHECK_MS = 250;
+
+/** A replica's socket to its primary. Nothing is read until it is asked for, so a busy replica slows only the sending. */
+export class PrimarySocket {
+  readonly input: ByteQueue;
+  /** When bytes last arrived, by the monotonic clock. */
+  heardAt: number;
+  private readonly socket: Socket;
+  /** Since when a read has been waiting, or Infinity. Time that the replica spends on its own work is not silence. */
+  private waitingSince = Infinity;
+  private readonly timer: Timer;
+
+  constructor(
+    { host, port }: Address,
+    private readonly tls: TlsClient | null,
+    timeoutMs: () => number,
+    private readonly platform: Pick<Platform, 'clock' | 'network'>,
+  ) {
+    const { clock, network } = platform;
+    this.socket = (tls?.connect({ host, port }, network) ?? network.connect({ host, port })).setNoDelay();
+    // The next read reports the error.
+    this.socket.on('error', () => undefined);
+    this.input = new ByteQueue(this.chunks(), () => new Error('the primary closed the connection'));
+    this.heardAt = clock.monotonicMs();
+    this.timer = clock.every(TIMEOUT_CHECK_MS, () => {
+      if (clock.monotonicMs() - this.waitingSince > timeoutMs())
+        this.socket.destroy(new Error('the primary has been silent for longer than repl-timeout'));
+    });
+  }
+
+  /** Sends a command. Its words have one character for each byte. */
+  send(...words: (string | number)[]): void {
+    const output = new ReplyWriter();
+    output.array(words.length);
+    for (const word of words) output.text(String(word));
+    this.socket.write(Buffer.from(output.region.bytes.subarray(0, output.length)));
+    output.clear(true);
+  }
+
+  /** The next line, with its RESP type character. */
+  async line(): Promise<string> {
+    const line = await this.input.takeLine(MAX_LINE_BYTES);
+    if (line === null) throw notOfProtocol();
+    return line;
+  }
+
+  /** Sends a command whose reply is one line, and returns that line. */
+  ask(...words: (string | number)[]): Promise<string> {
+    this.send(...words);
+    return this.line();
+  }
+
+  close(): void {
+    this.timer.cancel();
+    this.socket.destroy(new Error('the link was closed on this side'));
+  }
+
+  private async *chunks(): AsyncGenerator<Buffer> {
+    const { clock } = this.platform;
+    try {
+      this.waitingSince = clock.monotonicMs();
+      for await (const chunk of this.socket) {
+        this.heardAt = clock.monotonicMs();
+        this.waitingSince = Infinity;
+        yield chunk as Buffer;
+        this.waitingSince = clock.monotonicMs();
+      }
+    } catch (error) {
+      const { code, syscall } = error as NodeJS.ErrnoException;
+      // An error with a code that comes from no system call, or is a protocol error, was raised by the TLS layer.
+      const isOfTls = this.tls !== null && code !== undefined && (syscall === undefined || code === 'EPROTO');
+      throw new Error(isOfTls ? `TLS: ${tlsCauseOf(error as Error)}` : causeOf(error), { cause: error });
+    }
+  }
+}

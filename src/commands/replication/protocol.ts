@@ -1,0 +1,48 @@
+/*
+ * What a Warmfront replica and its Warmfront primary say to each other. The replica connects as a client, and sends
+ * commands. The primary sends RESP2 replies, most of them unasked.
+ *
+ *     replica                              primary
+ *
+ *     REPLCONF listening-port <port>       +OK
+ *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
+ *     PSYNC <history id> <offset>          +CONTINUE <offset> <id>@<start offset> ..., and then the journal from that
+ *                                          offset on, in bulk strings; or +NEEDCOPY <reason>
+ *     PSYNC ? -1                           a backup, in bulk strings, and +COPIED. The replica loads it, and then sends
+ *                                          the first form of PSYNC.
+ *     REPLCONF ACK <offset> FACK <offset>  nothing. The offsets say what the replica has journalled, and has synced.
+ *
+ * From the first PSYNC on, the primary may put these between any two replies:
+ *
+ *     +PING <offset>      every second, with the primary's own offset
+ *     +GETACK <offset>    asks for an ACK as soon as the replica has journalled that offset
+ *     -ERR <reason>       before it closes the link
+ *
+ * storage/journal/position.ts explains offsets and histories.
+ */
+import { type History, MAX_HISTORIES } from '../../storage/index.js';
+
+/** Each side sends something at least this often, so that silence means a fault. */
+export const HEARTBEAT_MS = 1000;
+
+export function formatHistories(histories: readonly History[]): string {
+  return histories.map(({ id, startOffset }) => `${id}@${startOffset}`).join(' ');
+}
+
+export function parseHistories(words: readonly string[]): History[] {
+  if (words.length === 0 || words.length > MAX_HISTORIES) throw notOfProtocol();
+  return words.map((word) => {
+    const match = /^([0-9a-f]{40})@(\d+)$/.exec(word);
+    if (match === null) throw notOfProtocol();
+    return { id: match[1], startOffset: parseOffset(match[2]) };
+  });
+}
+
+export function parseOffset(word: string): number {
+  if (!/^\d{1,14}$/.test(word)) throw notOfProtocol();
+  return Number(word);
+}
+
+export function notOfProtocol(): Error {
+  return new Error('the primary sent something that is not part of the replication protocol');
+}

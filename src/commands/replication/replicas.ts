@@ -1,0 +1,116 @@
+import type { Logger } from 'pino';
+import { type Clock, ReplyError, Signal } from '../../base/index.js';
+import type { Store } from '../../storage/index.js';
+import type { Session } from '../session/session.js';
+import { Replica } from './replica.js';
+
+const MAX_REPLICAS = 64;
+
+/** The replicas that follow this server. */
+export class Replicas {
+  readonly all = new Map<Session, Replica>();
+  /** Fires when a replica reports its offsets, or leaves. */
+  readonly changed = new Signal();
+  /** The counts of `INFO stats`. */
+  readonly syncs = { full: 0, partial: 0, refusedPartial: 0 };
+  /** When this server last had a replica, or became a primary. */
+  private neededBacklogAt: number;
+
+  constructor(
+    private readonly store: Store,
+    private readonly clock: Clock,
+    private readonly log: Logger,
+  ) {
+    this.neededBacklogAt = clock.monotonicMs();
+  }
+
+  /** The replicas that have their full copy, and follow the journal. */
+  get online(): Replica[] {
+    return [...this.all.values()].filter(({ state }) => state === 'online');
+  }
+
+  /** Answers `PSYNC`, later. A null `historyId` asks for a full copy. */
+  synchronize(session: Session, historyId: string | null, offset: number): void {
+    const replica = this.all.get(session) ?? this.add(session);
+    if (replica.isBusy || replica.state === 'online')
+      throw new ReplyError('ERR this replica is already being synchronized');
+    const { replication, engine } = this.store;
+    if (!engine.tiers.journal.isReplicated) replication.beginHistory();
+    replica.isBusy = true;
+    this.answer(replica, historyId, offset).then(
+      () => (replica.isBusy = false),
+      (error: unknown) => {
+        replica.fail(error);
+      },
+    );
+  }
+
+  acknowledge(session: Session, offset: number, syncedOffset: number): void {
+    this.all.get(session)?.acknowledge(offset, syncedOffset);
+    this.changed.fire();
+  }
+
+  /** Asks each replica to report as soon as it has journalled this offset. */
+  requestAcknowledgement(offset: number): void {
+    for (const replica of this.online)
+      if (replica.acknowledgedOffset < offset) replica.tell(`GETACK ${offset}`);
+  }
+
+  /** Call when a client's connection has closed. */
+  forget(session: Session): void {
+    this.all.get(session)?.close();
+    if (this.all.delete(session)) this.changed.fire();
+  }
+
+  /** Replicas learn of new histories when they connect again. */
+  dropAll(reason: string): void {
+    for (const replica of this.all.values()) replica.fail(reason);
+    this.all.clear();
+    this.changed.fire();
+  }
+
+  /** Waits until the replicas that follow the journal have all of it, or the time is up. */
+  async awaitUpToDate(timeoutMs: number): Promise<void> {
+    let isOverdue = false;
+    const timer = this.clock.after(timeoutMs, () => {
+      isOverdue = true;
+      this.changed.fire();
+    });
+    const isOver = (): boolean => isOverdue || this.online.every(({ isUpToDate }) => isUpToDate);
+    this.requestAcknowledgement(this.store.engine.tiers.journal.offset);
+    while (!isOver()) await this.changed.next();
+    timer.cancel();
+  }
+
+  /** Call once for each heartbeat. */
+  tick(): void {
+    const { replication, engine } = this.store;
+    const { journal, settings } = engine.tiers;
+    const now = this.clock.monotonicMs();
+    for (const replica of this.all.values()) replica.tick();
+    if (this.all.size > 0 || engine.keyspace.isReplica) this.neededBacklogAt = now;
+    const ttlMs = settings['repl-backlog-ttl'] * 1000 || Infinity;
+    if (journal.isReplicated && now - this.neededBacklogAt > ttlMs) replication.setHistories([]);
+  }
+
+  private add(session: Session): Replica {
+    if (this.all.size === MAX_REPLICAS)
+      throw new ReplyError(`ERR this server has ${MAX_REPLICAS} replicas, which is the limit`);
+    const replica = new Replica(session, this.store, this.clock, this.log);
+    this.all.set(session, replica);
+    return replica;
+  }
+
+  private async answer(replica: Replica, historyId: string | null, offset: number): Promise<void> {
+    // A replica's own connection must not be written to while its command runs.
+    await this.clock.nextTurn();
+    if (historyId === null) {
+      this.syncs.full++;
+      await replica.sendCopy();
+      return;
+    }
+    const followsCopy = replica.state === 'send_bulk';
+    if (!(await replica.catchUpFrom(historyId, offset))) this.syncs.refusedPartial++;
+    else if (!followsCopy) this.syncs.partial++;
+  }
+}

@@ -1,0 +1,101 @@
+import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import type { Logger } from 'pino';
+import type { Platform } from '../../base/index.js';
+import { restore } from '../backup/restore.js';
+import type { DataFolder } from '../data-folder.js';
+import type { Engine } from '../engine.js';
+import type { FunctionRecords } from '../function-records.js';
+import { type History, HISTORY_ID_BYTES, withNewHistory } from '../journal/position.js';
+import { recover } from '../recovery.js';
+import type { Upkeep } from '../upkeep/upkeep.js';
+import { acceptIncomingCopy, discardIncomingCopy, INCOMING_FOLDER } from './incoming-copy.js';
+
+interface StoreParts {
+  readonly engine: Engine;
+  readonly upkeep: Upkeep;
+  readonly functions: FunctionRecords;
+  readonly folder: DataFolder;
+}
+
+/** Is called when a full copy is in place, before anything may use it. `invalidations` are as `recover` returns them. */
+export type CopyListener = (invalidations: ReadonlyMap<string, number>) => Promise<void>;
+
+/** Makes a store a primary or a replica, and replaces its data with a full copy. position.ts explains histories. */
+export class StoreReplication {
+  readonly copyListeners: CopyListener[] = [];
+
+  constructor(
+    private readonly store: StoreParts,
+    private readonly platform: Platform,
+    private readonly log: Logger,
+  ) {
+    // A power cut may have lost entries that a replica has, so a primary never goes on with its last history.
+    if (store.engine.tiers.settings.replicaof === null) this.becomePrimary();
+    else this.becomeReplica();
+  }
+
+  /** The same for a data folder and all its copies, and different for any other. It does not reveal the hash seed. */
+  get datasetId(): string {
+    const { low, high } = this.store.folder.seed;
+    return createHash('sha256').update(`${low},${high}`).digest('hex').slice(0, 40);
+  }
+
+  becomePrimary(): void {
+    const { keyspace, tiers } = this.store.engine;
+    keyspace.isReplica = false;
+    if (tiers.journal.isReplicated) this.beginHistory();
+  }
+
+  becomeReplica(): void {
+    this.store.engine.keyspace.isReplica = true;
+  }
+
+  /** On a primary, makes the journal count its offset and keep a backlog, if it does not yet. */
+  beginHistory(): void {
+    const id = this.platform.random.bytes(HISTORY_ID_BYTES).toString('hex');
+    this.setHistories(withNewHistory(this.store.engine.tiers.journal, id));
+  }
+
+  /** A replica takes its primary's histories. With none, the data is no longer replicated. */
+  setHistories(histories: readonly History[]): void {
+    const { keyspace, tiers } = this.store.engine;
+    tiers.journal.appendHistories(histories, keyspace.takeVersion());
+  }
+
+  /** Stores a full copy, which has the form of a backup, beside the data. The data is not affected. */
+  async receiveCopy(chunks: AsyncIterable<Buffer>): Promise<void> {
+    await this.discardCopy();
+    await restore(chunks, join(this.store.folder.path, INCOMING_FOLDER), this.platform);
+  }
+
+  discardCopy(): Promise<void> {
+    return discardIncomingCopy(this.store.folder.path, this.platform.files);
+  }
+
+  /**
+   * Replaces the data with the copy that was received. `isLoading` is true from the call on, and the caller must refuse
+   * commands meanwhile. If this fails, `isLoading` stays true, and the next start completes the replacement.
+   */
+  async loadCopy(): Promise<void> {
+    const { engine, upkeep, functions, folder } = this.store;
+    const { keyspace, residency, writeBack } = engine;
+    const { journal, disk } = engine.tiers;
+    keyspace.isLoading = true;
+    while (engine.isHeld) await engine.released.next();
+    await upkeep.idle();
+    await acceptIncomingCopy(folder.path, this.platform.files);
+    residency.clear();
+    await writeBack.drain();
+    await journal.detach();
+    await folder.switchToCopy();
+    disk.inventory.startOver(folder.seed);
+    disk.expiryEntriesFrom = 0;
+    disk.hasDeletedAll = false;
+    const invalidations = await recover(engine, folder, this.log);
+    await functions.load();
+    residency.announceAll(null);
+    for (const listener of this.copyListeners) await listener(invalidations);
+    keyspace.isLoading = false;
+  }
+}
