@@ -18,8 +18,11 @@ import * as heads from '../../src/storage/hashes/head.js';
 import {
   decodeEntries,
   encodeEdit,
+  encodeInvalidation,
   encodeMappingEntry,
   encodeMarker,
+  encodePosition,
+  positionAfter,
 } from '../../src/storage/journal/entries.js';
 import { FrameBuffer, readFrameHeader } from '../../src/storage/journal/frames.js';
 import { hashKey, Key } from '../../src/storage/key.js';
@@ -221,6 +224,23 @@ await t.test("the journal's entries and their frame", async (t) => {
     ],
   );
   t.equal(readFrameHeader({ ...SEED, low: 0 }, region, 0), null, "another folder's frame is none");
+});
+
+await t.test("the journal's entries for replication, and the offset that they reach", async (t) => {
+  const frames = new FrameBuffer(SEED);
+  const histories = [{ id: 'ab'.repeat(20), startOffset: 1 }];
+  encodePosition(frames, { offset: 256, histories }, VERSION);
+  encodeInvalidation(frames, 'ab', VERSION);
+  encodeEdit(frames, KEY, editOf({ kind: Kind.Absent }), /* isLocal */ true);
+  const [{ region, length }] = frames.take();
+  const payload = region.bytes.subarray(12, length);
+  const entries = [
+    `07 010203040506 2000 000100000000 ${'ab'.repeat(20)} 010000000000`,
+    '08 010203040506 0200 6162',
+    '41 44332211 0200 6162 00 00 010203040506 00000000',
+  ];
+  pin(t, payload, entries.join(''), 'the entries');
+  t.has(positionAfter({ offset: 0, histories: [] }, decodeEntries(payload)), { offset: 256 + 11, histories });
 });
 
 await t.test('the top bit of its length continues a frame', async (t) => {
