@@ -39,12 +39,14 @@ export { commonPrefixBytes, compareBytes, EMPTY_SPAN, Span } from './bytes/span.
 export { MAX_DATABASES } from './config/topics/storage.js';
 export {
   type Address,
+  addressList,
   backendList,
   type BackendSpec,
   formatAddress,
   isSocketPath,
   ringName,
   hostAndPort,
+  toAddress,
 } from './config/backend-list.js';
 export type { ConfDraft } from './config/conf-draft.js';
 export { MAX_FILE_MB, readConfFile } from './config/conf-file.js';

@@ -6,6 +6,7 @@
  *
  * - keeps copies of keys and their values in the proxy itself (the near cache);
  * - copies the most-read ("hot") keys to other backends, which then share the reads with the key's owner;
+ * - follows the failovers that Sentinels carry out;
  * - moves keys when the ring changes;
  * - subscribes on the backends for the proxy's clients.
  *
@@ -46,8 +47,9 @@ export { hasPool, NEAR_CACHE_FOLDER, Pool, storeDirOf } from './pool.js';
 export { RemoteWait } from './remote-wait.js';
 export { RemoteWatch, WatchLost } from './remote-watch.js';
 export { RingManager, type Step } from './ring/ring-manager.js';
-export { firstRingState, layoutOf, loadRingState, RING_FILE } from './ring/ring-state.js';
+export { firstRingState, layoutOf, loadRingState, nodesInUse, RING_FILE } from './ring/ring-state.js';
 export { Ring } from './ring/ring.js';
+export { SentinelGroup } from './sentinel/sentinel-group.js';
 export { type Standby, standbysOf } from './standbys.js';
 export { readStreamWrites } from './stream-transfer.js';
 export type { Destination, Operation, Topology } from './topology.js';

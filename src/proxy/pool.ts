@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import type { Logger } from 'pino';
 import {
   causeOf,
+  type Certificates,
   type Config,
   type Platform,
   ReplyError,
   type Settings,
   type Timer,
-  type TlsClient,
 } from '../base/index.js';
 import type { Engine, Key } from '../storage/index.js';
 import { Backends } from './backend/backends.js';
@@ -22,6 +22,7 @@ import { PendingWrites } from './pending-writes.js';
 import { RemoteWaits } from './remote-wait.js';
 import { RingManager } from './ring/ring-manager.js';
 import { formatNodes } from './ring/ring-state.js';
+import type { SentinelGroup } from './sentinel/sentinel-group.js';
 import { everyTick } from './ticks.js';
 import type { Topology } from './topology.js';
 
@@ -83,6 +84,11 @@ export class Pool {
       this.layoutVersion++;
       this.invalidateCopies();
     });
+    this.sentinels?.onChange((backend) => {
+      this.nearCache.distrust(backend);
+      this.hotKeys.invalidateAll();
+      this.broadcast.reset();
+    });
     const copySettings = (): string => [settings['near-cache'], settings['max-staleness']].join();
     let applied = copySettings();
     config.onChange(() => {
@@ -95,13 +101,14 @@ export class Pool {
   static async open(
     config: Config,
     engine: Engine,
-    tls: TlsClient | null,
+    tls: Pick<Certificates, 'backends' | 'sentinels'>,
     log: Logger,
     platform: Platform,
   ): Promise<Pool> {
-    const registry = new Backends(config.values, tls, log, platform);
+    const registry = new Backends(config.values, tls.backends, log, platform);
     const gate = new Gate();
-    const ringManager = config.values.backends.length > 0 ? await RingManager.open(registry, gate) : null;
+    const ringManager =
+      config.values.backends.length > 0 ? await RingManager.open(registry, gate, tls.sentinels) : null;
     // The ring that was saved at the last run may differ from the one in the settings.
     if (ringManager !== null) config.set([['backends', formatNodes(ringManager.ring.state.current)]]);
     const topology = ringManager?.ring ?? (await Cluster.open(registry));
@@ -112,6 +119,11 @@ export class Pool {
     pool.nearCache.clear();
     await pool.nearCache.restart();
     return pool;
+  }
+
+  /** Null unless `backend-sentinels` is set. */
+  get sentinels(): SentinelGroup | null {
+    return this.ringManager?.ring.sentinels ?? null;
   }
 
   /**

@@ -54,7 +54,7 @@ export async function openData(
     const nodeId = settings['cluster-emulation'] ? await loadNodeId(settings.dir, platform) : '';
     // This is the only place that chooses between storing and proxying.
     role = hasPool(settings)
-      ? proxyRole(await Pool.open(config, store.engine, certificates.backends, log, platform))
+      ? proxyRole(await Pool.open(config, store.engine, certificates, log, platform))
       : standaloneRole(store);
     const invalidations = await Invalidations.open(dir, platform.files);
     features = new Features(store.engine, role.dataLocation, invalidations, log, platform);

@@ -115,16 +115,19 @@ await t.test("a backend's refusal reaches the client", NEEDS_ACL, async (t) => {
   await until(async () => (await first.client.info()).pubsub_patterns === 0);
 });
 
-await t.test('subscriptions outlast the restart of a backend', async (t) => {
-  const channel = channelOn(0, 'again');
+await t.test('a subscriber that may have missed messages is disconnected', async (t) => {
+  const [channel, unaffected] = [channelOn(0, 'again'), channelOn(1, 'again')];
   const listener = await subscribe(t, first, `SUBSCRIBE ${channel}`);
+  const bystander = await subscribe(t, first, `SUBSCRIBE ${unaffected}`);
   await backends[0].kill();
+  await listener.closed;
+  // Others may publish on the backend before the proxy has noticed its return.
   const late = await subscribe(t, first, 'PSUBSCRIBE again*');
   await backends[0].restart();
+  await late.closed;
   const direct = (backends[0].client = await backends[0].connect());
-  await until(async () => (await direct.call('PUBSUB', 'NUMPAT')) === 1);
-  await until(async () => (await direct.call('PUBSUB', 'NUMSUB', channel))[1] === 1);
-  await checkOnce(t, direct, [channel], [listener, late]);
+  await checkOnce(t, direct, [channel], [await subscribe(t, first, `SUBSCRIBE ${channel}`)]);
+  await checkOnce(t, first.client, [unaffected], [bystander]);
 });
 
 await t.test('no message is lost or repeated while the ring changes', async (t) => {

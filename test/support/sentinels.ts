@@ -31,7 +31,7 @@ export interface SentinelOptions {
   /** The Sentinels' own `requirepass`. */
   password?: string;
   /**
-   * Makes the Sentinels ask for `INFO` and greet each other every 100 ms, rather than every 10 and 2 seconds. They then
+   * Makes the Sentinels find each other at once, and ask for `INFO` every 100 ms rather than every ten seconds. They then
    * find replicas and fail over sooner. Leave it off to measure how long a failover takes.
    */
   isHurried?: boolean;
@@ -53,6 +53,8 @@ export async function startSentinels(
     if (options.isHurried)
       await sentinels.askAll('DEBUG', 'info-period', 100, 'publish-period', 100, 'ping-period', 100);
     for (const name of Object.keys(primaries)) await sentinels.untilReady(name, 0);
+    // A Sentinel demotes an unexpected primary after four greetings. At the fast pace, that would undo promotions.
+    if (options.isHurried) await sentinels.askAll('DEBUG', 'publish-period', 2000);
   } catch (error) {
     await sentinels.dispose();
     throw error;

@@ -48,6 +48,20 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
+/** The address that another server has reported in two parts, or null if either is missing or malformed. */
+export function toAddress(host: string | undefined, port: string | undefined): Address | null {
+  if (host === undefined || port === undefined) return null;
+  try {
+    return {
+      host: parseHost(host.includes(':') ? `[${host}]` : host),
+      port: parsePositive(port, 'port', MAX_PORT),
+    };
+  } catch (error) {
+    if (error instanceof SettingError) return null;
+    throw error;
+  }
+}
+
 /**
  * The text that is hashed to place a backend on the ring. To match twemproxy, it omits IPv6 brackets and memcached's
  * default port, and puts a colon after a socket path.

@@ -134,6 +134,10 @@ export class Broker {
     return deliveries;
   }
 
+  disconnectSubscribers({ subscribers }: Topic): void {
+    for (const { connection } of subscribers) connection.kill();
+  }
+
   private addTopic(kind: TopicKind, name: string): Topic {
     const topic: Topic = { kind, name, subscribers: new Set(), reservations: 0 };
     if (kind === 'pattern') this.matchers.set(topic, compileGlob(Buffer.from(name, 'latin1')));

@@ -7,12 +7,14 @@ import {
   type Reply,
 } from '../../base/index.js';
 import { Breaker } from '../breaker.js';
+import { saysReplica } from '../heartbeat.js';
 import { BackendError } from './backend-error.js';
 import type { PoolContext } from './context.js';
 import { type Dialect, KVROCKS, REDIS } from './dialect.js';
 import { type ConnectionId, type HandshakeResult, shakeHands, signInCommands } from './handshake.js';
 import { BACKEND_FAULT, Link } from './link.js';
 import { fallBackTo } from './replies.js';
+import type { SentinelReport } from './sentinel-report.js';
 import type { Words } from './words.js';
 
 /**
@@ -33,12 +35,19 @@ const requireProtocol: Preparation = (link, { speaksProtocol }) => {
   if (!speaksProtocol) link.close('it does not speak RESP3, which this client chose');
 };
 
+/** A Sentinel's word may be out of date, so the server itself must say that it is a primary. */
+async function requirePrimary(link: Link, protocol: Protocol): Promise<void> {
+  const [hello] = await link.exchangeInHandshake([['HELLO', protocol]]);
+  if (saysReplica(hello)) throw new Error('its server is a replica, and no other primary is known yet');
+}
+
 /**
  * One server of the pool: its links (connections) and its health. Replies pass through unchanged, so there is one
  * shared link for RESP2 clients and another for RESP3 clients.
+ *
+ * With Sentinels, a backend stands for whichever server is its shard's primary. See sentinel/shard.ts.
  */
 export class Backend {
-  readonly name: string;
   readonly breaker: Breaker;
   readonly roundTrips = new Histogram();
   /** Which kind of server this is (Redis, Kvrocks or Warmfront), and so which commands to send it. */
@@ -58,6 +67,13 @@ export class Backend {
    * Infinity for a primary.
    */
   currentAt = Infinity;
+  /** Null unless Sentinels choose the backend's server. */
+  sentinelReport: SentinelReport | null = null;
+  /** Why the server must not be used although it may answer, or null. See `suspend`. */
+  suspension: string | null = null;
+  /** Rises whenever the backend moves to another server or is suspended. */
+  moves = 0;
+  isClosed = false;
   /** Every open link, with a callback that runs `killAbandoned` on it, or null early in the handshake. */
   private readonly links = new Map<Link, (() => void) | null>();
   private readonly shared: Record<Protocol, Link | null> = { 2: null, 3: null };
@@ -69,13 +85,13 @@ export class Backend {
   /** Connections that ended while they still had unanswered requests. See `killAbandoned`. */
   private readonly abandoned = new Set<ConnectionId>();
   private requestsOfClosedLinks = 0;
-  private isClosed = false;
 
   constructor(
-    readonly address: Address,
+    public address: Address,
     readonly context: PoolContext,
+    readonly name = formatAddress(address),
   ) {
-    const backend = (this.name = formatAddress(address));
+    const backend = name;
     this.breaker = new Breaker(
       () => this.probe(),
       () => {
@@ -241,11 +257,43 @@ export class Backend {
       if (spare.length > KEPT_SPARE_LINKS) spare.shift()?.close();
   }
 
+  /**
+   * Switches to another server. Requests that wait for the old one fail at once, and none is sent again. Whatever else
+   * lived on a link, such as a watch, a subscription or the tracking of keys, ends as it does when a link breaks.
+   */
+  moveTo(address: Address): void {
+    if (this.isClosed) return;
+    this.dropLinks('a failover has replaced it');
+    this.address = address;
+    this.currentAt = Infinity;
+    this.runId = this.suspension = null;
+    void this.breaker.retry();
+  }
+
+  /** Treats the backend as down until `resume` or `moveTo`, because its server may no longer be the primary. */
+  suspend(reason: string): void {
+    if (this.isClosed || this.suspension === reason) return;
+    this.suspension = reason;
+    this.breaker.trip(reason);
+    this.dropLinks(reason);
+  }
+
+  resume(): void {
+    if (this.suspension === null) return;
+    this.suspension = null;
+    void this.breaker.retry();
+  }
+
   close(): void {
     this.isClosed = true;
     this.breaker.stop();
     this.breaker.reason = 'it has left the pool';
     for (const link of this.links.keys()) link.close(this.breaker.reason);
+  }
+
+  private dropLinks(reason: string): void {
+    this.moves++;
+    for (const link of this.links.keys()) link.close(reason);
   }
 
   private keepSpare(link: Link, protocol: Protocol): void {
@@ -256,12 +304,13 @@ export class Backend {
 
   /** Whether the backend answers `PING` on a new link. That link becomes the shared one, if one is needed. */
   private async probe(): Promise<boolean> {
-    if (this.isClosed) return false;
+    if (this.isClosed || this.suspension !== null) return false;
+    const { moves } = this;
     const link = this.connect(2, requireProtocol);
     const reply = await link.request('PING').catch(fallBackTo(null));
     if (this.shared[2]?.failure === null) link.close();
     else this.shared[2] = link;
-    return reply !== null;
+    return reply !== null && moves === this.moves;
   }
 
   private connect(protocol: Protocol, prepare?: Preparation): Link {
@@ -283,6 +332,7 @@ export class Backend {
 
     const setUp = async (): Promise<void> => {
       const handshake = await shakeHands(link, protocol, this.context);
+      if (this.sentinelReport !== null) await requirePrimary(link, handshake.speaksProtocol ? protocol : 2);
       ({ connection } = handshake);
       this.clientIds.set(link, connection?.clientId ?? null);
       this.dialect = handshake.dialect;

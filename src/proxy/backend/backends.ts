@@ -12,7 +12,18 @@ import { Backend } from './backend.js';
 import type { PoolContext } from './context.js';
 import { uniqueName } from './same-server.js';
 
-/** The registry of backends, one for each address. It lets links survive a change of the ring or of the slots. */
+/** Where a backend is. */
+export interface BackendTarget extends Address {
+  /** The name by which Sentinels know the backend, if they choose its server. The address is then only a first guess. */
+  readonly shardName?: string;
+}
+
+/** The text that identifies a backend, in the registry and to the operator. */
+export function nameOf(target: BackendTarget): string {
+  return target.shardName ?? formatAddress(target);
+}
+
+/** The registry of backends, one for each name. It lets links survive a change of the ring or of the slots. */
 export class Backends {
   readonly context: PoolContext;
   private readonly byName = new Map<string, Backend>();
@@ -31,9 +42,9 @@ export class Backends {
     });
   }
 
-  at(address: Address): Backend {
-    const name = formatAddress(address);
-    const backend = this.byName.get(name) ?? new Backend(address, this.context);
+  at(target: BackendTarget): Backend {
+    const name = nameOf(target);
+    const backend = this.byName.get(name) ?? new Backend(target, this.context, name);
     this.byName.set(name, backend);
     this.retiredAt.delete(backend);
     return backend;

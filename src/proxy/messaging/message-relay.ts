@@ -28,6 +28,7 @@ export interface Audience {
   /** The object that was passed to `MessageRelay.add`, if the topic still has subscribers. */
   find(kind: Topic['kind'], name: string): Topic | undefined;
   deliver(topic: Topic, channel: Span, payload: Span): unknown;
+  disconnectSubscribers(topic: Topic): void;
 }
 
 export class MessageRelay implements SubscriberLinkListener {
@@ -101,6 +102,11 @@ export class MessageRelay implements SubscriberLinkListener {
     if (!isNotification && (this.homes.get(topic) ?? source) !== source) return;
     const shown = kind === 'shard' ? channel : channelForClients(channel, payload, source.database);
     if (shown !== null) this.audience?.deliver(topic, shown, payload);
+  }
+
+  /** A client of Redis misses messages only when its connection breaks, so that is how it expects to find out. */
+  missed(topic: Topic): void {
+    this.audience?.disconnectSubscribers(topic);
   }
 
   slotMoved(): void {

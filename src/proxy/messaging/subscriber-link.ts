@@ -25,6 +25,8 @@ export interface Topic {
 export interface SubscriberLinkListener {
   /** `topic` says which subscription the message is for. The spans are valid only during the call. */
   received(topic: Topic, channel: Span, payload: Span, source: Backend): void;
+  /** Messages for the topic may have been published while the proxy was not subscribed. */
+  missed(topic: Topic): void;
   /** The backend no longer serves a sharded channel, because its slot has moved. */
   slotMoved(): void;
 }
@@ -32,11 +34,16 @@ export interface SubscriberLinkListener {
 /**
  * The one connection on which the proxy subscribes at a backend, for all its clients. If the connection breaks, it is
  * opened again and every subscription is renewed. It speaks RESP3, in which a subscriber may still send any command.
+ *
+ * Messages are missed in between, which the listener is told twice: at the break, and for the sake of clients who have
+ * subscribed since, when the subscription is renewed.
  */
 export class SubscriberLink {
   /** The wanted subscriptions. Each promise resolves once the backend has answered, with its refusal or else null. */
   readonly topics = new Map<Topic, Promise<string | null>>();
   private readonly refused = new Set<Topic>();
+  /** The topics that clients believe to be subscribed, and whether the backend has confirmed each on the present link. */
+  private readonly promised = new Map<Topic, 'confirmed' | 'unconfirmed'>();
   private speaksResp3 = true;
   private link: Link | null = null;
   private openedAt = -Infinity;
@@ -59,6 +66,7 @@ export class SubscriberLink {
   }
 
   remove(topic: Topic): void {
+    this.promised.delete(topic);
     if (!this.topics.delete(topic) || this.refused.delete(topic) || !this.isOpen) return;
     const words = [`${PREFIXES[topic.kind]}unsubscribe`, this.translate(topic)];
     // A cluster also sends `sunsubscribe` unasked. In a transaction, the confirmation cannot be mistaken for that push.
@@ -68,6 +76,7 @@ export class SubscriberLink {
 
   tick(now: number): void {
     if (this.topics.size === 0) return;
+    if (!this.isOpen) this.reportBreak();
     if (!this.isOpen && now - this.openedAt >= RECONNECT_MS) this.open();
     if (!this.isOpen || now - this.heartbeatAt < HEARTBEAT_MS) return;
     this.heartbeatAt = now;
@@ -80,10 +89,19 @@ export class SubscriberLink {
     this.link?.close();
   }
 
+  private reportBreak(): void {
+    for (const [topic, state] of this.promised) {
+      if (state === 'unconfirmed') continue;
+      this.promised.set(topic, 'unconfirmed');
+      this.listener.missed(topic);
+    }
+  }
+
   /** Does nothing while the backend is down. */
   private open(): void {
     const { backend } = this;
     if (!backend.isUp) return;
+    this.reportBreak();
     this.openedAt = backend.context.clock.monotonicMs();
     // In RESP2, the backend would refuse the `CLIENT KILL` that any link may have to carry: see `Backend.abandon`.
     const link = (this.link = backend.open(3, async (_, { speaksProtocol }) => {
@@ -125,11 +143,20 @@ export class SubscriberLink {
   private async ask(topic: Topic): Promise<string | null> {
     const name = this.translate(topic);
     const reply = await this.link?.request(`${PREFIXES[topic.kind]}subscribe`, name).catch(fallBackTo(null));
-    if (!reply?.isError) return this.speaksResp3 ? null : NEEDS_RESP3;
+    if (!reply?.isError) {
+      if (this.topics.has(topic)) this.promise(topic, reply ? 'confirmed' : 'unconfirmed');
+      return this.speaksResp3 ? null : NEEDS_RESP3;
+    }
     if (this.topics.has(topic)) this.refused.add(topic);
     if (!/^(MOVED|ASK|TRYAGAIN|CLUSTERDOWN) /.test(reply.text())) return reply.text();
     this.listener.slotMoved();
     return null;
+  }
+
+  private promise(topic: Topic, state: 'confirmed' | 'unconfirmed'): void {
+    const before = this.promised.get(topic) ?? state;
+    this.promised.set(topic, state);
+    if (before !== state) this.listener.missed(topic);
   }
 
   /**

@@ -174,6 +174,12 @@ export class NearCache implements FeedListener {
     if (feed !== undefined && !(await feed.confirm())) this.reset(feed);
   }
 
+  /** Marks the existing copies from one backend as invalid. */
+  distrust(backend: Backend): void {
+    const feed = this.feeds.get(backend);
+    if (feed !== undefined) this.reset(feed);
+  }
+
   /** Marks every existing copy as invalid, without removing any. */
   distrustAll(): void {
     for (const feed of this.feeds.values()) this.reset(feed);

@@ -3,13 +3,14 @@
  * it needs evidence that they are gone or are served elsewhere. A backend that is busy, loading, frozen or refusing the
  * password gives no such evidence. Its keys wait for it to return, unless the operator abandons them.
  */
-import { type BackendSpec, formatAddress, ringName } from '../../base/index.js';
+import { ringName } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
+import { nameOf } from '../backend/backends.js';
 import { readInfo } from '../backend/info.js';
 import { fallBackTo } from '../backend/replies.js';
 import { CLOSED_BY_BACKEND } from '../backend/wire.js';
 import { holdsKeys } from '../pool-keys.js';
-import type { Layout } from './ring-state.js';
+import type { Layout, RingNode } from './ring-state.js';
 
 /**
  * What happens to a removed backend's keys:
@@ -39,9 +40,9 @@ const SIGNS_OF_NO_SERVER = [
  * The nodes of the new layout that take a removed backend's place, because they have its name on the ring. If the old
  * and new layouts have one node each, the new node takes the place whatever its name.
  */
-export function replacementsOf(removed: string, former: readonly Layout[], { nodes }: Layout): BackendSpec[] {
+export function replacementsOf(removed: string, former: readonly Layout[], { nodes }: Layout): RingNode[] {
   return former.flatMap((old) => {
-    const place = old.nodes.find((node) => formatAddress(node) === removed);
+    const place = old.nodes.find((node) => nameOf(node) === removed);
     if (place === undefined) return [];
     const isOnlyBackend = old.nodes.length === 1 && nodes.length === 1;
     return nodes.filter((node) => isOnlyBackend || ringName(node) === ringName(place));
@@ -59,6 +60,8 @@ export async function fateOf(
   for (const replacement of replacements)
     if (await hasTakenOver(replacement, condition).catch(fallBackTo(false))) return 'replaced';
   if (isNew && !removed.hasEverConnected) return 'none';
+  // A failover may be about to bring the keys back.
+  if (removed.sentinelReport !== null) return 'to move';
   return condition === 'gone' || condition === 'replica' ? 'lost' : 'to move';
 }
 

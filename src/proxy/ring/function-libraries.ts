@@ -1,7 +1,7 @@
 /* A function may be called on any backend, so a backend that joins the ring needs the libraries that the others have. */
-import { causeOf, formatAddress, ReplyError, type Span } from '../../base/index.js';
+import { causeOf, ReplyError, type Span } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';
-import type { Backends } from '../backend/backends.js';
+import { type Backends, nameOf } from '../backend/backends.js';
 import { fallBackTo, mapOf } from '../backend/replies.js';
 import type { RingState } from './ring-state.js';
 
@@ -14,10 +14,10 @@ export async function copyLibraries(
   registry: Backends,
 ): Promise<void> {
   const original = former.at(-1)?.nodes ?? current.nodes;
-  const names = original.map(formatAddress);
-  const joined = current.nodes.filter((node) => !names.includes(formatAddress(node)));
+  const names = original.map(nameOf);
+  const joined = current.nodes.filter((node) => !names.includes(nameOf(node)));
   if (joined.length === 0) return;
-  const holders = original.filter((node) => !abandoned.includes(formatAddress(node)));
+  const holders = original.filter((node) => !abandoned.includes(nameOf(node)));
   const lists = await Promise.all(
     holders.map((node) => librariesOn(registry.at(node)).catch(fallBackTo<Span[]>([]))),
   );

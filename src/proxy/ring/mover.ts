@@ -11,6 +11,9 @@
  * Two proxies may move the same key at once. The watch on the target stops the slower one from overwriting a write made
  * after the faster one finished. The watch on the source stops step 4 from deleting a value that someone wrote directly
  * to the source. Step 4 is in removal.ts.
+ *
+ * With Sentinels, steps 3 and 4 each wait for the backend's replicas. Otherwise a failover of the target could lose a
+ * key that had been safe for long, and a failover of the source could bring back a value that has been overwritten.
  */
 import { ReplyError, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
@@ -25,6 +28,7 @@ const MAX_BATCH_KEYS = 128;
 const MAX_BATCH_BYTES = 8 * 1024 * 1024;
 const MAX_KEY_BYTES = 2 ** 30;
 const MAX_ATTEMPTS = 32;
+const REPLICATION_TIMEOUT_MS = 1000;
 /** Multiplies the timeout when a transaction writes a very large key. */
 const LARGE_KEY_TIMEOUT_FACTOR = 20;
 
@@ -167,13 +171,31 @@ export class Mover {
     const moved = keys.filter((_, index) => results[index] === 'moved');
     await removePartialCopies(refused, from, to);
     if (moved.length === 0) return results;
+    if (!(await awaitReplicas(this.target, to)))
+      throw new BackendError(
+        this.target.name,
+        'its replicas have not confirmed the keys that are moving to it',
+      );
     const isRemoved = await removeFromSource(moved, from, { usesTransaction });
+    // The removal cannot be taken back, so the move counts as done even if a replica is late.
+    await awaitReplicas(this.source, from);
     return isRemoved ? results : keys.map(() => 'conflict');
   }
 }
 
 async function watch(link: Link, keys: readonly Span[]): Promise<void> {
   (await link.request('WATCH', ...keys)).orThrow();
+}
+
+/** Returns whether the replicas that Sentinels see in sync have the link's writes. A backend without `WAIT` passes. */
+async function awaitReplicas({ sentinelReport }: Backend, link: Link): Promise<boolean> {
+  const wanted = sentinelReport?.replicas.filter(({ isInSync }) => isInSync).length ?? 0;
+  if (wanted === 0) return true;
+  const timeoutMs = REPLICATION_TIMEOUT_MS * link.timeoutFactor;
+  link.expectSilence(timeoutMs);
+  const reply = await link.request('WAIT', wanted, timeoutMs);
+  link.expectSilence(0);
+  return reply.isError || reply.number() >= wanted;
 }
 
 function throwIfError(result: MoveResult | ReplyError): MoveResult {

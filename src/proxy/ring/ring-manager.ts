@@ -6,13 +6,14 @@
  * A removed backend is "abandoned" when it will never be read again. Its keys are also "lost" if no other backend has
  * them. The `gate` is a reader-writer lock: a new layout is applied only while no write or move is in progress.
  */
-import { causeOf, formatAddress, ReplyError, type Span } from '../../base/index.js';
+import { causeOf, ReplyError, type Span, type TlsClient } from '../../base/index.js';
 import { StoreOpenError } from '../../storage/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
-import type { Backends } from '../backend/backends.js';
+import { type Backends, nameOf } from '../backend/backends.js';
 import type { Gate } from '../gate.js';
 import { holdsKeys, scanBackend } from '../pool-keys.js';
+import { SentinelGroup } from '../sentinel/sentinel-group.js';
 import { type Fate, fateOf, replacementsOf } from './departure.js';
 import { copyLibraries } from './function-libraries.js';
 import {
@@ -23,10 +24,12 @@ import {
   type Layout,
   layoutOf,
   loadRingState,
+  nodesInUse,
   type RingState,
   saveRingState,
 } from './ring-state.js';
 import { Ring } from './ring.js';
+import { reconcile } from './starting-state.js';
 import { TagMover } from './tag-mover.js';
 
 const MAX_FORMER_LAYOUTS = 8;
@@ -62,37 +65,26 @@ export class RingManager {
     this.tags = new TagMover(ring, gate, registry.context.clock);
   }
 
-  /**
-   * If the configured layout was edited since the last start, the edit is applied as a change of the ring. If it was
-   * not, the saved layout wins, because `CONFIG SET` may have changed the ring. Otherwise a restart would take this
-   * proxy back to a ring that the other proxies have left.
-   */
-  static async open(registry: Backends, gate: Gate): Promise<RingManager> {
-    const { settings, files, log } = registry.context;
-    const [layout, database] = [layoutOf(settings), settings['backend-db']];
-    const configured = digestOf([layout]);
-    const state = (await loadRingState(settings.dir, files)) ?? firstRingState(layout, database);
-    const isOutdated = state.configured === configured && !isSameLayout(layout, state.current);
-    if (isOutdated)
-      log.warn(
-        { backends: formatNodes(state.current) },
-        'Keeping the ring of CONFIG SET, which the settings lack',
-      );
-    const ringManager = new RingManager(new Ring(registry, state), registry, gate);
+  /** starting-state.ts says what happens if the settings differ from the saved ring. */
+  static async open(registry: Backends, gate: Gate, sentinelTls: TlsClient | null): Promise<RingManager> {
+    const { settings, files } = registry.context;
+    const saved =
+      (await loadRingState(settings.dir, files)) ??
+      firstRingState(layoutOf(settings), settings['backend-db']);
+    const sentinels = await SentinelGroup.open(registry, sentinelTls);
     try {
-      if (state.former.length > 0 && state.database !== database)
-        throw new Error(
-          `a change of the ring is unfinished in database ${state.database}; rebalance it before changing backend-db`,
-        );
+      const { state, layout } = reconcile(saved, registry.context);
+      await sentinels?.follow([...layout.nodes, ...nodesInUse(state)]);
+      const ringManager = new RingManager(new Ring(registry, state, sentinels), registry, gate);
       // No keys are abandoned at startup: a backend that is down may simply be starting later than the proxy.
-      const planned = await ringManager.plan(isOutdated ? state.current : layout, { mayAbandon: false });
-      await ringManager.commit({ ...planned, database, configured });
+      await ringManager.commit(await ringManager.plan(layout, { mayAbandon: false }));
+      await ringManager.ring.replicas.start(registry.context);
+      return ringManager;
     } catch (error) {
-      ringManager.ring.close();
+      sentinels?.close();
+      registry.close();
       throw new StoreOpenError(`Cannot use these backends: ${causeOf(error).replace(/^ERR /, '')}`);
     }
-    await ringManager.ring.replicas.start(registry.context);
-    return ringManager;
   }
 
   /** Switches to a new layout. Keys stay on their former owners until they are written or a rebalance moves them. */
@@ -120,7 +112,7 @@ export class RingManager {
   abandon(name: string): Promise<void> {
     return this.serially(async () => {
       const { state, backends } = this.ring;
-      if (state.current.nodes.some((node) => formatAddress(node) === name))
+      if (state.current.nodes.some((node) => nameOf(node) === name))
         throw new ReplyError(`ERR ${name} is in the ring; CONFIG SET backends without it first`);
       if (!state.abandoned.includes(name) && !backends.some((backend) => backend.name === name))
         throw new ReplyError('ERR no such backend has left the ring');
@@ -194,13 +186,15 @@ export class RingManager {
 
   /** Works out the ring's state after a change to `layout`, without applying it. */
   private async plan(layout: Layout, { mayAbandon }: { mayAbandon: boolean }): Promise<RingState> {
-    const { state, backends } = this.ring;
+    const { state, backends, sentinels } = this.ring;
     const former = [state.current, ...state.former].filter((other) => !isSameLayout(other, layout));
     if (former.length > MAX_FORMER_LAYOUTS)
       throw new ReplyError(
         `ERR the ring has changed ${MAX_FORMER_LAYOUTS} times; run warmfront rebalance first`,
       );
 
+    await sentinels?.follow(layout.nodes);
+    sentinels?.assertMonitored(layout.nodes);
     const members = layout.nodes.map((node) => this.registry.at(node));
     const removed = mayAbandon ? backends.filter((backend) => !members.includes(backend)) : [];
     const joining = members.filter((backend) => !backends.includes(backend));
@@ -214,7 +208,7 @@ export class RingManager {
       Promise.all(removed.map(decideFate)),
       ...members.map((backend) => this.admit(backend)),
     ]);
-    const names = layout.nodes.map(formatAddress);
+    const names = layout.nodes.map(nameOf);
     const removedWithFate = (fate: Fate): string[] =>
       removed.filter((_, index) => fates[index] === fate).map(({ name }) => name);
     return {

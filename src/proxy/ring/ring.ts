@@ -2,19 +2,20 @@
  * A "layout" is a list of backends with the hash that places keys on them. After the layout changes, each key stays on
  * its "former owner" until a write or a rebalance moves it. `Topology` describes the public members.
  */
-import { type Address, formatAddress, type Reply, Signal, type Span } from '../../base/index.js';
+import { type Reply, Signal, type Span } from '../../base/index.js';
 import { BackendError } from '../backend/backend-error.js';
 import type { Backend } from '../backend/backend.js';
-import type { Backends } from '../backend/backends.js';
+import { type Backends, nameOf } from '../backend/backends.js';
 import { type Heartbeat, ROLE_HEARTBEAT } from '../heartbeat.js';
 import { countWithoutCopies } from '../hot/copy-registry.js';
 import { NOTES_KEY } from '../own-keys.js';
+import type { SentinelGroup } from '../sentinel/sentinel-group.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
 import { Ketama } from './ketama.js';
 import { Mover } from './mover.js';
 import { ReplicaMonitor } from './replicas.js';
-import { digestOf, type Layout, type RingState } from './ring-state.js';
+import { digestOf, type Layout, type RingNode, type RingState } from './ring-state.js';
 
 /** A layout that is ready for look-ups: `ketama` gives a key's node, as an index into `owners`. */
 interface LayoutIndex<Owner> {
@@ -42,6 +43,8 @@ export class Ring implements Topology {
   constructor(
     private readonly registry: Backends,
     state: RingState,
+    /** Chooses each backend's server. Null if the servers are fixed. */
+    readonly sentinels: SentinelGroup | null = null,
   ) {
     this.adopt(state);
   }
@@ -57,8 +60,8 @@ export class Ring implements Topology {
     this.placement = digestOf([state.current, ...state.former]);
     const owners = state.current.nodes.map((node) => this.registry.at(node));
     this.current = { ketama: ketamaOf(state.current), owners };
-    const unlessAbandoned = (node: Address): Backend | null =>
-      state.abandoned.includes(formatAddress(node)) ? null : this.registry.at(node);
+    const unlessAbandoned = (node: RingNode): Backend | null =>
+      state.abandoned.includes(nameOf(node)) ? null : this.registry.at(node);
     this.former = state.former.map((old) => ({
       ketama: ketamaOf(old),
       owners: old.nodes.map(unlessAbandoned),
@@ -151,6 +154,7 @@ export class Ring implements Topology {
   }
 
   close(): void {
+    this.sentinels?.close();
     this.replicas.close();
     this.registry.close();
   }

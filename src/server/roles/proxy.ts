@@ -1,3 +1,4 @@
+import { formatAddress } from '../../base/index.js';
 import { BackendCommands, COMMANDS, type InfoFields, Router } from '../../commands/index.js';
 import { fetchName, type Pool } from '../../proxy/index.js';
 import { inPool, ReadContext } from '../../tables/index.js';
@@ -53,20 +54,31 @@ export function proxyRole(pool: Pool): ServerRole {
   };
 }
 
-function poolInfo({ context, topology, nearCache, hotKeys }: Pool): InfoFields {
+function poolInfo({ context, topology, nearCache, hotKeys, sentinels }: Pool): InfoFields {
   const backends = topology.backends.map((backend, index): [string, string] => {
     const feed = nearCache.feeds.get(backend);
+    const shard = sentinels?.shards.get(backend);
     const fields = {
-      address: backend.name,
+      address: formatAddress(backend.address),
       kind: backend.dialect.name,
       state: backend.isUp ? 'up' : 'down',
       tracking: feed?.isTracked && feed.link !== null ? 'yes' : 'no',
       requests: backend.requests,
       run_id: backend.runId ?? '',
+      ...(shard && {
+        name: backend.name,
+        epoch: shard.epoch,
+        failovers: shard.failovers,
+        sentinels: shard.votes,
+        replicas: backend.sentinelReport?.replicas.filter(({ isInSync }) => isInSync).length ?? 0,
+      }),
     };
-    const pairs = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
-    return [`backend${index}`, pairs.join(',')];
+    return [`backend${index}`, formatFields(fields)];
   });
+  const sentinelLines = (sentinels?.members ?? []).map(({ name, problem }, index): [string, string] => [
+    `sentinel${index}`,
+    formatFields({ address: name, state: problem === null ? 'up' : 'down' }),
+  ]);
   return {
     pool_mode: topology.name,
     pool_client_name: context.clientName,
@@ -76,6 +88,12 @@ function poolInfo({ context, topology, nearCache, hotKeys }: Pool): InfoFields {
     near_cache_invalidations: nearCache.statistics.invalidations,
     hot_keys: hotKeys.size,
     hot_key_copy_reads: hotKeys.copyReads,
-    ...Object.fromEntries(backends),
+    ...Object.fromEntries([...backends, ...sentinelLines]),
   };
+}
+
+function formatFields(fields: Record<string, string | number>): string {
+  return Object.entries(fields)
+    .map(([name, value]) => `${name}=${value}`)
+    .join(',');
 }

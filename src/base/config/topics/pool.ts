@@ -13,6 +13,24 @@ export const POOL = {
     type: addressList,
     doc: 'Seed addresses of a Redis or Valkey Cluster to be a proxy over, in place of `backends`.',
   },
+  'backend-sentinels': {
+    type: addressList,
+    doc: "The Sentinels whose [failovers](../guides/failover.md) a proxy follows. Each backend's name in `backends` (`host:port=name`) is then its master name there.",
+  },
+  'backend-sentinel-user': {
+    type: userName,
+    doc: 'The user name to give to Sentinels, if not their default user.',
+  },
+  'backend-sentinel-password': {
+    type: password,
+    secret: true,
+    doc: 'The password to give to Sentinels.',
+  },
+  'backend-sentinel-tls': {
+    type: yesNo,
+    default: 'no',
+    doc: 'Whether Sentinels are reached by TLS, with the same `backend-tls-` files and server name as backends.',
+  },
   'backend-hash': {
     type: oneOf('fnv1a_64', 'md5', 'murmur', 'crc32a'),
     default: 'fnv1a_64',

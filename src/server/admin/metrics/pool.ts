@@ -1,4 +1,4 @@
-import type { Backend, Pool } from '../../../proxy/index.js';
+import type { Backend, Pool, SentinelGroup } from '../../../proxy/index.js';
 import { counter, type Family, gauge, histogram, type Series } from './family.js';
 
 /** The most backends that a ring may have. Only a cluster could exceed it. */
@@ -8,7 +8,7 @@ const MAX_LABELLED_BACKENDS = 1024;
  * A proxy's Prometheus metrics. A hot key is read so often that the proxy has copied it to other backends than its
  * owner. The near cache holds the proxy's own copies of records.
  */
-export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {
+export function poolMetrics({ topology, nearCache, hotKeys, sentinels }: Pool): Family[] {
   const backends = topology.backends.slice(0, MAX_LABELLED_BACKENDS);
   const each = <Value>(valueOf: (backend: Backend) => Value): Series<Value>[] =>
     backends.map((backend) => [{ backend: backend.name }, valueOf(backend)]);
@@ -53,6 +53,28 @@ export function poolMetrics({ topology, nearCache, hotKeys }: Pool): Family[] {
       'pool_needs_rebalance',
       'Whether the ring has changed and keys have yet to move.',
       topology.isChanging,
+    ),
+    ...(sentinels === null ? [] : sentinelMetrics(sentinels)),
+  ];
+}
+
+function sentinelMetrics({ members, shards }: SentinelGroup): Family[] {
+  const followed = [...shards.values()];
+  return [
+    counter(
+      'backend_failovers',
+      'Times that the proxy followed a backend to a new primary.',
+      followed.map(({ backend, failovers }): Series<number> => [{ backend: backend.name }, failovers]),
+    ),
+    gauge(
+      'backend_sentinels',
+      'Sentinels that name the same primary for a backend as the proxy uses.',
+      followed.map(({ backend, votes }): Series<number> => [{ backend: backend.name }, votes]),
+    ),
+    gauge(
+      'sentinel_up',
+      'Whether a Sentinel answers the proxy.',
+      members.map(({ name, problem }): Series<number> => [{ sentinel: name }, Number(problem === null)]),
     ),
   ];
 }
