@@ -1,5 +1,5 @@
 import { causeOf, type Reply, SYSTEM, type TlsClient, toByteText } from '../base/index.js';
-import { BackendError, Link, signInCommands, type Words } from '../proxy/index.js';
+import { BackendError, fallBackTo, Link, signInCommands, type Words } from '../proxy/index.js';
 import type { Server } from '../tools/index.js';
 import { tlsOf } from './tls-flags.js';
 
@@ -10,6 +10,10 @@ const TICK_MS = 1000;
 const CONNECT_TIMEOUT_MS = 10_000;
 /** How long to wait for a server that owes a reply and sends nothing. */
 const SILENCE_TIMEOUT_MS = 300_000;
+/** The user must be allowed to run `INFO` anyway, but may be forbidden to run `PING`. */
+const KEEPALIVE = ['INFO', 'cluster'];
+const KEEPALIVE_MS = 1000;
+const SERVER_URL = /^rediss?:\/\/[^/?#]+(?:\/\d*)?(?:\?.*)?$/i;
 
 /** A server that a subcommand talks to. Error messages give its address, and never its password. */
 export interface Remote extends Server {
@@ -78,9 +82,20 @@ export function isUrl(argument: string): boolean {
   return /^[a-z]+:\/\//i.test(argument);
 }
 
+/** Checks a URL that is given as an argument. `demand` starts the error message, as in "the source must". */
+export function checkServerUrl(url: string, demand: string): void {
+  if (!SERVER_URL.test(url) || !URL.canParse(url))
+    throw new Error(
+      `${demand} have the form redis[s]://[user:pass@]host:port[/database], with any / ? or # of a password written as %2F, %3F or %23`,
+    );
+  if (new URL(url).searchParams.has('db'))
+    throw new Error('name the database as in redis://host:port/3, and not with db=');
+}
+
 /** The servers of one run of a subcommand, which are closed together. */
 export class Remotes {
   readonly all: Remote[] = [];
+  private keepalive: NodeJS.Timeout | undefined;
 
   constructor(private readonly tls: TlsClient | null) {}
 
@@ -90,7 +105,15 @@ export class Remotes {
     return remote;
   }
 
+  /** Keeps idle connections open until `close`. A server would otherwise close them after its `timeout`. */
+  keepAlive(): void {
+    this.keepalive = setInterval(() => {
+      for (const { link } of this.all) link.request(...KEEPALIVE).catch(fallBackTo(null));
+    }, KEEPALIVE_MS);
+  }
+
   close(): void {
+    clearInterval(this.keepalive);
     for (const { link } of this.all) link.close();
   }
 }

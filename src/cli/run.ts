@@ -10,6 +10,7 @@ interface Subcommand {
 const SUBCOMMANDS = new Map<string, () => Promise<Subcommand>>([
   ['backup', (): Promise<Subcommand> => import('./backup.js')],
   ['check', (): Promise<Subcommand> => import('./check.js')],
+  ['compare', (): Promise<Subcommand> => import('./compare.js')],
   ['import', (): Promise<Subcommand> => import('./import.js')],
   ['invalidate', (): Promise<Subcommand> => import('./invalidate.js')],
   ['project', (): Promise<Subcommand> => import('./project.js')],

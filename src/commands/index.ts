@@ -19,6 +19,7 @@ export { journalFailureText } from './errors.js';
 export { ExclusiveRunner } from './execution/exclusive-runner.js';
 export type { Executor } from './execution/executor.js';
 export { NO_UNLISTED_COMMANDS, StoreExecutor } from './execution/store-executor.js';
+export { haveSameRegisters } from './hyperloglog/registers.js';
 export { COMMANDS } from './families/index.js';
 export type { Host } from './host.js';
 export { HotSet, MAX_HEAT, policyHeatOf } from './hot-set/hot-set.js';

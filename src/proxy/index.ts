@@ -51,7 +51,7 @@ export { firstRingState, layoutOf, loadRingState, nodesInUse, RING_FILE } from '
 export { Ring } from './ring/ring.js';
 export { SentinelGroup } from './sentinel/sentinel-group.js';
 export { type Standby, standbysOf } from './standbys.js';
-export { readStreamWrites } from './stream-transfer.js';
+export { compareIds, readRange, readStreamWrites } from './stream-transfer.js';
 export type { Destination, Operation, Topology } from './topology.js';
 export {
   type Content,

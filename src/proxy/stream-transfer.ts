@@ -124,7 +124,7 @@ async function readGroup(key: Span, from: Link, group: Fields, lastId: string): 
 }
 
 /** Pages through a command that lists by id, such as `XRANGE`. Each row starts with its id. No page is empty. */
-async function* readRange(
+export async function* readRange(
   from: Link,
   pageFrom: (start: string, count: number) => Words,
 ): AsyncGenerator<Reply[][], void> {
@@ -140,7 +140,7 @@ async function* readRange(
   }
 }
 
-function compareIds(a: string, b: string): number {
+export function compareIds(a: string, b: string): number {
   return Number(numberOf(a) - numberOf(b));
 }
 

@@ -2,7 +2,7 @@
  * The work of the subcommands, with one folder for each tool. Flags and printing belong to `cli`.
  *
  * - `import` loads files of features, which `rows` reads. `copy` copies keys from another Redis, and
- *   `snapshot` imports them from an RDB file.
+ *   `snapshot` imports them from an RDB file. `compare` checks a copy against its source.
  * - `invalidation` deletes keys as a database changes. `preload` warms a server's memory.
  * - `check` examines a data folder. `projection` fits a matrix that shortens vectors.
  * - `simulator` replays traces through the eviction policies.
@@ -11,6 +11,7 @@
  * server or a database driver, and loading those would slow the start of every other subcommand.
  */
 export type { Server } from './client/server.js';
+export { Comparer, type Subject, type Tally } from './compare/comparer.js';
 export { checkCopy } from './copy/checks.js';
 export { Copier, type CopyOptions } from './copy/copier.js';
 export { CopyTarget } from './copy/copy-target.js';

@@ -3,11 +3,10 @@ import { parseArgs } from 'node:util';
 import type { TlsClient } from '../../base/index.js';
 import type { CopyOptions } from '../../tools/index.js';
 import { byteTextOf, flagReader, TEXT } from '../flags.js';
-import { isUrl } from '../remote.js';
+import { checkServerUrl, isUrl } from '../remote.js';
 import { TLS_FLAGS, tlsOf } from '../tls-flags.js';
 import { FLAGS as FILE_FLAGS } from './flags.js';
 
-const SOURCE_URL = /^rediss?:\/\/[^/?#]+(?:\/\d*)?(?:\?.*)?$/i;
 /** The flags for copying keys as they are, from a live Redis or from an RDB file. */
 export const KEY_FLAGS = {
   url: FILE_FLAGS.url,
@@ -42,12 +41,7 @@ export function readRedisFlags(args: string[]): RedisOptions {
   if (stray !== undefined) throw new Error(`--${stray} is for files; keys are copied from Redis as they are`);
   if (positionals.length > 1) throw new Error('give one source, and the target with --url');
   const [source] = positionals;
-  if (!SOURCE_URL.test(source) || !URL.canParse(source))
-    throw new Error(
-      'the source must be a FILE, or have the form redis[s]://[user:pass@]host:port[/database], with any / ? or # of a password written as %2F, %3F or %23',
-    );
-  if (new URL(source).searchParams.has('db'))
-    throw new Error('name the database as in redis://host:port/3, and not with db=');
+  checkServerUrl(source, 'the source must be a FILE, or');
   const copiesAllDatabases = values['all-databases'] === true;
   if (
     copiesAllDatabases &&

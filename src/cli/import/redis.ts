@@ -1,6 +1,5 @@
 /* `warmfront import redis://...`: copies the keys of a live Redis or Redis Cluster. */
 import { causeOf, escapeControls, formatCount, formatQuantity, shownKey } from '../../base/index.js';
-import { fallBackTo } from '../../proxy/index.js';
 import { checkCopy, Copier, CopyTarget, RedisSource } from '../../tools/index.js';
 import { interruptibleCauseText } from '../faults.js';
 import { interruption } from '../interruption.js';
@@ -9,13 +8,6 @@ import { Progress } from '../progress.js';
 import { Remotes } from '../remote.js';
 import { readRedisFlags } from './redis-flags.js';
 import { typeCounts } from './wording.js';
-
-/**
- * Keeps idle connections open. A node that is waiting for its turn would otherwise close the connection after its
- * `timeout`. The source's user must be allowed to run `INFO`, but may be forbidden to run `PING`.
- */
-const KEEPALIVE = ['INFO', 'cluster'];
-const KEEPALIVE_MS = 1000;
 
 /** The copy of one database. */
 interface Leg {
@@ -27,9 +19,7 @@ interface Leg {
 export async function copyRedis(argv: string[], output = CONSOLE, stop = interruption()): Promise<number> {
   const options = readRedisFlags(argv);
   const remotes = new Remotes(options.tls);
-  const keepalive = setInterval(() => {
-    for (const { link } of remotes.all) link.request(...KEEPALIVE).catch(fallBackTo(null));
-  }, KEEPALIVE_MS);
+  remotes.keepAlive();
   const progress = new Progress();
   /** The copiers that may have written keys. */
   const started: Copier[] = [];
@@ -100,7 +90,6 @@ export async function copyRedis(argv: string[], output = CONSOLE, stop = interru
       throw new Error(`${cause}\nThe copy is not complete, after ${copied}. It is safe to run it again.`);
     })
     .finally(() => {
-      clearInterval(keepalive);
       remotes.close();
     });
 }

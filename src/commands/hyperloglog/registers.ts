@@ -3,8 +3,8 @@
  * is the improved one of Otmar Ertl, "New cardinality estimation algorithms for HyperLogLog sketches" (2017). Its
  * floating-point operations are in the same order as Redis's, so both round to the same count.
  */
-import { type Int64, INT64_MIN, type Span } from '../../base/index.js';
-import { HEADER_BYTES, isDense, MAX_RANK, REGISTER_MASK, REGISTERS } from './layout.js';
+import { type Int64, INT64_MIN, ReplyError, type Span } from '../../base/index.js';
+import { checkHyperLogLog, HEADER_BYTES, isDense, MAX_RANK, REGISTER_MASK, REGISTERS } from './layout.js';
 import { mergeSparse } from './sparse.js';
 
 /** 1 / (2 ln 2) */
@@ -50,6 +50,17 @@ export class Registers {
       ranks[index + 2] = higher(ranks[index + 2], (bits >> 12) & REGISTER_MASK);
       ranks[index + 3] = higher(ranks[index + 3], bits >> 18);
     }
+  }
+}
+
+/** Whether two strings are valid HyperLogLogs that have seen the same, whatever their encodings and cached counts. */
+export function haveSameRegisters(one: Span, other: Span): boolean {
+  const ranksOf = (value: Span): Uint8Array => new Registers().merge(checkHyperLogLog(value)).ranks;
+  try {
+    return Buffer.compare(ranksOf(one), ranksOf(other)) === 0;
+  } catch (error) {
+    if (error instanceof ReplyError) return false;
+    throw error;
   }
 }
 

@@ -51,7 +51,7 @@ async function checkDistinct(
 }
 
 /** Warns if the two clocks differ. A lifetime is copied as an absolute deadline, so clock skew would change it. */
-async function clockWarnings(source: Server, target: Server): Promise<string[]> {
+export async function clockWarnings(source: Server, target: Server): Promise<string[]> {
   const [sourceMs, targetMs] = await Promise.all([source, target].map(timeOf));
   const aheadMs = targetMs - sourceMs;
   // The test is negated so that NaN, from a server that refuses `TIME`, gives no warning.
