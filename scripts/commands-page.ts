@@ -57,7 +57,7 @@ These get an error that names their family. It starts as that of any unknown com
 same way: the connection stays, and a transaction is doomed. A [proxy](../guides/pool.md#commands) forwards most of those that name
 a key and do not block.
 
-    ERR unknown command 'REPLICAOF': replication commands are out of scope for Warmfront
+    ERR unknown command 'DEBUG': Redis's diagnostics are out of scope for Warmfront
 
 ${table(['Family', 'Commands'], absent)}
 `;

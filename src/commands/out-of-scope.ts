@@ -13,7 +13,7 @@ function family(name: string, commands: string): AbsentFamily {
 
 /** The source of both the error messages for these commands and their list in the command reference. */
 export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
-  family('replication commands', 'failover wait waitaof'),
+  family('replication commands', 'failover'),
   family("Redis's diagnostics", 'debug'),
 ];
 

@@ -19,6 +19,8 @@ export const COPIES_KEY = `${OWN_PREFIX}copies`;
 export const STANDBY_KEY = `${OWN_PREFIX}standby`;
 /** The start of the name of each copy of a hot key: a key read so often that its reads are spread over backends. */
 export const COPY_PREFIX = `${OWN_PREFIX}copy/`;
+/** Is written and deleted at once, so that `WAIT` on a backend has a write to wait for. */
+export const MARK_KEY = `${OWN_PREFIX}mark`;
 
 export function isOwnKey(key: Span): boolean {
   return key.startsWith(OWN_PREFIX);

@@ -72,6 +72,8 @@ export interface Topology {
   successorsOf(key: Span, count: number): Backend[];
   /** Runs an operation where its keys are. If they are on their owner, the commands are sent before this returns. */
   exchange(operation: Operation): Promise<Reply[]>;
+  /** A name like `MARK_KEY` that this backend accepts writes of. */
+  markKeyOn(backend: Backend): string;
   /** Counts the clients' keys on one backend, excluding the proxies' own keys. */
   countKeys(backend: Backend): Promise<number>;
   /** Creates the check that a backend still owns its keys, for one connection on which it reports changes. */

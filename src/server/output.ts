@@ -44,15 +44,13 @@ export class Output {
 
   constructor(
     private readonly socket: Socket,
-    { reply, pendingReplies, stopwatch }: Session,
+    private readonly session: Session,
     private readonly journal: Journal,
     private readonly traffic: TrafficStatistics,
     private readonly clock: Clock,
   ) {
     this.writer = new DirectWriter(socket);
-    this.reply = reply;
-    this.pendingReplies = pendingReplies;
-    this.stopwatch = stopwatch;
+    ({ reply: this.reply, pendingReplies: this.pendingReplies, stopwatch: this.stopwatch } = session);
   }
 
   get bufferedBytes(): number {
@@ -85,6 +83,7 @@ export class Output {
    */
   noteWrite(start: number): void {
     this.writes.push(start, this.reply.length, this.journal.appendedVersion);
+    this.session.noteWrite(this.journal);
   }
 
   /** Sends the replies if it can. If not, returns what they wait for, and calls `resume` when the wait may be over. */

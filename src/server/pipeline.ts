@@ -306,6 +306,10 @@ export class Pipeline {
   private blockUntil(done: Promise<void>): void {
     this.session.blockedUntil = null;
     this.wait = 'command';
-    void done.then(this.resume);
+    void done.then(() => {
+      // The command may have written since it was dispatched, as a suspended script or `MIGRATE` does.
+      this.session.noteWrite(this.shared.host.store.engine.tiers.journal);
+      this.resume();
+    });
   }
 }

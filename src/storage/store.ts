@@ -26,6 +26,7 @@ import { Upkeep } from './upkeep/upkeep.js';
 
 /** The reply to a write that would add data while the data folder is past `maxdisk`. */
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
+const NO_REPLICAS = 'NOREPLICAS Not enough good replicas to write.';
 
 /** An open data folder, with the engine that serves it and its background work (`upkeep`). */
 export class Store {
@@ -33,6 +34,8 @@ export class Store {
   readonly bgsave: BackgroundSave;
   readonly bgrewriteaof: BackgroundSave;
   readonly replication: StoreReplication;
+  /** Whether fewer replicas are in touch than `min-replicas-to-write`. */
+  lacksReplicas = false;
   /** Limits the deletions that are accepted while RocksDB is failing. */
   private readonly deleteAllowance: DeleteAllowance;
 
@@ -103,6 +106,7 @@ export class Store {
   /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
     if (this.engine.keyspace.isReplica) return READ_ONLY;
+    if (this.lacksReplicas) return NO_REPLICAS;
     const { refusal } = this.engine.health;
     if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;

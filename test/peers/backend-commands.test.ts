@@ -68,7 +68,7 @@ await t.test('Valkey', async (t) => {
   });
 
   await t.test('what cannot be forwarded is refused with the reason', async (t) => {
-    t.match(await run(client, 'COMMANDLOG LEN slow', 'CLUSTERSCAN 0', 'NOSUCH k', 'WAIT 0 0'), [
+    t.match(await run(client, 'COMMANDLOG LEN slow', 'CLUSTERSCAN 0', 'NOSUCH k', 'DEBUG JMAP'), [
       /^ERR unknown command 'COMMANDLOG' for a proxy: it acts on a server/,
       /^ERR unknown command 'CLUSTERSCAN' for a proxy: /,
       /^ERR unknown command 'NOSUCH', with args/,

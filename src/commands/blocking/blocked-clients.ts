@@ -106,16 +106,19 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
   /** Makes one attempt at a blocking command, by calling `run`. Blocks the client if the handler asks to wait. */
   attempt(call: Attempt, run: () => Outcome): Outcome {
     const { session, command } = call;
-    const { reply } = session;
+    const { reply, blocked } = session;
     const replyStart = reply.length;
     const readyCount = this.ready.length;
     call.wait = null;
     const outcome = run();
     const wait = call.wait as KeyWait | null;
-    if (wait === null || outcome >= Outcome.Fetching) return outcome;
+    // A handler that waits for something other than keys, as `WAIT` does, has set `session.blocked` itself.
+    if ((wait === null && (blocked !== null || session.blocked === null)) || outcome >= Outcome.Fetching)
+      return outcome;
     reply.length = replyStart;
     // A blocked command is counted once, when it ends.
     this.host.traffic.commands--;
+    if (wait === null) return Outcome.Blocked;
     // A write that finds nothing may still change its keys, as `XREADGROUP` does by noting its consumer. That brings no
     // data, and two such waiters would wake each other for ever.
     if (command.isWrite) for (const queue of this.ready.splice(readyCount)) queue.isReady = false;

@@ -7,6 +7,9 @@ import type { Pushes } from '../messaging/pushes.js';
 import type { UnblockReason } from '../session/blocked-command.js';
 import type { Session } from '../session/session.js';
 
+const DEMOTED =
+  'UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)';
+
 export interface UnblockHost {
   readonly errors: ErrorReporter;
   readonly pushes: Pushes;
@@ -50,5 +53,6 @@ export function unblockWithoutData(
     if (reason === 'error') throw new ReplyError('UNBLOCKED client unblocked via CLIENT UNBLOCK');
     if (reason === 'timeout') reply.nilArray();
     else session.isClosing = true;
+    if (reason === 'demotion') throw new ReplyError(DEMOTED);
   });
 }

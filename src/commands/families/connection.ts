@@ -36,7 +36,7 @@ function auth(call: Call, host: UsersHost): void {
   call.reply.ok();
 }
 
-function hello(call: Call, host: UsersHost): void {
+function hello(call: Call, host: UsersHost & Pick<Host, 'replication'>): void {
   const { request, reply, session } = call;
   const protocol = request.count === 1 ? reply.protocol : parseInt64(call.argument(1));
   if (protocol === null) throw new ReplyError('ERR Protocol version is not an integer or out of range');
@@ -65,7 +65,7 @@ function hello(call: Call, host: UsersHost): void {
     proto: protocol,
     id: session.id,
     mode: modeOf(call.settings),
-    role: 'master',
+    role: host.replication.link === null ? 'master' : 'replica',
     modules: [],
   });
 }

@@ -67,6 +67,7 @@ import { subscriptions } from './subscriptions.js';
 import { swap } from './swap.js';
 import { tables } from './tables.js';
 import { transactions } from './transactions.js';
+import { waiting } from './wait.js';
 import { windows } from './windows.js';
 
 /** In the order of the command reference. */
@@ -132,6 +133,7 @@ const FAMILIES = [
   checkpoints,
   backup,
   replication,
+  waiting,
   clusterRestore,
   config,
   acl,

@@ -11,10 +11,9 @@ const NO_HISTORY = '0'.repeat(40);
 export function replicationInfo(host: ReplicationInfoHost): InfoFields {
   const { link, replicas } = host.replication;
   const { offset, histories, isReplicated, segments } = host.store.engine.tiers.journal;
-  const now = host.platform.clock.monotonicMs();
+  const { goodCount } = replicas;
   const rows = [...replicas.all.values()].map((replica, index): [string, string] => {
-    const { host: ip, port, state, acknowledgedOffset, acknowledgedAt } = replica;
-    const lag = Math.floor((now - acknowledgedAt) / 1000);
+    const { host: ip, port, state, acknowledgedOffset, lagSeconds: lag } = replica;
     return [`slave${index}`, `ip=${ip},port=${port},state=${state},offset=${acknowledgedOffset},lag=${lag}`];
   });
   const [current, previous] = [histories.at(-1), histories.at(-2)];
@@ -22,6 +21,7 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
     role: link === null ? 'master' : 'slave',
     ...(link !== null && linkInfo(host, link)),
     connected_slaves: rows.length,
+    ...(goodCount !== null && { min_slaves_good_slaves: goodCount }),
     ...Object.fromEntries(rows),
     master_replid: current?.id ?? host.runId,
     master_replid2: previous?.id ?? NO_HISTORY,
@@ -51,6 +51,6 @@ function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): I
     // Sentinel must never promote a replica that has not had its first copy.
     slave_priority: isReplicated ? host.config.values['replica-priority'] : 0,
     slave_read_only: 1,
-    replica_announced: 1,
+    replica_announced: Number(host.config.values['replica-announced']),
   };
 }

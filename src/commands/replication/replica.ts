@@ -49,6 +49,11 @@ export class Replica implements FeedSink {
     return this.session.announced?.port ?? 0;
   }
 
+  /** Whole seconds since the replica last reported. */
+  get lagSeconds(): number {
+    return Math.floor((this.clock.monotonicMs() - this.acknowledgedAt) / 1000);
+  }
+
   get isFull(): boolean {
     return this.session.connection.isDraining;
   }

@@ -22,6 +22,17 @@ export class Replicas {
     private readonly log: Logger,
   ) {
     this.neededBacklogAt = clock.monotonicMs();
+    this.changed.always(this.checkEnough.bind(this));
+    this.checkEnough();
+  }
+
+  /** How many replicas count for `min-replicas-to-write`. Null if that rule is off. */
+  get goodCount(): number | null {
+    const { 'min-replicas-to-write': wanted, 'min-replicas-max-lag': maxLag } =
+      this.store.engine.tiers.settings;
+    return wanted === 0 || maxLag === 0
+      ? null
+      : this.online.filter(({ lagSeconds }) => lagSeconds <= maxLag).length;
   }
 
   /** The replicas that have their full copy, and follow the journal. */
@@ -56,6 +67,12 @@ export class Replicas {
       if (replica.acknowledgedOffset < offset) replica.tell(`GETACK ${offset}`);
   }
 
+  /** Makes the store refuse writes while too few replicas are good. */
+  checkEnough(): void {
+    const { store } = this;
+    store.lacksReplicas = (this.goodCount ?? Infinity) < store.engine.tiers.settings['min-replicas-to-write'];
+  }
+
   /** Call when a client's connection has closed. */
   forget(session: Session): void {
     this.all.get(session)?.close();
@@ -88,6 +105,7 @@ export class Replicas {
     const { journal, settings } = engine.tiers;
     const now = this.clock.monotonicMs();
     for (const replica of this.all.values()) replica.tick();
+    this.checkEnough();
     if (this.all.size > 0 || engine.keyspace.isReplica) this.neededBacklogAt = now;
     const ttlMs = settings['repl-backlog-ttl'] * 1000 || Infinity;
     if (journal.isReplicated && now - this.neededBacklogAt > ttlMs) replication.setHistories([]);

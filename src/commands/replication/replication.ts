@@ -10,11 +10,13 @@ import {
 } from '../../base/index.js';
 import { LOADING, type Store } from '../../storage/index.js';
 import type { Features } from '../../tables/index.js';
+import type { Session } from '../session/session.js';
 import { type LinkHost, LinkState } from './link-state.js';
 import { PrimaryLink } from './primary-link.js';
 import { HEARTBEAT_MS } from './protocol.js';
 import { Replicas } from './replicas.js';
 import { replicatedChanges } from './replicated-changes.js';
+import { WriteWaits } from './write-waits.js';
 
 const MASTER_DOWN = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
 
@@ -23,11 +25,13 @@ interface ReplicationHost {
   readonly store: Store;
   readonly features: Features;
   readonly platform: Platform;
+  readonly sessions: ReadonlySet<Session>;
 }
 
 /** Whether this server is a primary or a replica, with its link to its primary and its links to its own replicas. */
 export class Replication {
   readonly replicas: Replicas;
+  readonly waits: WriteWaits;
   /** Null on a primary. */
   link: PrimaryLink | null = null;
   /** Fires when the server has become a primary or a replica, or has been given another primary. */
@@ -46,6 +50,15 @@ export class Replication {
   ) {
     const { config, store, features, platform } = host;
     this.replicas = new Replicas(store, platform.clock, log);
+    this.waits = new WriteWaits(this.replicas, store.engine.tiers.journal, platform.clock);
+    config.onChange(() => {
+      this.replicas.checkEnough();
+    });
+    store.replication.copyListeners.push(() => {
+      // The copy may lack what clients wrote while this server was a primary, so `WAIT` must never confirm that.
+      for (const session of host.sessions) if (session.writtenVersion > 0) session.writtenOffset = Infinity;
+      return Promise.resolve();
+    });
     const changes = replicatedChanges(store.engine.keyspace, features, log);
     this.linkHost = { config, store, platform, replicas: this.replicas, changes, log };
   }
@@ -79,6 +92,7 @@ export class Replication {
     const isSame = state !== undefined && formatAddress(state.primary) === formatAddress(primary);
     if (isSame && state.phase !== 'connect' && state.failure === '') return false;
     this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
+    for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
     this.host.store.replication.becomeReplica();
     this.host.config.change({ replicaof: primary });
     this.connect(primary, /* mayDiscardData */ true);

@@ -42,7 +42,7 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   if (subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
-    link.forward(call.request, name, new InFlightCommand(call, pool, beginWrites(call, indexes, pool)));
+    link.forward(call.request, name, new InFlightCommand(call, pool, beginWrites(call, indexes, pool, home)));
   } else {
     forwardInSteps(call, indexes, subrequests, pool);
   }

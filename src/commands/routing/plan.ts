@@ -5,7 +5,7 @@
  * backend). A multi-step request, such as one that is redirected or must move its key first, can be overtaken.
  */
 import { ReplyError, type Span } from '../../base/index.js';
-import { isOwnKey, OWN_PREFIX, type Pool, type Topology } from '../../proxy/index.js';
+import { type Backend, isOwnKey, OWN_PREFIX, type Pool, type Topology } from '../../proxy/index.js';
 import type { Call } from '../call.js';
 import { wrongArity } from '../errors.js';
 import type { Written } from './in-flight-command.js';
@@ -54,8 +54,11 @@ export function translationOf(call: Call, words: readonly Span[], pool: Pool): T
   );
 }
 
-/** Tells the pool and the tables which keys the command will write. Returns their hashes, or null for a read. */
-export function beginWrites(call: Call, indexes: readonly number[], pool: Pool): Written {
+/**
+ * Tells the pool and the tables which keys the command will write. Returns their hashes, or null for a read. `owner`
+ * saves a look-up, if the caller knows the backend of all the keys.
+ */
+export function beginWrites(call: Call, indexes: readonly number[], pool: Pool, owner?: Backend): Written {
   if (!call.command.isWrite) return null;
   const { progress, routing, pendingReplies } = call.session;
   progress.noteWrite();
@@ -64,6 +67,8 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool):
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);
+    const backend = owner ?? pool.topology.ownersOf(key).at(0);
+    if (backend !== undefined) routing.written.add(backend);
     call.features.changes.written(key);
     if (call.features.isActive) call.features.windows.written(key);
     return key.hash;

@@ -11,6 +11,7 @@ import {
   Status,
 } from '../../base/index.js';
 import type { Destination, Pool, Shape, Words } from '../../proxy/index.js';
+import type { WriteDemand } from '../replication/write-demand.js';
 
 /** Writes a reply that was worked out asynchronously. */
 export type Answer = (reply: ReplyWriter) => void;
@@ -90,6 +91,8 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly before?: (call: Call, pool: Pool, host: Host) => Promise<unknown>;
   /** Set if the command publishes a message on this kind of channel. Its first argument is routed as a key would be. */
   readonly publishes?: 'channel' | 'shard';
+  /** For `WAIT` and `WAITAOF`: what to ask of each backend that the client has written to. */
+  readonly awaitsCopies?: (call: Call) => WriteDemand;
   /** The handler need not wait for the connection's earlier commands. */
   readonly isImmediate?: boolean;
 }
@@ -114,6 +117,7 @@ const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
   write: null,
   before: null,
   publishes: null,
+  awaitsCopies: null,
   isImmediate: null,
 };
 

@@ -24,6 +24,7 @@ import { forward } from './forwarding.js';
 import { forWrite, InFlightCommand } from './in-flight-command.js';
 import { forwardMessage } from './messaging.js';
 import { beginWrites, checkOneShard, keyIndexesOf, moveTagsOf, mustAwaitReplies, noteSent } from './plan.js';
+import { PoolWriteWait } from './pool-write-wait.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 
@@ -240,13 +241,20 @@ export class Router implements Executor {
    */
   private runAlone(call: Call, retry: () => void): Outcome {
     const { session, command } = call;
-    const { run, before, isImmediate } = command.route;
+    const { run, before, awaitsCopies, isImmediate } = command.route;
     if (session.pendingReplies.isAwaited && !isImmediate) return awaitReplies(session, retry);
+    if (awaitsCopies !== null) {
+      session.blocked = new PoolWriteWait(call, awaitsCopies(call), this.pool);
+      return Outcome.Blocked;
+    }
     if (run === null && before === null) {
       execute(call);
       return Outcome.Replied;
     }
-    if (command.isWrite) session.progress.noteWrite();
+    if (command.isWrite) {
+      session.progress.noteWrite();
+      for (const backend of this.pool.topology.backends) session.routing.written.add(backend);
+    }
     if (run !== null) call.traffic.commands++;
     const work = run === null ? this.runWithBeforeHook(call) : run(call, this.pool, this.host);
     session.blockedUntil = new InFlightCommand(call, this.pool, null).follow(work);

@@ -1,6 +1,7 @@
 import type { Reader, RemoteWatch } from '../../proxy/index.js';
 import type { PendingReplies } from '../session/pending-replies.js';
 import type { ScriptWrites } from './script-writes.js';
+import { WrittenBackends } from './written-backends.js';
 
 /**
  * The proxy's routing state for one client.
@@ -24,6 +25,7 @@ export class RoutingState implements Reader {
   scriptWrites: ScriptWrites | null = null;
   /** Whether a script was sent along with the multi-step requests. Valid only if `hasMultiStepRequests`. */
   hasScriptInFlight = false;
+  readonly written = new WrittenBackends();
   /**
    * The key hashes of the unanswered multi-step requests. The value is true if one of those requests writes the key.
    */

@@ -1,8 +1,9 @@
 /**
  * Why a blocked command ends without data. After `timeout` its reply is nil, and after `error` an error, as `CLIENT
- * UNBLOCK` may ask. After `shutdown` there is no reply, and the connection closes.
+ * UNBLOCK` may ask. After `shutdown` there is no reply, and the connection closes. After `demotion`, when the server
+ * has become a replica, there is an error, and the connection closes.
  */
-export type UnblockReason = 'timeout' | 'error' | 'shutdown';
+export type UnblockReason = 'timeout' | 'error' | 'shutdown' | 'demotion';
 
 /** A command such as `BLPOP` while it waits for data, on this server or, through a proxy, on a backend. */
 export interface BlockedCommand {

@@ -1,5 +1,5 @@
 import { type Platform, ReplyWriter } from '../../base/index.js';
-import type { Claim } from '../../storage/index.js';
+import type { Claim, Journal } from '../../storage/index.js';
 import { PLAIN_READ, ReadContext, ReaderProgress } from '../../tables/index.js';
 import type { User } from '../access/user.js';
 import type { Command } from '../command-table.js';
@@ -64,6 +64,9 @@ export class Session<Queued extends Command = Command> {
   subscriptions: Subscriptions | null = null;
   /** What a replica has said of itself with `REPLCONF`. Null for any other client. */
   announced: { host: string; port: number; readsJournal: boolean } | null = null;
+  /** Where the journal ended after the client's last write. `WAIT` and `WAITAOF` wait for that. */
+  writtenOffset = 0;
+  writtenVersion = 0;
   /** Set by `MONITOR`. */
   isMonitor = false;
   /**
@@ -137,6 +140,13 @@ export class Session<Queued extends Command = Command> {
   actFor(caller: Session): void {
     ({ id: this.id, name: this.name, user: this.user, database: this.database } = caller);
     ({ tracking: this.tracking, seesTiles: this.seesTiles, touchesKeys: this.touchesKeys } = caller);
+    ({ writtenOffset: this.writtenOffset, writtenVersion: this.writtenVersion } = caller);
+  }
+
+  /** Call when a command that may have written has ended. */
+  noteWrite(journal: Journal): void {
+    this.writtenOffset = journal.offset;
+    this.writtenVersion = journal.appendedVersion;
   }
 
   /** Call when a request is over. `command` is null if it was unknown. Its reply began at `replyStart`. */

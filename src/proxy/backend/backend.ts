@@ -73,6 +73,8 @@ export class Backend {
   suspension: string | null = null;
   /** Rises whenever the backend moves to another server or is suspended. */
   moves = 0;
+  /** Rises whenever another server process takes the backend's place, which may lack the latest writes. */
+  incarnation = 0;
   isClosed = false;
   /** Every open link, with a callback that runs `killAbandoned` on it, or null early in the handshake. */
   private readonly links = new Map<Link, (() => void) | null>();
@@ -265,6 +267,7 @@ export class Backend {
     if (this.isClosed) return;
     this.dropLinks('a failover has replaced it');
     this.address = address;
+    this.incarnation++;
     this.currentAt = Infinity;
     this.runId = this.suspension = null;
     void this.breaker.retry();
@@ -338,6 +341,7 @@ export class Backend {
       this.dialect = handshake.dialect;
       this.hasEverConnected = true;
       this.expiresFields = handshake.expiresFields;
+      if (this.runId !== null && this.runId !== connection?.runId) this.incarnation++;
       this.runId = connection?.runId ?? null;
       for (const old of this.abandoned) if (old.runId !== this.runId) this.abandoned.delete(old);
       if (link.failure !== null) return;

@@ -46,6 +46,8 @@ export interface Dialect {
   readonly flush: Words;
   /** The command that counts how many of some keys exist, and marks them as used if it can. */
   readonly touch: string;
+  /** Commands that leave the data as it is, but after which `WAIT` covers all earlier writes of any connection. */
+  markStream(unusedKey: string): Words[];
   /** Replies as `FEATURE.SET` does. `lifetime` is an expiry option of `SET`, or is empty. */
   set(key: Word, value: Word, lifetime: Words, attributes: Attributes, notes: string): Words;
   /** Asks for the key's `Description`. */
@@ -71,6 +73,7 @@ export const WARMFRONT: Dialect = {
   name: 'warmfront',
   flush: ['FLUSHDB', 'ASYNC'],
   touch: 'TOUCH',
+  markStream: (key) => [['DEL', key]],
   set: (key, value, lifetime, { costMs, eventTimeMs, projectionId = null, vector }) => [
     'FEATURE.SET',
     key,
@@ -99,6 +102,8 @@ export const REDIS: Dialect = {
   name: 'redis',
   flush: ['FLUSHDB', 'ASYNC'],
   touch: 'TOUCH',
+  // From Redis 7.2 on, only a real change counts as the connection's write.
+  markStream: (key) => [['MULTI'], ['SET', key, ''], ['DEL', key], ['EXEC']],
   set: (key, value, lifetime, { costMs, eventTimeMs }, notes) => [
     'EVAL',
     scripts.SET,

@@ -9,7 +9,7 @@ import type { Backend } from '../backend/backend.js';
 import type { Backends } from '../backend/backends.js';
 import type { PoolContext } from '../backend/context.js';
 import type { Heartbeat } from '../heartbeat.js';
-import { NOTES_KEY, OWN_PREFIX } from '../own-keys.js';
+import { MARK_KEY, NOTES_KEY, OWN_PREFIX } from '../own-keys.js';
 import { STANDBY_SLOTS, standbyKeyOf } from '../standbys.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { attemptPlain, attemptScript } from './attempt.js';
@@ -71,6 +71,10 @@ export class Cluster implements Topology, DiscoveryListener {
 
   isMisplaced(): boolean {
     return false;
+  }
+
+  markKeyOn(backend: Backend): string {
+    return `${MARK_KEY}{${tagOfSlot(Math.max(this.owners.indexOf(backend), 0))}}`;
   }
 
   successorsOf(): Backend[] {

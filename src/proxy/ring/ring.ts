@@ -8,7 +8,7 @@ import type { Backend } from '../backend/backend.js';
 import { type Backends, nameOf } from '../backend/backends.js';
 import { type Heartbeat, ROLE_HEARTBEAT } from '../heartbeat.js';
 import { countWithoutCopies } from '../hot/copy-registry.js';
-import { NOTES_KEY } from '../own-keys.js';
+import { MARK_KEY, NOTES_KEY } from '../own-keys.js';
 import type { SentinelGroup } from '../sentinel/sentinel-group.js';
 import { linkFor, type Operation, type Topology } from '../topology.js';
 import { deleteUnmoved, mayDeleteUnmoved } from './delete-unmoved.js';
@@ -95,6 +95,10 @@ export class Ring implements Topology {
 
   isMisplaced(key: Span, backend: Backend): boolean {
     return this.isChanging && this.formerOwnersOf(key).includes(backend);
+  }
+
+  markKeyOn(): string {
+    return MARK_KEY;
   }
 
   successorsOf(key: Span, count: number): Backend[] {

@@ -61,9 +61,10 @@ export class Journal implements Position {
   /** These two are the position after the last entry that was appended: see position.ts. */
   offset = 0;
   histories: readonly History[] = [];
-  /** The position up to which the files are written, and the offset up to which they are synced. */
+  /** The position up to which the files are written, and the offset and version up to which they are synced. */
   writtenPosition = UNREPLICATED;
   syncedOffset = 0;
+  syncedVersion = 0;
   readonly listeners = new Set<JournalListener>();
   /** Why entries cannot be made durable now. They are kept, and `retry` tries them again. */
   failure: Error | null = null;
@@ -77,7 +78,6 @@ export class Journal implements Position {
   private heldAfterVersion = Infinity;
   private readonly groupReleased = new Signal();
   private writtenVersion = 0;
-  private syncedVersion = 0;
   private savedOffset = 0;
   /** No later segment was written while the data was replicated. */
   private lastReplicatedSegment = 0;

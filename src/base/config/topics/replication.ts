@@ -32,6 +32,26 @@ export const REPLICATION = {
     changeable: true,
     doc: 'Sentinel promotes the replica with the lowest number, and never one with 0.',
   },
+  'replica-announced': {
+    type: yesNo,
+    default: 'yes',
+    changeable: true,
+    doc: 'Whether Sentinel lists this replica to its clients. It may promote the replica either way.',
+  },
+  'min-replicas-to-write': {
+    type: integer(0, MAX_INT32),
+    default: '0',
+    alias: 'min-slaves-to-write',
+    changeable: true,
+    doc: 'A primary refuses writes with `NOREPLICAS` while fewer replicas than this are within `min-replicas-max-lag`.',
+  },
+  'min-replicas-max-lag': {
+    type: seconds(0),
+    default: '10',
+    alias: 'min-slaves-max-lag',
+    changeable: true,
+    doc: 'Seconds of silence after which a replica no longer counts for `min-replicas-to-write`. 0 turns that rule off.',
+  },
   'replica-serve-stale-data': {
     type: yesNo,
     default: 'yes',
