@@ -1,6 +1,6 @@
 /* Reads and writes the lifetimes of hash fields on a backend. A backend reports them only for fields asked by name. */
 import type { Span } from '../base/index.js';
-import type { Link } from './backend/link.js';
+import type { Link, Requester } from './backend/link.js';
 import { isUnknownCommand } from './backend/replies.js';
 import { inCommands, type Word, type Words } from './backend/words.js';
 
@@ -8,7 +8,11 @@ const NO_LIFETIME = -1;
 const NO_SUCH_FIELD = -2;
 
 /** Milliseconds until the first of the fields expires. Infinity if none will, and negative if one is already gone. */
-export async function readShortestLifetime(link: Link, key: Word, fields: readonly Span[]): Promise<number> {
+export async function readShortestLifetime(
+  link: Requester,
+  key: Word,
+  fields: readonly Span[],
+): Promise<number> {
   const lifetimes = (await ask(link, 'HPTTL', key, fields)).map(Number).filter((ms) => ms !== NO_LIFETIME);
   return lifetimes.reduce((shortest, ms) => Math.min(shortest, ms), Infinity);
 }
@@ -44,7 +48,7 @@ export function writeDeadlines(key: Word, { expiring, gone }: FieldDeadlines): W
   ];
 }
 
-async function ask(link: Link, name: string, key: Word, fields: readonly Span[]): Promise<string[]> {
+async function ask(link: Requester, name: string, key: Word, fields: readonly Span[]): Promise<string[]> {
   const replies = await link.exchange(
     inCommands(fields, (some) => [name, key, 'FIELDS', some.length, ...some]),
   );

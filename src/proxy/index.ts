@@ -7,6 +7,7 @@
  * - keeps copies of keys and their values in the proxy itself (the near cache);
  * - copies the most-read ("hot") keys to other backends, which then share the reads with the key's owner;
  * - follows the failovers that Sentinels carry out;
+ * - spreads reads over the backends' replicas;
  * - moves keys when the ring changes;
  * - subscribes on the backends for the proxy's clients.
  *
@@ -46,6 +47,7 @@ export {
 export { hasPool, NEAR_CACHE_FOLDER, Pool, storeDirOf } from './pool.js';
 export { RemoteWait } from './remote-wait.js';
 export { RemoteWatch, WatchLost } from './remote-watch.js';
+export { PRIMARY_FIRST, type ReplicaReport } from './replicas/replica-reads.js';
 export { RingManager, type Step } from './ring/ring-manager.js';
 export { firstRingState, layoutOf, loadRingState, nodesInUse, RING_FILE } from './ring/ring-state.js';
 export { Ring } from './ring/ring.js';

@@ -20,6 +20,7 @@ import { MessageRelay } from './messaging/message-relay.js';
 import { NearCache, NearCacheStatistics } from './near/near-cache.js';
 import { PendingWrites } from './pending-writes.js';
 import { RemoteWaits } from './remote-wait.js';
+import { ReplicaReads } from './replicas/replica-reads.js';
 import { RingManager } from './ring/ring-manager.js';
 import { formatNodes } from './ring/ring-state.js';
 import type { SentinelGroup } from './sentinel/sentinel-group.js';
@@ -44,6 +45,8 @@ export function storeDirOf(settings: Readonly<Settings>): string {
 export class Pool {
   readonly nearCache: NearCache;
   readonly hotKeys: HotKeys;
+  /** Sends reads to the backends' replicas, if `backend-reads` allows. */
+  readonly replicaReads: ReplicaReads;
   /** Passes the backends' changes on to clients that use `CLIENT TRACKING`. */
   readonly broadcast: ChangeBroadcast;
   /** Carries pub/sub between the backends and the proxy's clients. */
@@ -68,12 +71,14 @@ export class Pool {
     readonly ringManager: RingManager | null,
   ) {
     const { settings, clock } = context;
-    this.nearCache = new NearCache(engine, topology, this.writes, clock);
+    this.replicaReads = new ReplicaReads(context, topology, this.writes);
+    this.nearCache = new NearCache(engine, topology, this.writes, this.replicaReads, clock);
     this.hotKeys = new HotKeys(context, topology, this.writes);
     this.broadcast = new ChangeBroadcast(settings, topology, engine, clock);
     this.relay = new MessageRelay(topology);
     this.waits = new RemoteWaits(gate, topology);
-    this.ticker = everyTick(clock, (now) => {
+    this.ticker = everyTick(clock, (now, elapsedMs) => {
+      this.replicaReads.tick(now, elapsedMs);
       this.nearCache.tick(now);
       this.hotKeys.tick(now);
       this.broadcast.tick(now);
@@ -94,7 +99,9 @@ export class Pool {
     config.onChange(() => {
       if (applied !== copySettings()) this.invalidateCopies();
       applied = copySettings();
+      this.replicaReads.follow();
     });
+    this.replicaReads.follow();
   }
 
   /** Resolves once each backend has answered or failed. The engine's keyspace becomes the near cache. */
@@ -143,6 +150,7 @@ export class Pool {
 
   endWrite(hash: number): void {
     this.writes.remove(hash);
+    this.replicaReads.noteWrite(hash);
   }
 
   /** Empties the pool's database on every backend. */
@@ -154,6 +162,7 @@ export class Pool {
       const results = await Promise.allSettled(
         backends.map(async (backend) => backend.call(...(await backend.learnDialect()).flush)),
       );
+      for (const backend of backends) this.replicaReads.noteWriteTo(backend);
       this.hotKeys.invalidateAll();
       this.nearCache.clear();
       const failure = results.find((result) => result.status === 'rejected');
@@ -165,10 +174,12 @@ export class Pool {
   resetStatistics(): void {
     this.nearCache.statistics = new NearCacheStatistics();
     this.hotKeys.copyReads = 0;
+    this.replicaReads.resetStatistics();
   }
 
   close(): void {
     this.ticker.cancel();
+    this.replicaReads.close();
     this.topology.close();
   }
 

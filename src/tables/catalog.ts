@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Logger } from 'pino';
 import { type Clock, PrefixMap, type Span } from '../base/index.js';
 import { COMPUTE_OVERHEAD_MS, type Table, type Tiers } from '../storage/index.js';
@@ -9,6 +10,8 @@ export class Catalog {
   readonly tables: readonly DeclaredTable[];
   /** False if every table's keys can be read as ordinary records. */
   readonly affectsReads: boolean;
+  /** Equal on two servers whose tables give the same answers from the same records. */
+  readonly digest: string;
   private readonly byName = new Map<string, DeclaredTable>();
   private readonly byPrefix: PrefixMap<DeclaredTable>;
 
@@ -32,6 +35,7 @@ export class Catalog {
     }
     this.tables = [...this.byName.values()];
     this.affectsReads = this.tables.some(({ affectsReads }) => affectsReads);
+    this.digest = digestOfTables(specs);
     this.byPrefix = new PrefixMap(this.tables.map((table) => [table.spec.prefix, table]));
   }
 
@@ -74,4 +78,20 @@ export class Catalog {
       if (cost.fullMs > 0) stored.costMs = cost.worthMs;
     }
   }
+}
+
+/** Leaves out the options that only tune a server, such as `maxmemory`, which may well differ on a replica. */
+function digestOfTables(specs: readonly TableSpec[]): string {
+  const definitions = specs.map((spec) => {
+    const { vector, windows, semantic, fallback } = spec;
+    return JSON.stringify([
+      [spec.name, spec.kind, spec.prefix, spec.type, spec.version, spec.sourceDigest, spec.from],
+      [spec.ttlMs, spec.maxAgeMs, spec.staleIfErrorMs, spec.negativeTtlMs],
+      fallback === undefined ? [] : [fallback?.bytes.latin1()],
+      vector && [vector.dimensions, vector.encoding, vector.projectionId],
+      windows && [windows.tileMs, windows.columns, windows.windows],
+      semantic && [semantic.dim, semantic.threshold],
+    ]);
+  });
+  return createHash('sha256').update(definitions.sort().join()).digest('hex').slice(0, 16);
 }

@@ -41,6 +41,11 @@ export function findConflict(settings: Readonly<Settings>): Objection | null {
     return { name: 'replicaof', reason: 'a proxy cannot be a replica: replicate each of its backends' };
   const sentinelConflict = findSentinelConflict(settings);
   if (sentinelConflict !== null) return sentinelConflict;
+  if (settings['backend-reads'] === 'replicas' && settings['backend-cluster'].length > 0)
+    return needs(
+      'backend-reads',
+      "backends, not backend-cluster: while a slot moves, a cluster's replica reports the moved keys as absent",
+    );
   if (settings.backends.length === 0 || settings['backend-cluster'].length === 0) return null;
   const reason = 'backends and backend-cluster cannot both be set: a proxy serves either a ring or a cluster';
   return { name: 'backends', reason };

@@ -87,7 +87,7 @@ export const featureRecords: CommandFamily = {
       warmsKeys: true,
       needs: warmNeeds,
       run: warm,
-      route: { copy: 'either', merge: sumOfCounts, translate: translateWarm },
+      route: { copy: 'either', merge: sumOfCounts, translate: translateWarm, replicas: 'fallback' },
     },
   ],
 };

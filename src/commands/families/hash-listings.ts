@@ -1,7 +1,7 @@
 import { replyRandomFields, replyScanOfFields } from '../collections/fields.js';
 import { hashAt } from '../collections/opening.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
-import { READS_HASH } from '../routing/route.js';
+import { READS_HASH, USES_CURSOR } from '../routing/route.js';
 
 function lister(name: string, shown: 'fields' | 'values' | 'both', summary: string): CommandRow {
   return {
@@ -44,6 +44,7 @@ export const hashListings: CommandFamily = {
           call.reply.bulk(value);
         });
       },
+      route: USES_CURSOR,
     },
     {
       name: 'hrandfield',

@@ -181,7 +181,7 @@ export const keys: CommandFamily = {
       run: (call): void => {
         countKeys(call, (key) => call.keyspace.read(key) !== Kind.Absent);
       },
-      route: { merge: sumOfCounts },
+      route: { merge: sumOfCounts, replicas: 'fallback' },
     },
     {
       name: 'type',

@@ -9,7 +9,7 @@ import { MAX_ORDERED_INTEGERS, replyMembers } from '../collections/replies.js';
 import { deletionRow, lengthRow } from '../collections/rows.js';
 import { type CommandFamily, ONE_KEY, replying, TWO_KEYS } from '../command.js';
 import { syntaxError } from '../errors.js';
-import { USES_HOT_COPY } from '../routing/route.js';
+import { USES_CURSOR, USES_HOT_COPY } from '../routing/route.js';
 
 function sadd(call: Call): void {
   const set = setAt(call, 1);
@@ -182,6 +182,7 @@ export const sets: CommandFamily = {
       run: (call): void => {
         replyScanOfFields(call, setAt, null);
       },
+      route: USES_CURSOR,
     },
   ],
 };

@@ -16,7 +16,7 @@ import {
 } from '../collections/scored-members.js';
 import { type CommandFamily, type CommandRow, ONE_KEY } from '../command.js';
 import { syntaxError, wrongArity } from '../errors.js';
-import { USES_HOT_COPY } from '../routing/route.js';
+import { USES_CURSOR, USES_HOT_COPY } from '../routing/route.js';
 
 const ADD_OPTIONS = ['nx', 'xx', 'gt', 'lt', 'ch', 'incr'] as const;
 const PLAIN_INCREMENT: AddOptions = { ...PLAIN_ADD, incr: true };
@@ -203,6 +203,7 @@ export const sortedSets: CommandFamily = {
       syntax: 'key cursor [MATCH pattern] [COUNT count] [NOSCORES]',
       summary: 'Returns the members and scores, some at a time.',
       run: zscan,
+      route: USES_CURSOR,
     },
   ],
 };

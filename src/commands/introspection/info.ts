@@ -12,7 +12,7 @@ export type InfoHost = Omit<Host, 'shutDown' | 'reloadTables' | 'pause' | 'users
 
 const PERCENTILES = [50, 99, 99.9];
 
-function server({ config, version, runId, startedAt, platform, microseconds }: InfoHost): Fields {
+function server({ config, version, runId, startedAt, platform, microseconds, features }: InfoHost): Fields {
   const uptimeSeconds = Math.floor((platform.clock.epochMs() - startedAt) / 1000);
   return {
     redis_version: REDIS_VERSION,
@@ -22,6 +22,7 @@ function server({ config, version, runId, startedAt, platform, microseconds }: I
     os: `${type()} ${release()} ${arch()}`,
     process_id: process.pid,
     run_id: runId,
+    tables_digest: features.catalog.digest,
     tcp_port: config.values.port,
     server_time_usec: microseconds.now(),
     uptime_in_seconds: uptimeSeconds,

@@ -20,6 +20,7 @@ import type { Call } from '../call.js';
 import { defaultLifetimes } from './declared.js';
 import { passing, InFlightCommand } from './in-flight-command.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
+import { lastWriteFor, mayUseReplicas } from './replica-use.js';
 import type { Answer, Merge, Translation } from './route.js';
 
 /** Some of a command's keys, which go to a backend together. */
@@ -39,7 +40,8 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   const { translate, as: name } = call.command.route;
   // A write to a table with a default lifetime may need a second command to set that lifetime.
   const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
-  if (subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects) {
+  const isOnlyForOwner = copy === null && !pool.topology.redirects && !mayUseReplicas(call, home, pool);
+  if (subrequests.length === 1 && home !== null && isOnlyForOwner && isPlain) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
     link.forward(call.request, name, new InFlightCommand(call, pool, beginWrites(call, indexes, pool, home)));
@@ -82,7 +84,8 @@ function splitByBackend(
 }
 
 /**
- * The slow path, for a command that is split, translated, redirected, read from a copy, or given a default lifetime.
+ * The slow path, for a command that is split, translated, redirected, read from a copy or a replica, or given a default
+ * lifetime.
  */
 function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Subrequest[], pool: Pool): void {
   const { command, session, reply } = call;
@@ -97,13 +100,20 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
   });
   const indexesOf = ({ ranks }: Subrequest): number[] => ranks.map((rank) => indexes[rank]);
   const lifetimes = subrequests.map((subrequest) => defaultLifetimes(call, indexesOf(subrequest), words));
+  const lastWrites = subrequests.map((subrequest) => {
+    const { home } = subrequest;
+    return home !== null && mayUseReplicas(call, home, pool)
+      ? lastWriteFor(call, indexesOf(subrequest), home, pool)
+      : null;
+  });
   for (const [index, { ranks, home, copy }] of subrequests.entries()) {
     // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and a translated command may
     // add a key: the hash in which the proxy notes a record's cost and event time. A script may also need a second
     // attempt on a node that is out of memory.
     const mayBeRetried =
       pool.topology.redirects && (ranks.length > 1 || route.translate !== null || runsScript);
-    if (home === null || copy !== null || mayBeRetried || lifetimes[index].length > 0)
+    const mayGoElsewhere = home === null || copy !== null || lastWrites[index] !== null;
+    if (mayGoElsewhere || mayBeRetried || lifetimes[index].length > 0)
       for (const rank of ranks) session.routing.noteMultiStep(call.key(indexes[rank]).hash, isWrite);
   }
 
@@ -117,7 +127,13 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
     const sent = subrequests.map(({ ranks, copy }, index) => {
       const keys = ranks.map((rank) => words[indexes[rank]]);
       const operation = { keys, isWrite, protocol, runsScript, onlyDeletes };
-      return sendSubrequest(pool, operation, translations[index], copy, lifetimes[index]);
+      return sendSubrequest(
+        pool,
+        operation,
+        translations[index],
+        { copy, lastWrite: lastWrites[index] },
+        lifetimes[index],
+      );
     });
     if (route.merge === null || subrequests.length === 1) return answerOf(translations[0], await sent[0]);
     return mergeReplies(route.merge, subrequests, await Promise.allSettled(sent), isWrite);
@@ -134,12 +150,19 @@ export function answerOf(translation: Translation, { reply, destination }: Resul
   return (reply.isError ? undefined : translation.answer?.(reply, destination)) ?? passing(reply);
 }
 
+/** Where a read may go, other than to the owner. */
+interface Alternatives {
+  readonly copy: CopyChoice | null;
+  /** A replica may answer if it has every write up to this time. Null if no replica may. */
+  readonly lastWrite: number | null;
+}
+
 /** `afterwards` holds the commands that give the written keys their table's default lifetime. */
 async function sendSubrequest(
   pool: Pool,
   operation: Omit<Operation, 'commands'>,
   translation: Translation,
-  copy: CopyChoice | null,
+  { copy, lastWrite }: Alternatives,
   afterwards: Translation['words'][],
 ): Promise<Result> {
   if (copy !== null) {
@@ -147,13 +170,15 @@ async function sendSubrequest(
     const reply = await readCopy(copy, operation, translation.words(destination));
     if (reply !== null) return { reply, destination };
   }
-  // A redirection calls `commands` again. The latest destination, which is the one that answered, goes first.
+  // A redirection or a retry calls `commands` again. The latest destination, which is the one that answered, goes first.
   const destinations: Destination[] = [];
   const commands = (destination: Destination): Words[] => {
     destinations.unshift(destination);
     return [translation.words(destination)];
   };
-  const [reply] = await pool.topology.exchange({ ...operation, commands });
+  const [reply] = await (lastWrite === null
+    ? pool.topology.exchange({ ...operation, commands })
+    : pool.replicaReads.exchange({ ...operation, commands }, lastWrite));
   if (afterwards.length > 0 && !reply.isError) await giveLifetimes(pool, operation, afterwards);
   return { reply, destination: destinations[0] };
 }

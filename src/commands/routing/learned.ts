@@ -18,6 +18,7 @@ import {
   plainKeySpec,
   widestUse,
 } from './key-specs.js';
+import { USES_CURSOR } from './route.js';
 
 const MAX_NAME_LENGTH = 64;
 const NAME = /^[\w.-]+$/;
@@ -145,7 +146,8 @@ function entryOf(name: string, description: Reply): Entry {
     dependsOnExistence: () => name.endsWith('nx'),
     syntax: '',
     summary: '',
-    route: { findKeys },
+    // Output that differs between servers may be a cursor.
+    route: { findKeys, ...((tips.includes('nondeterministic_output') || has('random')) && USES_CURSOR) },
   };
   return new Command(row, 'server');
 }

@@ -64,6 +64,12 @@ export interface Route<Call = unknown, Host = unknown> {
   readonly copy?: Shape | 'existing' | 'hot';
   /** Whether this call uses a form that only some backends accept. If so, the owner must answer, not a copy. */
   readonly needsOwner?: (call: Call) => boolean;
+  /**
+   * Limits a read's use of the owner's replicas, which otherwise share it under `backend-reads replicas`. With
+   * `fallback`, a replica answers only if the owner fails. That is also the rule for scripts, and for a row with
+   * `inspectsKeys`.
+   */
+  readonly replicas?: 'fallback' | 'never';
   /** Set if the keys may be on several backends. Each backend is sent its own keys, and this merges the replies. */
   readonly merge?: Merge;
   /** The name to send instead, because every backend knows the command by that name. */
@@ -105,6 +111,7 @@ export type CompleteRoute<Call, Host> = {
 const DEFAULT_ROUTE: CompleteRoute<unknown, unknown> = {
   copy: null,
   needsOwner: null,
+  replicas: null,
   merge: null,
   as: null,
   translate: null,
@@ -139,6 +146,9 @@ export const READS_HASH: Route = { copy: 'hash' };
 export const USES_COPY: Route = { copy: 'existing' };
 /** For the types that the near cache does not keep. The reply for an absent key must be nil, 0 or empty. */
 export const USES_HOT_COPY: Route = { copy: 'hot' };
+
+/** A cursor means something only to the server that gave it. */
+export const USES_CURSOR: Route = { replicas: 'never' };
 
 export const sumOfCounts: Merge = (replies, reply) => {
   reply.integer(replies.reduce((sum, each) => sum + each.reply.number(), 0));

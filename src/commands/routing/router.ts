@@ -4,7 +4,8 @@
  *
  * 1. It is answered here if no backend could answer it, as for a value that a table's function computes.
  * 2. It is answered from the near cache, which holds the proxy's own copies of records.
- * 3. It is forwarded. A read of a very hot key may go to a copy on another backend instead of the owner.
+ * 3. It is forwarded. A read of a very hot key may go to a copy on another backend instead of the owner, and with
+ *    `backend-reads replicas` most reads may go to one of the owner's replicas.
  *
  * An outcome of `Fetching` or `Delayed` means that the request has not run, and will be dispatched again.
  */
@@ -25,6 +26,7 @@ import { forWrite, InFlightCommand } from './in-flight-command.js';
 import { forwardMessage } from './messaging.js';
 import { beginWrites, checkOneShard, keyIndexesOf, moveTagsOf, mustAwaitReplies, noteSent } from './plan.js';
 import { PoolWriteWait } from './pool-write-wait.js';
+import { followsScript } from './replica-use.js';
 import type { Answer } from './route.js';
 import { execInPool } from './transactions.js';
 
@@ -276,15 +278,6 @@ export class Router implements Executor {
 function prepareHere(call: Call): boolean {
   call.usesFeatures = true;
   return prepare(call);
-}
-
-/** Whether the client's own scripts may have changed one of the keys since a copy of it was made. */
-function followsScript(call: Call, indexes: readonly number[]): boolean {
-  const { routing } = call.session;
-  const { scriptWrites } = routing;
-  if (scriptWrites?.prune()) return indexes.some((index) => scriptWrites.mayHaveChanged(call.key(index)));
-  routing.scriptWrites = null;
-  return false;
 }
 
 /** Delays the request, and with it the client's later requests. */

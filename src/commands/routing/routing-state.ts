@@ -7,9 +7,9 @@ import { WrittenBackends } from './written-backends.js';
  * The proxy's routing state for one client.
  *
  * A client's requests for one key normally reach the backend in order, because they share one connection to it. But
- * some requests take a second step, such as a move, a redirection or a fallback from a copy. A later request could
- * overtake such a multi-step request. So its keys are remembered, and later requests for the same keys may have to
- * wait.
+ * some requests take a second step, such as a move, a redirection, or a fallback from a copy or a replica. A later
+ * request could overtake such a multi-step request. So its keys are remembered, and later requests for the same keys
+ * may have to wait.
  */
 export class RoutingState implements Reader {
   readonly isClient = true;
@@ -57,6 +57,11 @@ export class RoutingState implements Reader {
   wouldOvertake(hash: number, isWrite: boolean): boolean {
     const isWritten = this.multiStepKeys?.get(hash);
     return isWritten !== undefined && (isWritten || isWrite);
+  }
+
+  /** Whether the key's multi-step requests are all reads. */
+  isOnlyRead(hash: number): boolean {
+    return this.multiStepKeys?.get(hash) === false;
   }
 
   endWatch(): void {

@@ -44,6 +44,8 @@ export function checkMayLookUp({ session: { user }, command, request, keyspace }
 }
 
 export const SORTS: Route<Call> = {
+  // The proxy cannot tell when the keys behind a pattern were last written.
+  replicas: 'fallback',
   findKeys(request) {
     const { keys, patterns } = positionsIn(request);
     // The patterns count as keys, so that the proxy checks that they map to the same backend as the real keys.

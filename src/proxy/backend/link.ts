@@ -26,6 +26,9 @@ export interface ReplyListener {
   failed(error: BackendError): void;
 }
 
+/** The part of a link that sends commands. */
+export type Requester = Pick<Link, 'send' | 'exchange'>;
+
 export interface LinkEnd {
   readonly reason: string;
   /**
@@ -252,7 +255,8 @@ export class Link implements WireListener {
   }
 }
 
-function collect(
+/** Sends the commands one by one, and gathers copies of their replies. */
+export function collect(
   commands: readonly Words[],
   send: (words: Words, listener: ReplyListener) => void,
 ): Promise<Reply[]> {

@@ -1,6 +1,7 @@
 import { EMPTY_SPAN, pairsOf, type Reply, ReplyError, type Span } from '../../base/index.js';
 import { FieldCursor, HASH, Kind, packFields, PendingFetch } from '../../storage/index.js';
-import type { Link, ReplyListener } from '../backend/link.js';
+import type { Backend } from '../backend/backend.js';
+import type { ReplyListener, Requester } from '../backend/link.js';
 import type { Feed } from '../feed.js';
 import { readShortestLifetime } from '../field-lifetimes.js';
 
@@ -16,7 +17,16 @@ export function fetchName(key: string): string {
   return `fetch ${key}`;
 }
 
-/** A pending fetch of a whole record and its lifetime from the key's owner. All readers that miss the key share it. */
+/** The server that a fetch reads: the key's owner, or one of the owner's replicas. */
+export interface FetchSource {
+  readonly backend: Backend;
+  /** For the owner, this must be the feed's link, so that the owner tracks the key. */
+  readonly link: Requester;
+  /** For a replica, the time up to which it has every write, on the monotonic clock. Null for the owner. */
+  readonly currentAt: number | null;
+}
+
+/** A pending fetch of a whole record and its lifetime. All readers that miss the key share it. */
 export class Fetch extends PendingFetch implements ReplyListener {
   override readonly isQuick = true;
   readonly askedAt: number;
@@ -31,14 +41,11 @@ export class Fetch extends PendingFetch implements ReplyListener {
   /** Whether the hash's fields may have lifetimes, which take another round trip to read. */
   private mayHaveLifetimes = false;
 
-  /**
-   * `key` has one character for each byte. `feed` is the connection on which the owner reports changed keys, and the
-   * reads go on its `link` so that the owner tracks this key.
-   */
+  /** `key` has one character for each byte. `feed` is the connection on which the owner reports changed keys. */
   constructor(
     readonly key: string,
     readonly feed: Feed,
-    private readonly link: Link,
+    readonly source: FetchSource,
     private readonly shape: Shape,
     private readonly maxBytes: number,
     onComplete: () => void,
@@ -54,8 +61,8 @@ export class Fetch extends PendingFetch implements ReplyListener {
    * page of a large one.
    */
   start(key: Span): void {
-    const { link } = this;
-    if (this.shape !== 'string' && this.feed.backend.expiresFields) {
+    const { backend, link } = this.source;
+    if (this.shape !== 'string' && backend.expiresFields) {
       // This must precede the read. Asked afterwards, it would miss a field that was read and has expired since.
       link.send(['OBJECT', 'ENCODING', key], {
         replied: (reply) => (this.mayHaveLifetimes = reply.text() !== WITHOUT_LIFETIMES),
@@ -99,7 +106,7 @@ export class Fetch extends PendingFetch implements ReplyListener {
     for (const cursor = new FieldCursor().open(this.value); cursor.next();)
       fields.push(cursor.field.slice(0));
     try {
-      this.ttlMs = Math.min(this.ttlMs, await readShortestLifetime(this.link, this.key, fields));
+      this.ttlMs = Math.min(this.ttlMs, await readShortestLifetime(this.source.link, this.key, fields));
     } catch (error) {
       this.kind = null;
       if (!(error instanceof ReplyError)) throw error;

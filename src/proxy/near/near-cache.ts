@@ -10,6 +10,11 @@
  * tracking, that holds as long as the owner's feed was confirmed within that time; see feed.ts. Otherwise the copy
  * expires after `max-staleness`.
  *
+ * With `backend-reads replicas`, a client's miss may be fetched from a replica. No feed covers such a "replica copy":
+ * the owner may have reported the next change already. So the copy expires `max-staleness` after the time up to which
+ * the replica was known to be current, and the replica's lag and the copy's age share that one allowance. A key that is
+ * read often soon gets a lasting copy, because each fetch picks its server anew.
+ *
  * Sometimes all copies from one backend must be invalidated, as after a reconnection. They are not removed one by one.
  * Every local write gives its record a higher version, so the cache only notes the current version, and treats each
  * copy at or below it as invalid. That costs O(1).
@@ -29,8 +34,9 @@ import {
 import type { Backend } from '../backend/backend.js';
 import { type Feed, type FeedListener, Feeds } from '../feed.js';
 import type { PendingWrites } from '../pending-writes.js';
+import type { ReplicaReads } from '../replicas/replica-reads.js';
 import type { Topology } from '../topology.js';
-import { Fetch, type Shape } from './fetch.js';
+import { Fetch, type FetchSource, type Shape } from './fetch.js';
 
 export const Lookup = {
   /** The local keyspace matches the owner for this key. That includes a key that exists in neither. */
@@ -76,6 +82,11 @@ export class NearCache implements FeedListener {
   private readonly invalidUpToByFeed = new WeakMap<Feed, number>();
   /** The same by bucket of key hashes. It invalidates copies on disk, whose removal would need a read. */
   private readonly invalidUpToByHash = new Float64Array(VERSION_BUCKETS);
+  /** By bucket of key hashes, the version of the latest replica copy. Earlier versions may be replica copies too. */
+  private readonly replicaCopyVersions = new Float64Array(VERSION_BUCKETS);
+  /** For each feed, the version up to which the replica copies of its backend's keys are invalid. */
+  private readonly replicaCopiesInvalidUpTo = new WeakMap<Feed, number>();
+  private hasStoredReplicaCopy = false;
   /** Hashes of keys that were too large to cache, so that every read of such a key does not fetch it again. */
   private readonly oversized = new Int32Array(OVERSIZED_BUCKETS).fill(-1);
   private oversizedClearedAt = 0;
@@ -94,6 +105,7 @@ export class NearCache implements FeedListener {
     private readonly engine: Engine,
     private readonly topology: Topology,
     private readonly writes: PendingWrites,
+    private readonly replicaReads: ReplicaReads,
     private readonly clock: Clock,
   ) {
     this.feeds = new Feeds(topology, 'reads', this);
@@ -124,7 +136,7 @@ export class NearCache implements FeedListener {
     if (this.isFresh(key, feed)) return Lookup.Ready;
 
     const shared = this.fetches.get(key.hash);
-    const fetch = shared ?? (shape === null ? null : this.fetch(key, feed, shape));
+    const fetch = shared ?? (shape === null ? null : this.fetch(key, feed, shape, reader));
     if (fetch === null || (shared !== undefined && shared.key !== key.latin1())) return Lookup.Miss;
     if (claim.join(fetch, reader.expectedBytes)) {
       if (shared !== undefined) this.statistics.sharedFetches++;
@@ -171,7 +183,10 @@ export class NearCache implements FeedListener {
   /** Resolves once no copy from the backend lacks a write that was acknowledged before the call. */
   async catchUp(backend: Backend): Promise<void> {
     const feed = this.feeds.get(backend);
-    if (feed !== undefined && !(await feed.confirm())) this.reset(feed);
+    this.replicaReads.noteWriteTo(backend);
+    if (feed === undefined) return;
+    this.invalidateReplicaCopies(feed);
+    if (!(await feed.confirm())) this.reset(feed);
   }
 
   /** Marks the existing copies from one backend as invalid. */
@@ -212,6 +227,14 @@ export class NearCache implements FeedListener {
     return this.engine.tiers.settings['max-staleness'];
   }
 
+  private invalidateReplicaCopies(feed: Feed): void {
+    for (const [hash, fetch] of this.fetches)
+      if (fetch.feed === feed && fetch.source.currentAt !== null) this.fetches.delete(hash);
+    if (!this.hasStoredReplicaCopy) return;
+    this.highestInvalidVersion = this.engine.keyspace.version;
+    this.replicaCopiesInvalidUpTo.set(feed, this.highestInvalidVersion);
+  }
+
   private feedOf(key: Key): Feed | undefined {
     const home = this.topology.settledOwnerOf(key);
     return home === null ? undefined : this.feeds.get(home);
@@ -231,24 +254,28 @@ export class NearCache implements FeedListener {
     const { keyspace, tiers } = this.engine;
     if (keyspace.peek(key) === Kind.Absent) return false;
     const version = tiers.memory.records.version(key.record);
+    const bucket = key.hash & (VERSION_BUCKETS - 1);
+    const replicaCopyVersion = this.replicaCopyVersions[bucket];
+    const needsFeed = feed.isTracked && version !== replicaCopyVersion;
     return (
       version > (this.invalidUpToByFeed.get(feed) ?? Infinity) &&
-      version > this.invalidUpToByHash[key.hash & (VERSION_BUCKETS - 1)] &&
-      (!feed.isTracked || this.clock.monotonicMs() - feed.confirmedAt <= this.maxStalenessMs)
+      version > this.invalidUpToByHash[bucket] &&
+      version > Math.min(replicaCopyVersion, this.replicaCopiesInvalidUpTo.get(feed) ?? 0) &&
+      (!needsFeed || this.clock.monotonicMs() - feed.confirmedAt <= this.maxStalenessMs)
     );
   }
 
-  private fetch(key: Key, feed: Feed, shape: Shape): Fetch | null {
+  private fetch(key: Key, feed: Feed, shape: Shape, reader: Reader): Fetch | null {
     const { engine, fetches, oversized } = this;
     const { hash } = key;
-    const { link } = feed;
     const bucket = hash & (OVERSIZED_BUCKETS - 1);
     // If the local disk is behind or failing, skip caching. The owner can answer the read without that delay.
     const hasRoom = engine.hasRoom && engine.health.refusal === null;
-    if (link === null || !feed.backend.isUp || !hasRoom || oversized[bucket] === hash) return null;
+    const source = hasRoom && oversized[bucket] !== hash ? this.sourceFor(hash, feed, reader) : null;
+    if (source === null) return null;
 
     const maxBytes = Math.min(MAX_COPY_BYTES, engine.tiers.settings.maxmemory / 8);
-    const fetch = new Fetch(key.latin1(), feed, link, shape, maxBytes, () => {
+    const fetch = new Fetch(key.latin1(), feed, source, shape, maxBytes, () => {
       if (fetches.get(hash) === fetch) fetches.delete(hash);
       if (fetch.isTooLarge) oversized[bucket] = hash;
     });
@@ -258,10 +285,22 @@ export class NearCache implements FeedListener {
     return fetch;
   }
 
+  /**
+   * Null if no server can be asked. Only a client's own read goes to a replica. A table's result would expire with the
+   * short-lived copy of its input, and a warm start wants copies that last.
+   */
+  private sourceFor(hash: number, { backend, link }: Feed, { isClient }: Reader): FetchSource | null {
+    const replica = isClient ? this.replicaReads.choose(hash, backend) : null;
+    if (replica !== null)
+      return { backend: replica.backend, link: replica.beginRead(2), currentAt: replica.currentAt };
+    return link !== null && backend.isUp ? { backend, link, currentAt: null } : null;
+  }
+
   /** Applies a fetch's result to the local keyspace. Returns false if the result is unusable or too old. */
-  private store(key: Key, { kind, value, ttlMs, feed, askedAt, askedAtEpochMs }: Fetch): boolean {
+  private store(key: Key, { kind, value, ttlMs, feed, source, askedAt, askedAtEpochMs }: Fetch): boolean {
     const { keyspace } = this.engine;
-    const knownAt = feed.isTracked ? Math.max(feed.confirmedAt, askedAt) : askedAt;
+    const isTracked = feed.isTracked && source.currentAt === null;
+    const knownAt = isTracked ? Math.max(feed.confirmedAt, askedAt) : (source.currentAt ?? askedAt);
     if (kind === null || this.clock.monotonicMs() - knownAt > this.maxStalenessMs) return false;
     if (kind === Kind.Absent) {
       keyspace.remove(key);
@@ -269,11 +308,15 @@ export class NearCache implements FeedListener {
     }
     const header = this.header.reset(kind);
     // The lifetime counts from when the fetch was sent, so the copy never outlives the record or any of its fields.
-    header.expiresAt =
-      askedAtEpochMs + Math.min(ttlMs, feed.isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs);
+    const maxLifetimeMs = isTracked ? MAX_LIFETIME_MS : this.maxStalenessMs - Math.ceil(askedAt - knownAt);
+    header.expiresAt = askedAtEpochMs + Math.min(ttlMs, maxLifetimeMs);
     if (header.expiresAt < keyspace.now) return false;
     header.costMs = feed.roundTripMs;
     keyspace.put(key, header, value);
+    if (source.currentAt !== null) {
+      this.replicaCopyVersions[key.hash & (VERSION_BUCKETS - 1)] = keyspace.version;
+      this.hasStoredReplicaCopy = true;
+    }
     return true;
   }
 }

@@ -13,23 +13,14 @@
 import { formatAddress, type Timer } from '../../base/index.js';
 import { Backend } from '../backend/backend.js';
 import type { PoolContext } from '../backend/context.js';
-import { readInfo } from '../backend/info.js';
 import type { Link } from '../backend/link.js';
 import { PerBackend } from '../backend/per-backend.js';
 import { fallBackTo } from '../backend/replies.js';
 import { heartbeatIntervalMs } from '../feed.js';
 import { saysReplica } from '../heartbeat.js';
+import { ReplicationState, type Sample } from '../replicas/replication-state.js';
 import { everyTick } from '../ticks.js';
 import type { Topology } from '../topology.js';
-
-const MAX_PORT = 65_535;
-
-/** A primary's replication id and offset, and when they were requested, on the monotonic clock. */
-interface ReplicationPosition {
-  readonly historyId: string;
-  readonly offset: number;
-  readonly askedAt: number;
-}
 
 /** Keeps `currentAt` up to date for each backend of a ring. */
 export class ReplicaMonitor {
@@ -70,7 +61,7 @@ class RoleCheck {
   private isCheckingLag = false;
   private wasPrimaryAt = -Infinity;
   /** The position that the replica has yet to reach. */
-  private goal: ReplicationPosition | null = null;
+  private goal: Sample | null = null;
 
   constructor(private readonly backend: Backend) {}
 
@@ -110,40 +101,31 @@ class RoleCheck {
 
   private async checkLag(link: Link): Promise<void> {
     const { backend } = this;
-    let replica = await readReplication(link);
-    if (replica.get('master_link_status') !== 'up') return;
-    if (this.goal?.historyId !== replica.get('master_replid')) {
+    let replica = await ReplicationState.read(link, backend);
+    if (!replica.isLinkUp) return;
+    if (this.goal?.historyId !== replica.historyId) {
       this.goal = await this.readPrimary(replica);
-      replica = await readReplication(link);
+      replica = await ReplicationState.read(link, backend);
     }
     const { goal } = this;
-    if (goal === null || goal.historyId !== replica.get('master_replid')) return;
-    if (!(Number(replica.get('slave_repl_offset')) >= goal.offset)) return;
+    if (goal === null || !replica.hasReached(goal)) return;
     backend.currentAt = Math.max(backend.currentAt, goal.askedAt);
     this.goal = null;
   }
 
   /** Samples the primary's position. Returns null if the primary is itself a replica, since it may lag too. */
-  private async readPrimary(replica: ReadonlyMap<string, string>): Promise<ReplicationPosition | null> {
-    const address = { host: replica.get('master_host') ?? '', port: Number(replica.get('master_port')) };
-    if (!(address.port > 0 && address.port <= MAX_PORT)) return null;
+  private async readPrimary({ primaryAddress: address }: ReplicationState): Promise<Sample | null> {
+    if (address === null) return null;
     if (this.primary?.name !== formatAddress(address)) this.forgetPrimary();
     const { context, name } = this.backend;
     this.primary ??= new Backend(address, { ...context, log: context.log.child({ primaryOf: name }) });
     const askedAt = context.clock.monotonicMs();
-    const primary = await readReplication(this.primary.link(2));
-    if (primary.get('role') !== 'master') return null;
-    const historyId = primary.get('master_replid') ?? '';
-    return { historyId, offset: Number(primary.get('master_repl_offset')), askedAt };
+    const primary = await ReplicationState.read(this.primary.link(2), this.primary);
+    return primary.isPrimary ? primary.sampledAt(askedAt) : null;
   }
 
   private forgetPrimary(): void {
     this.primary?.close();
     this.primary = this.goal = null;
   }
-}
-
-/** A server that refuses `INFO` gives no fields, so a replica never counts as caught up. */
-async function readReplication(link: Link): Promise<Map<string, string>> {
-  return (await readInfo(link, 'replication')) ?? new Map();
 }

@@ -1,6 +1,6 @@
 import { formatAddress } from '../../base/index.js';
 import { BackendCommands, COMMANDS, type InfoFields, Router } from '../../commands/index.js';
-import { fetchName, type Pool } from '../../proxy/index.js';
+import { fetchName, type Pool, type ReplicaReport } from '../../proxy/index.js';
 import { inPool, ReadContext } from '../../tables/index.js';
 import { BackendMonitor } from '../admin/dashboard/pool.js';
 import { poolMetrics } from '../admin/metrics/pool.js';
@@ -54,7 +54,7 @@ export function proxyRole(pool: Pool): ServerRole {
   };
 }
 
-function poolInfo({ context, topology, nearCache, hotKeys, sentinels }: Pool): InfoFields {
+function poolInfo({ context, topology, nearCache, hotKeys, sentinels, replicaReads }: Pool): InfoFields {
   const backends = topology.backends.map((backend, index): [string, string] => {
     const feed = nearCache.feeds.get(backend);
     const shard = sentinels?.shards.get(backend);
@@ -88,8 +88,14 @@ function poolInfo({ context, topology, nearCache, hotKeys, sentinels }: Pool): I
     near_cache_invalidations: nearCache.statistics.invalidations,
     hot_keys: hotKeys.size,
     hot_key_copy_reads: hotKeys.copyReads,
-    ...Object.fromEntries([...backends, ...sentinelLines]),
+    ...Object.fromEntries([...backends, ...sentinelLines, ...replicaReads.report().map(replicaLine)]),
   };
+}
+
+function replicaLine(report: ReplicaReport, index: number): [string, string] {
+  const { address, backend, status: state, stalenessMs, reads } = report;
+  const staleness = stalenessMs === Infinity ? -1 : Math.ceil(stalenessMs);
+  return [`replica${index}`, formatFields({ address, backend, state, staleness_ms: staleness, reads })];
 }
 
 function formatFields(fields: Record<string, string | number>): string {

@@ -8,7 +8,7 @@
  * caller will be run again after a fetch.
  */
 import { isWrongType, pairsOf, type Reply, type Span } from '../../base/index.js';
-import { fetchName, Lookup, type Pool } from '../../proxy/index.js';
+import { fetchName, Lookup, type Pool, PRIMARY_FIRST } from '../../proxy/index.js';
 import { type Key, type Keyspace, Kind, packFields, requireAllParts } from '../../storage/index.js';
 import type { Encoded } from '../codec.js';
 import type { Context } from '../context.js';
@@ -118,12 +118,17 @@ export class PoolInputs implements Inputs {
 
   /** Reads the key on its backend, without the near cache. Its type is unknown, so it is read as both types. */
   private ask(readContext: ReadContext, located: Key): ResultOrError | typeof WAITING {
-    const { gate, topology } = this.pool;
+    const { gate, replicaReads } = this.pool;
     const key = located.copy();
     const askedAt = this.context.clock.epochMs();
     const commands = ['GET', 'HGETALL', 'PTTL'].map((name) => [name, key]);
     const work = gate
-      .shared(() => topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands: () => commands }))
+      .shared(() =>
+        replicaReads.exchange(
+          { keys: [key], isWrite: false, protocol: 2, commands: () => commands },
+          PRIMARY_FIRST,
+        ),
+      )
       .then(([string, hash, ttl]) => {
         const validUntil = ttl.number() < 0 ? Infinity : askedAt + ttl.number();
         return this.resultOf(this.asRead(key, valueOf(string, hash)), validUntil);

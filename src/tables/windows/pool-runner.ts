@@ -5,7 +5,7 @@
  * read when the key itself cannot be (see batch-copies.ts).
  */
 import { isWrongType, pairsOf, ReplyError, type Span } from '../../base/index.js';
-import type { Destination, Pool, Swap, Words } from '../../proxy/index.js';
+import { type Destination, type Pool, PRIMARY_FIRST, type Swap, type Words } from '../../proxy/index.js';
 import { Key } from '../../storage/index.js';
 import type { Context } from '../context.js';
 import { BatchCopies } from './batch-copies.js';
@@ -136,7 +136,11 @@ export class PoolRunner {
   private async fetch(key: Key, wanted: FieldNames): Promise<Snapshot> {
     const names = wanted && [...wanted];
     const commands = (): Words[] => [names ? ['HMGET', key, ...names] : ['HGETALL', key]];
-    const [reply] = await this.pool.topology.exchange({ keys: [key], isWrite: false, protocol: 2, commands });
+    // A lagging replica could lack the tiles of a batch that the batch key, on another backend, already names.
+    const [reply] = await this.pool.replicaReads.exchange(
+      { keys: [key], isWrite: false, protocol: 2, commands },
+      PRIMARY_FIRST,
+    );
     const fields = new Map<string, Span>();
     // A key of another type is reported as existing with no fields, and the caller decides what that means.
     if (reply.isError && isWrongType(reply.text())) return { exists: true, fields };

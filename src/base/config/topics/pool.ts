@@ -87,6 +87,12 @@ export const POOL = {
     changeable: true,
     doc: 'Milliseconds to wait for a backend before its requests fail.',
   },
+  'backend-reads': {
+    type: oneOf('primary', 'replicas'),
+    default: 'primary',
+    changeable: true,
+    doc: "With `replicas`, a proxy also [reads from each backend's replicas](../guides/replica-reads.md) that are within `max-staleness` of it.",
+  },
   'near-cache': {
     type: yesNo,
     default: 'yes',
@@ -97,7 +103,7 @@ export const POOL = {
     type: integer(0, 3_600_000),
     default: '1000',
     changeable: true,
-    doc: 'The most milliseconds by which a cached copy of a record may lag the backend that owns the record.',
+    doc: 'The most milliseconds by which a cached copy of a record, or a replica that is read, may lag the backend that owns the record.',
   },
   'hot-key-replicas': {
     type: integer(0, 16),
