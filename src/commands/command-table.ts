@@ -36,6 +36,8 @@ export class Command<Call = never, Host = never> {
   readonly categories: readonly Category[];
   // Fields with no comment come from the row's flags or its field of the same name, which row.ts explains.
   readonly isWrite: boolean;
+  /** Like `isWrite`, but false for a script, which may turn out only to read. */
+  readonly alwaysWrites: boolean;
   readonly isReadOnly: boolean;
   /**
    * A read that takes almost no time, unless it moves many bytes, has to wait, or calls a table's function. The
@@ -100,6 +102,7 @@ export class Command<Call = never, Host = never> {
     this.categories = categoriesOf(row, group, parent?.row);
     this.arity = row.arity;
     this.isWrite = row.flags.includes('write') || row.mayWrite !== undefined;
+    this.alwaysWrites = this.isWrite && row.runsScript !== true;
     this.isReadOnly = row.flags.includes('readonly');
     this.isFastRead = this.isReadOnly && row.flags.includes('fast');
     this.mayAddData = row.flags.includes('denyoom');

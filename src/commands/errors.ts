@@ -1,4 +1,4 @@
-import { ReplyError, type Request } from '../base/index.js';
+import { type Address, ReplyError, type Request } from '../base/index.js';
 import { MAX_KEY_BYTES } from '../storage/index.js';
 
 export const MAX_ECHOED_BYTES = 128;
@@ -38,4 +38,11 @@ export function echoedArgument(request: Request, index: number, maxLength = MAX_
 /** Replaces the reply to a write that the journal failed to store. */
 export function journalFailureText(failure: Error): string {
   return `MISCONF Errors writing to disk (journal): ${failure.message}. This write may or may not last`;
+}
+
+/** Sends a client that has said `CLIENT CAPA redirect` from a replica to its primary, as in Valkey. */
+export class Redirection extends ReplyError {
+  constructor({ host, port }: Address) {
+    super(`REDIRECT ${host}:${port}`);
+  }
 }

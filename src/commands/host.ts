@@ -80,9 +80,15 @@ export interface Host {
   /** In milliseconds since 1970. */
   readonly startedAt: number;
   /** Stops serving. Resolves once the store is closed; the connection that asked stays open until then. */
-  shutDown(options: { checkpoint: boolean }, requester: Session): Promise<void>;
+  shutDown(options: ShutdownOptions, requester: Session): Promise<void>;
   /** Rejects if the tables module has an error. The running tables then stay in use. */
   reloadTables(): Promise<void>;
+}
+
+export interface ShutdownOptions {
+  readonly checkpoint: boolean;
+  /** Whether to stop without waiting for the replicas to catch up. */
+  readonly isUrgent?: boolean;
 }
 
 /** What `INFO` reports of saving the hot set and of restoring it after a start. */

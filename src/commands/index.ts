@@ -21,7 +21,7 @@ export type { Executor } from './execution/executor.js';
 export { NO_UNLISTED_COMMANDS, StoreExecutor } from './execution/store-executor.js';
 export { haveSameRegisters } from './hyperloglog/registers.js';
 export { COMMANDS } from './families/index.js';
-export type { Host } from './host.js';
+export type { Host, ShutdownOptions } from './host.js';
 export { HotSet, MAX_HEAT, policyHeatOf } from './hot-set/hot-set.js';
 export { MAX_RATED_KEYS, ReadRates } from './hot-set/read-rates.js';
 export { hottestKeys } from './introspection/hot-keys.js';

@@ -12,10 +12,7 @@ function family(name: string, commands: string): AbsentFamily {
 }
 
 /** The source of both the error messages for these commands and their list in the command reference. */
-export const OUT_OF_SCOPE: readonly AbsentFamily[] = [
-  family('replication commands', 'failover'),
-  family("Redis's diagnostics", 'debug'),
-];
+export const OUT_OF_SCOPE: readonly AbsentFamily[] = [family("Redis's diagnostics", 'debug')];
 
 const BY_COMMAND = new Map(
   OUT_OF_SCOPE.flatMap((each) => each.commands.map((name) => [name, each] as const)),

@@ -27,6 +27,7 @@ interface ClientsHost extends ConnectionHost, Pick<Host, 'backups' | 'replicatio
   readonly sessions: Set<Session>;
   /** How many clients the process's limit on open files has room for. */
   readonly clientsWithinFileLimit: number;
+  newClientId(): number;
 }
 
 /** Manages a server's connections: admits or refuses clients, holds their shared state, and closes stuck ones. */
@@ -49,7 +50,6 @@ export class Clients implements ConnectionShared {
   /** The latest sockets that were turned away. */
   private readonly refused: Socket[] = [];
   private refusalLoggedAt = -Infinity;
-  private lastClientId = 0;
 
   constructor(
     readonly host: ClientsHost,
@@ -157,7 +157,7 @@ export class Clients implements ConnectionShared {
       this.turnAway(socket, refusal);
       return;
     }
-    const connection = new Connection(this, ++this.lastClientId, socket, unixPath);
+    const connection = new Connection(this, host.newClientId(), socket, unixPath);
     this.connections.add(connection);
     this.host.sessions.add(connection.session);
     this.host.traffic.connections++;

@@ -216,9 +216,11 @@ export class Connection implements ClientConnection, BufferOwner {
     const { normal, pubsub } = this.shared.host.config.values['client-output-buffer-limit'];
     const { bufferedBytes } = this.output;
     this.unsentPushBytes = Math.min(this.unsentPushBytes, bufferedBytes);
+    // What a replica is sent has limits of its own.
+    const isOrdinary = !this.session.isSubscribed && this.session.type === 'client';
     if (
       this.pushLimit.isExceededBy(this.unsentPushBytes, pubsub) ||
-      (!this.session.isSubscribed && this.replyLimit.isExceededBy(bufferedBytes, normal))
+      (isOrdinary && this.replyLimit.isExceededBy(bufferedBytes, normal))
     )
       this.cutOff();
   }

@@ -32,6 +32,7 @@ import {
   type Session,
   MigrationLinks,
   Shadow,
+  type ShutdownOptions,
   Tracking,
   TrafficStatistics,
   Users,
@@ -90,6 +91,7 @@ export class Server implements Host {
   private listeners: Listener[] = [];
   private stopping: Promise<boolean> | null = null;
   private ticker: Timer | undefined;
+  private lastClientId = 0;
   private commandsAtLastTick = 0;
   /** The value of `maxclients` that was last checked, so that each value is warned of only once. */
   private checkedMaxclients = 0;
@@ -196,12 +198,16 @@ export class Server implements Host {
     );
   }
 
-  async shutDown(options: { checkpoint: boolean }, requester?: Session): Promise<void> {
+  async shutDown(options: ShutdownOptions, requester?: Session): Promise<void> {
     // A second request must not wait for the shutdown, because the shutdown is waiting for that request's connection.
     if (this.stopping !== null) return;
     this.stopping = this.stop(options, requester);
     this.stopRequested.fire();
     await this.stopping;
+  }
+
+  newClientId(): number {
+    return ++this.lastClientId;
   }
 
   reloadTables(): Promise<void> {
@@ -258,17 +264,18 @@ export class Server implements Host {
     this.clients.tick(now);
   }
 
-  private async stop(options: { checkpoint: boolean }, requester?: Session): Promise<boolean> {
+  private async stop(options: ShutdownOptions, requester?: Session): Promise<boolean> {
     this.log.info('Shutting down');
     for (const listener of this.listeners) listener.close();
     this.certificates.acceptor?.close();
     // If a command requested the shutdown, let that command finish first.
     await this.platform.clock.nextTurn();
+    this.replication.failover.stop();
     this.pause.end();
     this.exclusive.stop();
     await this.clients.drain(requester);
     await this.exclusive.abandon();
-    await this.replication.close();
+    await this.replication.close(options);
     this.ticker?.cancel();
     this.shadow.close();
     this.migrationLinks.close();

@@ -15,6 +15,7 @@ import { ReplyError, type Request } from '../../base/index.js';
 import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
 import type { Command, CommandTable } from '../command-table.js';
+import { Redirection } from '../errors.js';
 import type { ExclusiveRunner } from '../execution/exclusive-runner.js';
 import type { Executor } from '../execution/executor.js';
 import { preview, redirect } from '../execution/preview.js';
@@ -169,18 +170,19 @@ export class Dispatcher {
     // `runsTransaction` marks `EXEC`, which counts as a write if any queued command is one.
     const work = transaction !== null && command.runsTransaction ? transaction : command;
     const isWrite = command.runsScript ? call.mayWrite(command, request) : work.isWrite;
+    if (call.keyspace.isReplica && this.isHeldOnReplica(command, session, retry)) return Outcome.Delayed;
     // In a proxy, even a read may move its keys between backends, and then `CLIENT PAUSE WRITE` must delay it too.
     if (
       host.pause.isOn &&
       !session.blocked?.ignoresPause &&
+      session.type !== 'replica' &&
       host.pause.holds(isWrite || executor.mayMoveKeys(command) || pausesWithWrites(command, session))
     ) {
       host.pause.add(session.id, retry);
       return Outcome.Delayed;
     }
-    if (call.keyspace.isReplica) this.checkAvailable(command, session);
     // A script is refused only if it does write.
-    const refusal = isWrite && !command.runsScript ? executor.refusal(work.mayAddData) : null;
+    const refusal = isWrite && work.alwaysWrites ? executor.refusal(work.mayAddData) : null;
     if (refusal !== null) throw new ReplyError(refusal);
 
     const replyStart = reply.length;
@@ -201,11 +203,21 @@ export class Dispatcher {
     return outcome;
   }
 
-  /** A replica refuses commands on data while it loads a full copy, and perhaps while its link is down. */
-  private checkAvailable(command: Runnable, session: Session): void {
-    const { unavailability } = this.host.replication;
+  /**
+   * A replica redirects the clients that can follow that. It refuses commands on data while it loads a full copy, and
+   * perhaps while its link is down. Returns true if the command must wait for the end of a failover.
+   */
+  private isHeldOnReplica(command: Runnable, session: Session, retry: () => void): boolean {
+    const { unavailability, link, failover } = this.host.replication;
+    if (session.followsRedirects && link !== null && needsPrimary(command, session)) {
+      if (!failover.isUnderWay) throw new Redirection(link.state.primary);
+      // The other server is still a replica, and would redirect the client back.
+      this.host.pause.add(session.id, retry);
+      return true;
+    }
     if (unavailability !== null && commandsOf(command, session).some(({ usesData }) => usesData))
       throw new ReplyError(unavailability);
+    return false;
   }
 
   /** As in Redis, the data stays as it is during a pause, so a read does not remove a key that has expired. */
@@ -233,7 +245,8 @@ export class Dispatcher {
     if (session.isClosing) return;
     if (command?.runsTransaction) {
       this.forget(session);
-      session.reply.error(`EXECABORT Transaction discarded because of: ${text.replace(/^ERR /, '')}`);
+      const abort = `EXECABORT Transaction discarded because of: ${text.replace(/^ERR /, '')}`;
+      session.reply.error(error instanceof Redirection ? text : abort);
       return;
     }
     if (session.transaction !== null) session.transaction.isDoomed = true;
@@ -244,6 +257,12 @@ export class Dispatcher {
 /** The commands that would run: those of the transaction for `EXEC`, and otherwise the command itself. */
 function commandsOf(command: Command, { transaction }: Session): readonly Command[] {
   return command.runsTransaction ? (transaction?.commands ?? []) : [command];
+}
+
+function needsPrimary(command: Command, session: Session): boolean {
+  return commandsOf(command, session).some(
+    ({ alwaysWrites, isReadOnly }) => alwaysWrites || (isReadOnly && !session.readsFromReplicas),
+  );
 }
 
 function pausesWithWrites(command: Runnable, session: Session): boolean {

@@ -153,6 +153,18 @@ function routingHint(name: string, summary: string): CommandRow {
   };
 }
 
+/** As in Valkey, these also serve a client that follows a replica's redirections, with no cluster. */
+function readMode(name: string, readsFromReplicas: boolean, summary: string): CommandRow {
+  return {
+    ...routingHint(name, summary),
+    run: (call): void => {
+      if (!call.session.followsRedirects) checkEmulation(call);
+      call.session.readsFromReplicas = readsFromReplicas;
+      call.reply.ok();
+    },
+  };
+}
+
 /** What a cluster client asks of a node. These commands need `cluster-emulation`; see cluster/node.ts. */
 export const cluster: CommandFamily = {
   group: 'cluster',
@@ -199,8 +211,8 @@ export const cluster: CommandFamily = {
       ],
       checkEmulation,
     ),
-    routingHint('readonly', 'Says that the client accepts reads from a replica. It changes nothing.'),
-    routingHint('readwrite', 'Undoes `READONLY`.'),
+    readMode('readonly', true, 'Lets a client that has sent `CLIENT CAPA redirect` read from a replica.'),
+    readMode('readwrite', false, 'Undoes `READONLY`.'),
     routingHint('asking', 'Says that the client follows an `ASK` redirection. It changes nothing.'),
   ],
 };

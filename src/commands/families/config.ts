@@ -141,11 +141,12 @@ function rewriteFailureOf(error: unknown): string {
 
 function resetstat(
   { keyspace, traffic, features, reply }: Call,
-  host: Pick<Host, 'commandTimes' | 'role' | 'shadow'>,
+  host: Pick<Host, 'commandTimes' | 'role' | 'shadow' | 'replication'>,
 ): void {
   traffic.reset();
   host.commandTimes.reset();
   host.role.resetStatistics();
+  host.replication.replicas.resetStatistics();
   features.statistics.reset();
   // The counts of commands that were mirrored to the shadow, a second server that is being warmed.
   host.shadow.resetStatistics();

@@ -85,7 +85,7 @@ function reset(call: Call, host: UsersHost & Pick<Host, 'broker'>): void {
   call.tracking.stop(session);
   host.broker.unsubscribeAll(session);
   call.monitors.remove(session);
-  session.seesTiles = false;
+  session.seesTiles = session.readsFromReplicas = false;
   session.database = 0;
   session.touchesKeys = true;
   session.name = '';

@@ -18,9 +18,9 @@ function publisher(name: string, kind: ChannelKind, noun: string, summary: strin
     pausesWithWrites: true,
     syntax: `${noun} message`,
     summary,
-    run: (call): void => {
+    run: (call, { replication }): void => {
       call.traffic.publishedMessages++;
-      call.reply.integer(call.broker.publish(kind, call.argument(1), call.otherArgument(2)));
+      call.reply.integer(replication.publish(kind, call.argument(1), call.otherArgument(2)));
     },
     route: { publishes: kind },
   };

@@ -4,6 +4,7 @@ import type { Call } from '../call.js';
 import type { CommandFamily, CommandRow } from '../command.js';
 import { echoedArgument, syntaxError } from '../errors.js';
 import type { Host } from '../host.js';
+import type { FailoverRequest } from '../replication/failover.js';
 
 type ReplicationHost = Pick<Host, 'replication' | 'store'>;
 
@@ -28,16 +29,49 @@ function primaryOf({ request }: Call): Address {
 }
 
 function replicaof(call: Call, { replication }: ReplicationHost): void {
-  const { request, reply, session, keyspace } = call;
-  if (replication.replicas.all.has(session))
-    throw new ReplyError('ERR Command is not valid when client is a replica.');
-  if (keyspace.isLoading) throw new ReplyError(LOADING);
+  const { request, reply, session } = call;
+  if (replication.failover.isUnderWay) throw new ReplyError('ERR REPLICAOF not allowed while failing over.');
+  if (session.type === 'replica') throw new ReplyError('ERR Command is not valid when client is a replica.');
+  if (replication.hasFailedToLoad) throw new ReplyError(LOADING);
   if (request.is(1, 'no') && request.is(2, 'one')) {
     replication.promote();
     reply.ok();
   } else {
     reply.simple(replication.follow(primaryOf(call)) ? 'OK' : 'OK Already connected to specified master');
   }
+}
+
+function failoverRequestOf(call: Call): FailoverRequest {
+  const { request } = call;
+  let target: Address | null = null;
+  let [timeoutMs, isForced] = [Infinity, false];
+  for (let index = 1; index < request.count; index++) {
+    if (request.is(index, 'timeout') && index + 1 < request.count && timeoutMs === Infinity) {
+      timeoutMs = call.integer(++index);
+      if (timeoutMs <= 0) throw new ReplyError('ERR FAILOVER timeout must be greater than 0');
+    } else if (request.is(index, 'to') && index + 2 < request.count && target === null) {
+      target = { host: request.text(++index, MAX_HOST_BYTES + 1), port: call.integer(++index) };
+    } else if (request.is(index, 'force') && !isForced) {
+      isForced = true;
+    } else {
+      throw syntaxError();
+    }
+  }
+  return { target, timeoutMs, isForced };
+}
+
+function failover(call: Call, { replication }: ReplicationHost): void {
+  if (call.request.count === 2 && call.request.is(1, 'abort')) {
+    if (!replication.failover.isUnderWay) throw new ReplyError('ERR No failover in progress.');
+    replication.failover.abort('FAILOVER ABORT was sent');
+  } else {
+    const request = failoverRequestOf(call);
+    if (replication.failover.isUnderWay) throw new ReplyError('ERR FAILOVER already in progress.');
+    if (replication.link !== null)
+      throw new ReplyError('ERR FAILOVER is not valid when server is a replica.');
+    replication.failover.begin(request);
+  }
+  call.reply.ok();
 }
 
 function role({ reply }: Call, { replication: { link, replicas }, store }: ReplicationHost): void {
@@ -60,6 +94,11 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     const syncedOffset = request.count > 3 && request.is(3, 'fack') ? call.integer(4) : 0;
     // An acknowledgement has no reply.
     replication.replicas.acknowledge(session, call.integer(2), syncedOffset);
+    return;
+  }
+  if (request.count === 3 && request.is(1, 'failover')) {
+    replication.takeOver(request.text(2, HISTORY_ID_LENGTH + 1));
+    reply.ok();
     return;
   }
   const announced = (session.announced ??= { host: '', port: 0, readsJournal: false });
@@ -115,6 +154,15 @@ export const replication: CommandFamily = {
   rows: [
     REPLICAOF,
     { ...REPLICAOF, name: 'slaveof', summary: 'An older name of `REPLICAOF`.' },
+    {
+      name: 'failover',
+      arity: -1,
+      flags: ['admin', 'noscript'],
+      syntax: '[TO (host port) [FORCE]] [ABORT] [TIMEOUT milliseconds]',
+      summary: 'Pauses writes until a replica has them all, and then changes places with it.',
+      run: failover,
+      route: { run: refuseInProxy },
+    },
     {
       name: 'role',
       arity: 1,

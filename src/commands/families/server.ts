@@ -52,7 +52,8 @@ function shutdown(call: Call, host: Pick<Host, 'shutDown' | 'scripts'>): void {
   if (options.includes('save') && options.includes('nosave')) throw syntaxError();
   if (host.scripts.active !== null && !options.includes('nosave')) throw host.scripts.busyError();
   // As in Redis there is no reply, and the connection closes last, so that its client knows when all is done.
-  call.session.blockedUntil = host.shutDown({ checkpoint: !options.includes('nosave') }, call.session);
+  const [checkpoint, isUrgent] = [!options.includes('nosave'), options.includes('now')];
+  call.session.blockedUntil = host.shutDown({ checkpoint, isUrgent }, call.session);
   call.session.isClosing = true;
 }
 
@@ -100,7 +101,8 @@ export const server: CommandFamily = {
       arity: -1,
       flags: ['admin', 'no_multi', 'noscript', 'allow_busy'],
       syntax: '[NOSAVE | SAVE] [NOW] [FORCE] [ABORT]',
-      summary: 'Drains the clients and stops. `NOSAVE` skips the checkpoint, and loses no raw record.',
+      summary:
+        'Drains the clients and stops. `NOSAVE` skips the checkpoint, and loses no raw record. `NOW` does not wait for replicas.',
       run: shutdown,
     },
   ],

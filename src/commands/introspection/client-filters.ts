@@ -10,8 +10,15 @@ import type { Host } from '../host.js';
 import type { Session } from '../session/session.js';
 import { capabilitiesOf, flagsOf } from './describe-session.js';
 
-const CLIENT_TYPES = ['normal', 'master', 'primary', 'replica', 'slave', 'pubsub'];
-/** All the flags of Redis and Valkey. No connection here has those that describe replication. */
+const CLIENT_TYPES: Record<string, SessionTest> = {
+  normal: ({ type, isSubscribed }) => type === 'client' && !isSubscribed,
+  pubsub: ({ isSubscribed }) => isSubscribed,
+  primary: ({ type }) => type === 'primary',
+  master: ({ type }) => type === 'primary',
+  replica: ({ type }) => type === 'replica',
+  slave: ({ type }) => type === 'replica',
+};
+/** All the flags of Redis and Valkey. */
 const FLAG_LETTERS = /^[OSMPxbtRBdcuAUreTIiEN]*$/;
 const CAPABILITY_LETTERS = /^r*$/;
 const NEGATION = 'not-';
@@ -129,15 +136,15 @@ function secondsSince(name: string, momentOf: (session: Session) => number): Fil
 }
 
 function typeFilter({ request }: Call, index: number): SessionTest {
-  const type = CLIENT_TYPES.find((name) => request.is(index, name));
+  const type = Object.keys(CLIENT_TYPES).find((name) => request.is(index, name));
   if (type === undefined) throw new ReplyError(`ERR Unknown client type '${echoedArgument(request, index)}'`);
-  return ({ isSubscribed }) => type === (isSubscribed ? 'pubsub' : 'normal');
+  return CLIENT_TYPES[type];
 }
 
 function userFilter(call: Call, index: number, { users }: UsersHost): SessionTest {
   const user = users.named(userNameArgument(call, index));
   if (user === undefined) throw new ReplyError(`ERR No such user '${echoedArgument(call.request, index)}'`);
-  return (session) => session.user === user;
+  return (session) => session.user === user && session.type !== 'primary';
 }
 
 function databaseFilter(call: Call, index: number): SessionTest {

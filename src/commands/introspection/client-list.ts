@@ -3,10 +3,11 @@ import { ReplyError } from '../../base/index.js';
 import type { Call } from '../call.js';
 import { echoedArgument } from '../errors.js';
 import type { Host } from '../host.js';
+import type { Session } from '../session/session.js';
 import { type FilterRules, type SessionTest, sessionTestOf } from './client-filters.js';
 import { describeSession } from './describe-session.js';
 
-type ClientsHost = Pick<Host, 'sessions' | 'users'>;
+type ClientsHost = Pick<Host, 'sessions' | 'users' | 'replication'>;
 
 const LIST: FilterRules = {
   skipsSelf: false,
@@ -26,8 +27,15 @@ export const FILTERS_SYNTAX =
   '[LIB-NAME libname] [LIB-VER libver] [DB index] [FLAGS flags] [CAPA capabilities] [MAXAGE seconds] ' +
   '[IDLE seconds] [SKIPME (YES | NO)]';
 
+function sessionsOf({ sessions, replication: { primarySession, link } }: ClientsHost): Session[] {
+  if (primarySession === null) return [...sessions];
+  // The link's session runs no commands, so nothing else keeps its idle time.
+  primarySession.stopwatch.markAt = link?.heardAt ?? primarySession.createdAt;
+  return [...sessions, primarySession];
+}
+
 export function listClients(call: Call, host: ClientsHost): void {
-  const sessions = [...host.sessions].filter(sessionTestOf(call, host, LIST));
+  const sessions = sessionsOf(host).filter(sessionTestOf(call, host, LIST));
   const now = call.clock.monotonicMs();
   call.reply.verbatim(
     sessions
@@ -44,7 +52,7 @@ export function killClients(call: Call, host: ClientsHost): void {
     address === null
       ? sessionTestOf(call, host, KILL)
       : ({ connection }): boolean => connection.address === address;
-  const victims = [...host.sessions].filter(isVictim);
+  const victims = sessionsOf(host).filter(isVictim);
   for (const session of victims) session.close(call.session);
   if (address === null) reply.integer(victims.length);
   else if (victims.length > 0) reply.ok();

@@ -7,6 +7,8 @@ export function flagsOf(session: Session): string {
   const { tracking } = session;
   const flags = [
     session.isMonitor && 'O',
+    session.type === 'replica' && 'S',
+    session.type === 'primary' && 'M',
     session.isSubscribed && 'P',
     session.transaction !== null && 'x',
     session.connection.isBlocked && 'b',
@@ -15,7 +17,8 @@ export function flagsOf(session: Session): string {
     tracking?.mode === 'bcast' && 'B',
     session.isWatchBroken && 'd',
     session.connection.isUnixSocket && 'U',
-    !session.isEvictable && 'e',
+    session.readsFromReplicas && 'r',
+    !session.isEvictable && session.type === 'client' && 'e',
     !session.touchesKeys && 'T',
   ];
   return flags.filter(Boolean).join('') || 'N';

@@ -37,10 +37,12 @@ export function countBlockedClients({ sessions }: Pick<Host, 'sessions'>): numbe
 
 function clients(host: InfoHost): Fields {
   const { sessions, tracking } = host;
+  const { replicas, primarySession } = host.replication;
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const blockingKeys = host.blockedClients.countKeys();
   return {
-    connected_clients: sessions.size,
+    // As in Redis, a primary counts as a client of its replica, but a replica is no client of its primary.
+    connected_clients: sessions.size - replicas.all.size + Number(primarySession !== null),
     maxclients: host.effectiveMaxclients,
     blocked_clients: countBlockedClients(host),
     total_blocking_keys: blockingKeys.keys,
@@ -103,7 +105,7 @@ function persistence({ store: { engine, upkeep, bgsave, bgrewriteaof } }: InfoHo
 }
 
 function stats({ scripts, traffic, store, tracking, broker, migrationLinks, replication }: InfoHost): Fields {
-  const { syncs } = replication.replicas;
+  const { counts } = replication.replicas;
   const { statistics } = store.engine.tiers;
   return {
     total_connections_received: traffic.connections,
@@ -112,9 +114,10 @@ function stats({ scripts, traffic, store, tracking, broker, migrationLinks, repl
     total_net_input_bytes: traffic.inputBytes,
     total_net_output_bytes: traffic.outputBytes,
     rejected_connections: traffic.rejectedConnections,
-    sync_full: syncs.full,
-    sync_partial_ok: syncs.partial,
-    sync_partial_err: syncs.refusedPartial,
+    sync_full: counts.fullSyncs,
+    sync_partial_ok: counts.partialSyncs,
+    sync_partial_err: counts.refusedSyncs,
+    repl_dropped_messages: counts.droppedMessages,
     evicted_scripts: scripts.cache.evictions,
     expired_subkeys: statistics.expiredFields,
     migrate_cached_sockets: migrationLinks.idleCount,

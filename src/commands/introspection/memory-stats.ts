@@ -4,7 +4,7 @@ import type { ReplyWriter } from '../../base/index.js';
 import type { Host } from '../host.js';
 import { clientBuffersOf, memoryUseOf } from './memory-use.js';
 
-type StatsHost = Pick<Host, 'store' | 'features' | 'sessions'>;
+type StatsHost = Pick<Host, 'store' | 'features' | 'sessions' | 'replication'>;
 
 /**
  * Redis's fields, with the store's pages as the allocator. So `total.allocated` is `used_memory`, and lacks the
@@ -16,14 +16,19 @@ export function replyMemoryStats(reply: ReplyWriter, host: StatsHost): void {
   const { usedBytes, peakBytes, allocatedBytes, holeBytes, fragmentationRatio } = memoryUseOf(host);
   const { inputBytes, outputBytes } = clientBuffersOf(host);
   const { rss, heapUsed } = process.memoryUsage();
+  const replicaBytes = [...host.replication.replicas.all.keys()].reduce(
+    (sum, { connection }) => sum + connection.bufferedInputBytes + connection.bufferedOutputBytes,
+    0,
+  );
   const recordBytes = memory.arena.usedBytes;
   const integers = {
     'peak.allocated': peakBytes,
     'total.allocated': usedBytes,
     'startup.allocated': 0,
+    // The backlog is on disk.
     'replication.backlog': 0,
-    'clients.slaves': 0,
-    'clients.normal': inputBytes + outputBytes,
+    'clients.slaves': replicaBytes,
+    'clients.normal': inputBytes + outputBytes - replicaBytes,
     'cluster.links': 0,
     'aof.buffer': journal.bufferedBytes,
     'overhead.total': usedBytes - recordBytes,

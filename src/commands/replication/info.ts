@@ -23,6 +23,7 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
     connected_slaves: rows.length,
     ...(goodCount !== null && { min_slaves_good_slaves: goodCount }),
     ...Object.fromEntries(rows),
+    master_failover_state: host.replication.failover.state,
     master_replid: current?.id ?? host.runId,
     master_replid2: previous?.id ?? NO_HISTORY,
     master_repl_offset: offset,
@@ -34,7 +35,7 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
 }
 
 function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): InfoFields {
-  const { offset, isReplicated } = host.store.engine.tiers.journal;
+  const { offset } = host.store.engine.tiers.journal;
   const secondsSince = (time: number | null): number =>
     time === null ? -1 : Math.floor((host.platform.clock.monotonicMs() - time) / 1000);
   return {
@@ -48,8 +49,7 @@ function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): I
     ...(state.failure !== '' && { master_link_error: toByteText(state.failure).replace(/[\r\n]/g, ' ') }),
     slave_read_repl_offset: offset,
     slave_repl_offset: offset,
-    // Sentinel must never promote a replica that has not had its first copy.
-    slave_priority: isReplicated ? host.config.values['replica-priority'] : 0,
+    slave_priority: host.replication.priority,
     slave_read_only: 1,
     replica_announced: Number(host.config.values['replica-announced']),
   };

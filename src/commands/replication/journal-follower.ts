@@ -1,11 +1,13 @@
-import { fromByteText, MB } from '../../base/index.js';
+import { fromByteText, MB, Span } from '../../base/index.js';
 import { Applier, DivergenceError, historyIdAt } from '../../storage/index.js';
 import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
+import { MAX_QUEUED_MESSAGE_BYTES, MessageQueue } from './messages.js';
 import type { PrimarySocket } from './primary-socket.js';
 import { HEARTBEAT_MS, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
 
 /** A replica reports a new offset at most this often, unless its primary asks. */
 const REPORT_INTERVAL_MS = 100;
+const PAUSE_POLL_MS = 10;
 const MAX_PIECE_BYTES = 1 * MB;
 
 /** Follows a Warmfront primary over one connection. protocol.ts lists what the two say. */
@@ -13,6 +15,8 @@ export class JournalFollower {
   /** The primary wants to hear at once when this offset is journalled. */
   private wantedOffset = Infinity;
   private lastReport = { offset: 0, syncedOffset: 0, at: -Infinity };
+  /** The primary's published messages that wait for the writes before them. */
+  private readonly messages = new MessageQueue();
 
   constructor(
     private readonly host: LinkHost,
@@ -31,7 +35,9 @@ export class JournalFollower {
       let accepted = isSameDataset ? await this.askToCatchUp() : null;
       if (accepted === null) {
         if (!isSameDataset) this.checkMayDiscardData();
+        this.state.hasUnrelatedData = !isSameDataset;
         await this.copy();
+        this.state.hasUnrelatedData = false;
         accepted = await this.askToCatchUp();
       }
       if (accepted === null) throw new Error('more was written during the copy than repl-copy-backlog-size');
@@ -91,7 +97,7 @@ export class JournalFollower {
   }
 
   private async follow([start, ...historyWords]: string[]): Promise<never> {
-    const { store, replicas, changes, log } = this.host;
+    const { store, replicas, changes, pause, platform, log } = this.host;
     const { journal } = store.engine.tiers;
     const histories = parseHistories(historyWords);
     if (parseOffset(start) > journal.offset) throw notOfProtocol();
@@ -108,7 +114,10 @@ export class JournalFollower {
       for (;;) {
         const piece = await this.next();
         if (Array.isArray(piece)) throw notOfProtocol();
+        // As in Redis, the data stays as it is during `CLIENT PAUSE`.
+        while (pause.isOn) await platform.clock.sleep(PAUSE_POLL_MS, this.signal);
         await applier.push(piece);
+        if (!this.messages.isEmpty) this.publishDueMessages();
       }
     } catch (error) {
       // With no history to continue, the next connection asks for a full copy.
@@ -128,13 +137,31 @@ export class JournalFollower {
       const words = text.split(' ');
       if (words[0] === 'PING') this.state.primaryOffset = parseOffset(words[1]);
       else if (words[0] === 'GETACK') this.reportAt(parseOffset(words[1]));
+      else if (words[0] === 'MESSAGE') await this.receiveMessage(words);
       else return words;
     }
   }
 
-  private async bulk(length: number): Promise<Buffer> {
-    if (length > MAX_PIECE_BYTES) throw notOfProtocol();
+  private async bulk(length: number, maxBytes = MAX_PIECE_BYTES): Promise<Buffer> {
+    if (length > maxBytes) throw notOfProtocol();
     return (await this.socket.input.take(length + '\r\n'.length)).subarray(0, length);
+  }
+
+  private async receiveMessage([, offset, kind, channelLength]: string[]): Promise<void> {
+    const bytes = await this.bulk(parseOffset((await this.socket.line()).slice(1)), MAX_QUEUED_MESSAGE_BYTES);
+    const channelBytes = parseOffset(channelLength);
+    if ((kind !== 'channel' && kind !== 'shard') || channelBytes > bytes.length) throw notOfProtocol();
+    // The copy keeps a small message from holding on to all the bytes that it arrived with.
+    if (this.messages.hasRoomFor(bytes.length))
+      this.messages.add({ kind, body: Span.of(bytes).copy(), channelBytes, offset: parseOffset(offset) });
+    else this.host.replicas.counts.droppedMessages++;
+    this.publishDueMessages();
+  }
+
+  private publishDueMessages(): void {
+    const { offset } = this.host.store.engine.tiers.journal;
+    for (const { kind, body, channelBytes } of this.messages.takeThrough(offset))
+      this.host.publish(kind, body.slice(0, channelBytes), body.slice(channelBytes));
   }
 
   /** Reports each advance of the journal until it has reached this offset. */

@@ -1,6 +1,8 @@
 import type { Logger } from 'pino';
-import type { Address, Config, Platform } from '../../base/index.js';
+import type { Address, Config, Platform, Span } from '../../base/index.js';
 import type { ReplicatedChanges, Store } from '../../storage/index.js';
+import type { ChannelKind } from '../messaging/subscriptions.js';
+import type { ClientPause } from '../session/client-pause.js';
 import type { Replicas } from './replicas.js';
 
 /** What a replica's end of the link uses of its server. */
@@ -11,7 +13,17 @@ export interface LinkHost {
   /** This replica's own replicas. */
   readonly replicas: Replicas;
   readonly changes: ReplicatedChanges;
+  readonly pause: ClientPause;
+  /** Passes on a message that was published on the primary. */
+  readonly publish: (kind: ChannelKind, channel: Span, payload: Span) => void;
   readonly log: Logger;
+}
+
+/** The request with which a former primary makes its replica take over. See failover.ts. */
+export interface Handover {
+  readonly historyId: string;
+  /** `refusal` is null if the replica has become the primary. */
+  answered(refusal: string | null): void;
 }
 
 /** How a replica's link to its primary is doing. It outlasts each connection. */
@@ -24,6 +36,10 @@ export class LinkState {
   failure = '';
   /** How many bytes of the current full copy have arrived. */
   copiedBytes = 0;
+  /** Whether a full copy has been asked for in place of data that never came from this primary, and is not loaded yet. */
+  hasUnrelatedData = false;
+  /** Is sent first on each connection, until it has been answered. */
+  handover: Handover | null = null;
   /** These are the states that Redis shows in `ROLE`. `sync` is a full copy, and `connected` means that the link is up. */
   private current: 'connect' | 'connecting' | 'sync' | 'connected' = 'connect';
 
@@ -48,7 +64,8 @@ export class LinkState {
   enter(phase: LinkState['current']): void {
     this.current = phase;
     if (phase === 'sync') this.copiedBytes = 0;
-    if (phase === 'connected') [this.failure, this.mayDiscardData] = ['', false];
+    if (phase === 'connected')
+      [this.failure, this.mayDiscardData, this.hasUnrelatedData] = ['', false, false];
     this.onPhase();
   }
 }

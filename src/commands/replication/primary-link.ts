@@ -99,10 +99,19 @@ export class PrimaryLink {
     const settings = this.host.config.values;
     const { masteruser, masterauth, 'replica-announce-ip': host } = settings;
     if (masterauth !== '') checked(await socket.ask('AUTH', ...(masteruser ? [masteruser] : []), masterauth));
+    await this.handOver(socket);
     const port =
       settings['replica-announce-port'] || (this.tls !== null && settings['tls-port']) || settings.port;
     checked(await socket.ask('REPLCONF', 'listening-port', port));
     if (host !== '') checked(await socket.ask('REPLCONF', 'ip-address', host));
+  }
+
+  private async handOver(socket: PrimarySocket): Promise<void> {
+    const { handover } = this.state;
+    if (handover === null) return;
+    const line = await socket.ask('REPLCONF', 'failover', handover.historyId);
+    this.state.handover = null;
+    handover.answered(line.startsWith('+') ? null : fromByteText(line.slice(1)));
   }
 }
 

@@ -4,6 +4,7 @@
  *
  *     replica                              primary
  *
+ *     REPLCONF failover <history id>       +OK               Only after `FAILOVER`: it promotes the server that gets it.
  *     REPLCONF listening-port <port>       +OK
  *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
  *     PSYNC <history id> <offset>          +CONTINUE <offset> <id>@<start offset> ..., and then the journal from that
@@ -16,6 +17,8 @@
  *
  *     +PING <offset>      every second, with the primary's own offset
  *     +GETACK <offset>    asks for an ACK as soon as the replica has journalled that offset
+ *     +MESSAGE <offset> <channel|shard> <channel's length>
+ *                         and then a published message's channel and payload, in one bulk string
  *     -ERR <reason>       before it closes the link
  *
  * storage/journal/position.ts explains offsets and histories.

@@ -9,6 +9,7 @@ import {
   takeImageForReplica,
 } from '../../storage/index.js';
 import type { Session } from '../session/session.js';
+import { MAX_QUEUED_MESSAGE_BYTES, type PublishedMessage } from './messages.js';
 import { formatHistories } from './protocol.js';
 
 const FELL_BEHIND = 'the replica is further behind than the backlog that is kept for it';
@@ -37,6 +38,7 @@ export class Replica implements FeedSink {
     this.acknowledgedAt = clock.monotonicMs();
     // The feed's pieces bound this client's buffers.
     session.isEvictable = false;
+    session.type = 'replica';
   }
 
   /** Where others, such as Sentinel, can reach the replica. */
@@ -83,6 +85,22 @@ export class Replica implements FeedSink {
     reply.limit = Infinity;
     reply.simple(line);
     connection.flush();
+  }
+
+  /** Sends those messages for which the replica's buffer has room, and returns how many. */
+  sendMessages(messages: readonly PublishedMessage[]): number {
+    const { reply, connection } = this.session;
+    if (connection.isOver) return 0;
+    reply.limit = Infinity;
+    let sent = 0;
+    for (const { offset, kind, channelBytes, body } of messages) {
+      if (connection.bufferedOutputBytes + body.length > MAX_QUEUED_MESSAGE_BYTES) continue;
+      reply.simple(`MESSAGE ${offset} ${kind} ${channelBytes}`);
+      reply.bulk(body);
+      sent++;
+    }
+    connection.flush();
+    return sent;
   }
 
   /** Closes the link, and tells the replica why if its socket has room. */

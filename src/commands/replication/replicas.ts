@@ -5,6 +5,7 @@ import type { Session } from '../session/session.js';
 import { Replica } from './replica.js';
 
 const MAX_REPLICAS = 64;
+const NO_COUNTS = { fullSyncs: 0, partialSyncs: 0, refusedSyncs: 0, droppedMessages: 0 };
 
 /** The replicas that follow this server. */
 export class Replicas {
@@ -12,7 +13,7 @@ export class Replicas {
   /** Fires when a replica reports its offsets, or leaves. */
   readonly changed = new Signal();
   /** The counts of `INFO stats`. */
-  readonly syncs = { full: 0, partial: 0, refusedPartial: 0 };
+  counts = { ...NO_COUNTS };
   /** When this server last had a replica, or became a primary. */
   private neededBacklogAt: number;
 
@@ -99,6 +100,10 @@ export class Replicas {
     timer.cancel();
   }
 
+  resetStatistics(): void {
+    this.counts = { ...NO_COUNTS };
+  }
+
   /** Call once for each heartbeat. */
   tick(): void {
     const { replication, engine } = this.store;
@@ -123,12 +128,12 @@ export class Replicas {
     // A replica's own connection must not be written to while its command runs.
     await this.clock.nextTurn();
     if (historyId === null) {
-      this.syncs.full++;
+      this.counts.fullSyncs++;
       await replica.sendCopy();
       return;
     }
     const followsCopy = replica.state === 'send_bulk';
-    if (!(await replica.catchUpFrom(historyId, offset))) this.syncs.refusedPartial++;
-    else if (!followsCopy) this.syncs.partial++;
+    if (!(await replica.catchUpFrom(historyId, offset))) this.counts.refusedSyncs++;
+    else if (!followsCopy) this.counts.partialSyncs++;
   }
 }

@@ -3,28 +3,35 @@ import {
   type Address,
   type Config,
   formatAddress,
-  type Platform,
+  type Span,
+  ReplyError,
   Signal,
   type Timer,
   type TlsClient,
 } from '../../base/index.js';
-import { LOADING, type Store } from '../../storage/index.js';
+import { LOADING } from '../../storage/index.js';
 import type { Features } from '../../tables/index.js';
+import type { Broker } from '../messaging/broker.js';
+import type { ChannelKind } from '../messaging/subscriptions.js';
 import type { Session } from '../session/session.js';
-import { type LinkHost, LinkState } from './link-state.js';
+import { Failover, type FailoverHost } from './failover.js';
+import { type Handover, type LinkHost, LinkState } from './link-state.js';
+import { MessageSender } from './message-sender.js';
 import { PrimaryLink } from './primary-link.js';
+import { type SessionHost, sessionOfPrimary } from './primary-session.js';
 import { HEARTBEAT_MS } from './protocol.js';
 import { Replicas } from './replicas.js';
 import { replicatedChanges } from './replicated-changes.js';
 import { WriteWaits } from './write-waits.js';
 
 const MASTER_DOWN = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+/** The highest number that Sentinel reads as a priority. */
+const LAST_PRIORITY = 2 ** 31 - 1;
 
-interface ReplicationHost {
+interface ReplicationHost extends FailoverHost, SessionHost {
   readonly config: Config;
-  readonly store: Store;
   readonly features: Features;
-  readonly platform: Platform;
+  readonly broker: Broker;
   readonly sessions: ReadonlySet<Session>;
 }
 
@@ -32,13 +39,23 @@ interface ReplicationHost {
 export class Replication {
   readonly replicas: Replicas;
   readonly waits: WriteWaits;
+  readonly failover: Failover;
   /** Null on a primary. */
   link: PrimaryLink | null = null;
   /** Fires when the server has become a primary or a replica, or has been given another primary. */
   readonly roleChanged = new Signal();
   /** Fires when the link has entered another phase. */
   readonly linkChanged = new Signal();
+  /** Stands for the link among the server's clients. Null unless the link is up. */
+  primarySession: Session | null = null;
   private readonly linkHost: LinkHost;
+  private readonly messages: MessageSender;
+  /** Whether the offset may count writes that the primary lacks, or belong to data that is being replaced. */
+  private isOffsetDoubtful = false;
+  /** A change of role that was asked for while a full copy was loading, and is made when that has ended. */
+  private deferredChange: (() => void) | null = null;
+  /** The history of the primary that last handed over to this server. */
+  private succeededHistoryId: string | null = null;
   /** Resolves when the last link has ended. */
   private linkEnded = Promise.resolve();
   private ticker: Timer | undefined;
@@ -48,9 +65,16 @@ export class Replication {
     private readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
-    const { config, store, features, platform } = host;
+    const { config, store, features, platform, pause } = host;
     this.replicas = new Replicas(store, platform.clock, log);
     this.waits = new WriteWaits(this.replicas, store.engine.tiers.journal, platform.clock);
+    this.messages = new MessageSender(this.replicas, store.engine);
+    const roles = {
+      replicas: this.replicas,
+      demote: this.demote.bind(this),
+      promote: this.promote.bind(this),
+    };
+    this.failover = new Failover(host, roles, log);
     config.onChange(() => {
       this.replicas.checkEnough();
     });
@@ -60,7 +84,8 @@ export class Replication {
       return Promise.resolve();
     });
     const changes = replicatedChanges(store.engine.keyspace, features, log);
-    this.linkHost = { config, store, platform, replicas: this.replicas, changes, log };
+    const publish = this.publish.bind(this);
+    this.linkHost = { config, store, platform, pause, replicas: this.replicas, changes, publish, log };
   }
 
   /** Whether this is a replica that has no copy of a primary's data yet, or is replacing its copy. */
@@ -77,6 +102,30 @@ export class Replication {
     return isStale && !this.host.config.values['replica-serve-stale-data'] ? MASTER_DOWN : null;
   }
 
+  /** Whether a full copy could not be loaded, which only a restart can mend. */
+  get hasFailedToLoad(): boolean {
+    return this.host.store.engine.keyspace.isLoading && this.link?.state.phase === 'connect';
+  }
+
+  /**
+   * The priority that Sentinel is told. Sentinel promotes the replica with the lowest number other than 0, and among equals
+   * the one with the highest offset. So a replica whose offset is doubtful goes last, and is promoted only if no other
+   * can be. One with none of its primary's data is never promoted.
+   */
+  get priority(): number {
+    const { store, config } = this.host;
+    const priority = config.values['replica-priority'];
+    const lacksData = !store.engine.tiers.journal.isReplicated || this.link?.state.hasUnrelatedData === true;
+    if (priority === 0 || lacksData || this.hasFailedToLoad) return 0;
+    return this.isOffsetDoubtful ? LAST_PRIORITY : priority;
+  }
+
+  /** Sends a message to this server's subscribers and to its replicas. Returns how many subscribers got it here. */
+  publish(kind: ChannelKind, channel: Span, payload: Span): number {
+    this.messages.add(kind, channel, payload);
+    return this.host.broker.publish(kind, channel, payload);
+  }
+
   /** Call once the server is listening, because a replica tells its primary its port. */
   start(): void {
     const { config, platform } = this.host;
@@ -90,41 +139,89 @@ export class Replication {
   follow(primary: Address): boolean {
     const state = this.link?.state;
     const isSame = state !== undefined && formatAddress(state.primary) === formatAddress(primary);
-    if (isSame && state.phase !== 'connect' && state.failure === '') return false;
-    this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
-    for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
-    this.host.store.replication.becomeReplica();
-    this.host.config.change({ replicaof: primary });
-    this.connect(primary, /* mayDiscardData */ true);
-    this.roleChanged.fire();
+    const isLinking = isSame && state.phase !== 'connect' && state.failure === '';
+    if (!isLinking || this.deferredChange !== null) this.demote(primary, null);
     return !isSame;
   }
 
-  /** Makes this server a primary, with the data that it has. The store must not be loading. */
+  /** Makes this server a primary, with the data that it has. */
   promote(): void {
     if (this.link === null) return;
-    this.log.warn('Becoming a primary');
-    this.link.stop();
-    this.link = null;
-    this.replicas.dropAll('their primary has begun a new history');
-    this.host.store.replication.becomePrimary();
-    this.host.config.change({ replicaof: null });
-    this.roleChanged.fire();
+    this.changeRole(null, () => {
+      this.log.warn('Becoming a primary');
+      this.link = this.primarySession = null;
+      this.replicas.dropAll('their primary has begun a new history');
+      this.host.store.replication.becomePrimary();
+    });
   }
 
-  /** Call when no more commands will run. As in Redis, the replicas get up to `shutdown-timeout` to catch up. */
-  async close(): Promise<void> {
+  /** Answers a primary's `FAILOVER`. The request may be a repeat, if the first answer was lost. */
+  takeOver(historyId: string): void {
+    const { keyspace, tiers } = this.host.store.engine;
+    if (this.link === null && historyId === this.succeededHistoryId) return;
+    if (this.link === null) throw new ReplyError('ERR this server is a primary already');
+    if (keyspace.isLoading) throw new ReplyError(LOADING);
+    if (tiers.journal.histories.at(-1)?.id !== historyId || this.failover.isUnderWay)
+      throw new ReplyError("ERR this server is not a replica of the sender's data");
+    this.succeededHistoryId = historyId;
+    this.promote();
+  }
+
+  /** Call when no more commands will run. As in Redis, unless it `isUrgent`, the replicas get up to `shutdown-timeout` to catch up. */
+  async close({ isUrgent = false }): Promise<void> {
+    this.deferredChange = null;
     this.link?.stop();
     await this.linkEnded;
-    await this.replicas.awaitUpToDate(this.host.config.values['shutdown-timeout'] * 1000);
+    await this.replicas.awaitUpToDate(isUrgent ? 0 : this.host.config.values['shutdown-timeout'] * 1000);
     this.ticker?.cancel();
     this.replicas.dropAll('their primary is shutting down');
   }
 
-  private connect(primary: Address, mayDiscardData: boolean): void {
+  private demote(primary: Address, handover: Handover | null): void {
+    this.changeRole(primary, () => {
+      this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
+      for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
+      this.isOffsetDoubtful ||= this.link === null;
+      this.host.store.replication.becomeReplica();
+      this.connect(primary, /* mayDiscardData */ true).handover = handover;
+    });
+  }
+
+  /**
+   * The loading of a full copy cannot be stopped, so the change then waits for its end. Refusing the change would stall
+   * Sentinel, which sends it once. The setting changes at once, because Sentinel's `CONFIG REWRITE` comes next.
+   */
+  private changeRole(primary: Address | null, change: () => void): void {
+    const { keyspace } = this.host.store.engine;
+    this.host.config.change({ replicaof: primary });
     this.link?.stop();
-    const state = new LinkState(primary, mayDiscardData, this.linkChanged.fire.bind(this.linkChanged));
+    this.deferredChange = change;
+    const apply = (): void => {
+      if (this.deferredChange !== change || keyspace.isLoading) return;
+      this.deferredChange = null;
+      change();
+      this.roleChanged.fire();
+    };
+    if (keyspace.isLoading) void this.linkEnded.then(apply);
+    else apply();
+  }
+
+  private connect(primary: Address, mayDiscardData: boolean): LinkState {
+    const state = new LinkState(primary, mayDiscardData, this.notePhase.bind(this));
+    state.hasUnrelatedData = this.link?.state.hasUnrelatedData ?? false;
     this.link = new PrimaryLink(this.linkHost, state, this.tls, this.linkEnded);
     this.linkEnded = this.link.ended;
+    this.primarySession = null;
+    return state;
+  }
+
+  private notePhase(): void {
+    const { link } = this;
+    const phase = link?.state.phase;
+    if (phase === 'sync' || phase === 'connected') this.isOffsetDoubtful = phase === 'sync';
+    this.primarySession = link?.state.isUp
+      ? (this.primarySession ?? sessionOfPrimary(link, this.host))
+      : null;
+    this.linkChanged.fire();
   }
 }

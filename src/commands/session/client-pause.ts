@@ -1,8 +1,10 @@
 import type { Clock } from '../../base/index.js';
 import { Deadline } from '../blocking/deadline.js';
 
-/** The state of `CLIENT PAUSE`. */
+/** The state of `CLIENT PAUSE`, and of the pause of writes during `FAILOVER`. Neither can end the other. */
 export class ClientPause {
+  isOn = false;
+  private isFailingOver = false;
   /** How to retry the paused command of each client, by the client's id. */
   private readonly paused = new Map<number, () => void>();
   private scope: 'none' | 'write' | 'all' = 'none';
@@ -14,10 +16,6 @@ export class ClientPause {
     private readonly clock: Clock,
     private readonly upkeep: { isExpiryPaused: boolean },
   ) {}
-
-  get isOn(): boolean {
-    return this.scope !== 'none';
-  }
 
   /** Whether a command of this kind must wait for the pause to end. */
   holds(isWrite: boolean): boolean {
@@ -42,7 +40,7 @@ export class ClientPause {
     if (this.scope !== 'all') this.scope = scope;
     const now = this.clock.monotonicMs();
     this.endsAt = Math.max(this.endsAt, now + durationMs);
-    this.upkeep.isExpiryPaused = true;
+    this.isOn = this.upkeep.isExpiryPaused = true;
     this.deadline?.cancel();
     if (this.endsAt > now) this.deadline = new Deadline(this.clock, this.endsAt - now, this.end.bind(this));
     else this.end();
@@ -50,9 +48,22 @@ export class ClientPause {
 
   end(): void {
     this.deadline?.cancel();
-    this.upkeep.isExpiryPaused = false;
     this.scope = 'none';
     this.endsAt = 0;
+    this.release();
+  }
+
+  beginFailover(): void {
+    this.isFailingOver = this.isOn = this.upkeep.isExpiryPaused = true;
+  }
+
+  endFailover(): void {
+    this.isFailingOver = false;
+    this.release();
+  }
+
+  private release(): void {
+    this.isOn = this.upkeep.isExpiryPaused = this.scope !== 'none' || this.isFailingOver;
     // Retry later: a command may be running now, and a command must never resume another connection.
     this.clock.onNextTurn(() => {
       for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();

@@ -53,6 +53,10 @@ export class Session<Queued extends Command = Command> {
   libraryVersion = '';
   /** Set by `CLIENT CAPA redirect`: the client can follow a replica's redirection to its primary. */
   followsRedirects = false;
+  /** Set by `READONLY`: such a client is redirected only when it writes. */
+  readsFromReplicas = false;
+  /** What is at the other end of the connection. */
+  type: 'client' | 'replica' | 'primary' = 'client';
   transaction: Transaction<Queued> | null = null;
   readonly watches: Watch[] = [];
   /** The approximate memory that `watches` takes. */

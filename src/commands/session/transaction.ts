@@ -12,6 +12,8 @@ export class Transaction<Queued extends Command = Command> {
   /** A command was refused while being queued, so `EXEC` must refuse them all. */
   isDoomed = false;
   isWrite = false;
+  /** Like `isWrite`, but scripts do not count. */
+  alwaysWrites = false;
   mayAddData = false;
   /** Whether a command may have to wait half way through the transaction, as a script may. */
   maySuspend = false;
@@ -58,6 +60,7 @@ export class Transaction<Queued extends Command = Command> {
     this.commands.push(command);
     this.argumentCount += request.count;
     this.isWrite ||= isWrite;
+    this.alwaysWrites ||= command.alwaysWrites;
     this.maySuspend ||= command.runsScript || command.row.waitsInTransaction === true;
     this.mayAddData ||= command.mayAddData;
   }

@@ -51,6 +51,11 @@ export class StoreReplication {
     this.store.engine.keyspace.isReplica = true;
   }
 
+  /** Undoes `becomeReplica` on a primary that has followed nobody since, and so may go on with its history. */
+  resumeAsPrimary(): void {
+    this.store.engine.keyspace.isReplica = false;
+  }
+
   /** On a primary, makes the journal count its offset and keep a backlog, if it does not yet. */
   beginHistory(): void {
     const id = this.platform.random.bytes(HISTORY_ID_BYTES).toString('hex');

@@ -74,7 +74,7 @@ const OTHERS =
   client|unpause client|unblock client|no-evict client|tiles client|tracking client|caching client|getredir client|trackinginfo flushdb flushall swapdb time
   save shutdown backup|abort config|set config|resetstat config|rewrite acl|setuser acl|getuser acl|deluser acl|users acl|list acl|load acl|save
   acl|whoami acl|cat acl|genpass acl|dryrun command command|count command|info command|docs command|list command|getkeys
-  replicaof slaveof role replconf psync sync wait waitaof
+  replicaof slaveof role replconf psync sync wait waitaof failover
   client|capa readonly readwrite asking cluster|slots cluster|shards cluster|nodes cluster|info cluster|myid cluster|myshardid
   cluster|links cluster|replicas cluster|slaves cluster|keyslot
   cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|cancelslotmigrations cluster|count-failure-reports

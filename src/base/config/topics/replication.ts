@@ -11,11 +11,13 @@ export const REPLICATION = {
   },
   masteruser: {
     type: userName,
+    alias: 'primaryuser',
     changeable: true,
     doc: 'The user name that a replica gives to its primary, if not the default user.',
   },
   masterauth: {
     type: password,
+    alias: 'primaryauth',
     changeable: true,
     secret: true,
     doc: 'The password that a replica gives to its primary.',
