@@ -108,7 +108,10 @@ export class Sentinels {
       (list as never[]).filter((entry) => isHealthy(fieldsOf(entry))).length;
     const isReady = async (server: Server): Promise<boolean> =>
       fieldsOf(await this.ask(server, 'MASTER', name)).flags === 'master' &&
-      countHealthy(await this.ask(server, 'SENTINELS', name), ({ flags }) => flags === 'sentinel') >=
+      countHealthy(
+        await this.ask(server, 'SENTINELS', name),
+        ({ flags }) => !/s_down|disconnected/.test(String(flags)),
+      ) >=
         this.#awake.length - 1 &&
       countHealthy(
         await this.ask(server, 'REPLICAS', name),

@@ -14,8 +14,6 @@ const BACKEND_TLS_DETAILS = [
   'backend-tls-server-name',
 ] as const;
 
-const MAX_SENTINELS = 16;
-
 /** Finds settings that are valid separately but cannot be combined. */
 export function findConflict(settings: Readonly<Settings>): Objection | null {
   const isSet = (name: SettingName): boolean => settings[name] !== '';
@@ -57,8 +55,6 @@ function findSentinelConflict({
 }: Readonly<Settings>): Objection | null {
   const name = 'backend-sentinels';
   if (sentinels.length === 0) return null;
-  if (sentinels.length > MAX_SENTINELS)
-    return { name, reason: `${name} must have at most ${MAX_SENTINELS} entries` };
   if (backends.length === 0) return { name, reason: `${name} needs backends, each as host:port=name` };
   const unfit = backends.find(({ host, alias }) => alias === null || isSocketPath(host));
   if (unfit === undefined) return null;

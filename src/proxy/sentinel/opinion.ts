@@ -34,7 +34,8 @@ export function readOpinion([state, address, replicas]: readonly Reply[], askedA
   const primary = toAddress(host, port);
   const epoch = Number(fields.get('config-epoch'));
   if (primary === null || !(epoch >= 0)) return null;
-  const flags = flagsOf(fields);
+  // The flags of an unfinished failover describe the old primary.
+  const flags = fields.get('ip') === host && fields.get('port') === port ? flagsOf(fields) : [];
   return {
     askedAt,
     primary,
