@@ -47,7 +47,7 @@ export async function startShards(
   // A Sentinel that misses a replica at its first look takes another only ten seconds later.
   for (const port of newReplicas)
     await supervisor.until(async () =>
-      /master_link_status:up/.test(String(await ask(port, password, ['INFO', 'replication']))),
+      ((await ask(port, password, ['INFO', 'replication'])) as string).includes('master_link_status:up'),
     );
 
   await supervisor.start(sentinels.map(({ port }) => sentinelService(program, port, settings)));

@@ -132,6 +132,24 @@ await t.test('the folder remembers the primary', async (t) => {
   );
 });
 
+await t.test('a proxy that starts without Sentinels trusts only what the servers confirm', async (t) => {
+  // An ordinary server answers as no Sentinel would, so the start does not wait for a timeout.
+  const settings = { 'backend-sentinels': a.address, 'max-staleness': 600_000 };
+  await separate();
+  await follow(a, b);
+  const { client: fresh } = await arrange(t, [], settings);
+  t.equal(await fresh.call('GET', 'key'), 'b', 'the listed server leads to its primary');
+
+  await separate();
+  const dir = temporaryFolder();
+  const known = { name: 'shard', listedAt: a.address, address: a.address, epoch: 1, replicas: [b.address] };
+  writeFileSync(join(dir, 'primaries.json'), JSON.stringify({ format: 1, primaries: [known] }));
+  await configure(b.client, { requirepass: 'unknown to the proxy' });
+  t.teardown(() => configure(b.client, { requirepass: '' }));
+  const { client } = await arrange(t, [], { ...settings, dir });
+  t.match(plain(await client.call('GET', 'key')), /^UNAVAILABLE .*neither the Sentinels nor its replicas/);
+});
+
 await t.test('a key leaves its former owner only once the replicas of the new one have it', async (t) => {
   await separate();
   const dir = temporaryFolder();

@@ -72,10 +72,7 @@ export class SentinelGroup implements ShardListener {
     }
     if (added.length === 0) return;
     await Promise.all(this.members.map((sentinel) => sentinel.poll()));
-    // Only a backend that has been tried can turn out to be a replica, which `probe` then follows to its primary.
-    await Promise.all(added.map(({ backend }) => backend.isReachable()));
-    await Promise.all(added.map((shard) => shard.probe()));
-    for (const shard of added) shard.startServing();
+    await Promise.all(added.map((shard) => shard.start()));
     await this.save();
   }
 

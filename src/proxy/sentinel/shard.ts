@@ -45,7 +45,7 @@ export class Shard {
   private readonly probes: RoleProbes;
   private replicas: readonly ReportedReplica[] = [];
   /** The times below are on the monotonic clock. */
-  private vouchedAt: number;
+  private vouchedAt = -Infinity;
   private majorityAt = -Infinity;
   private lowerEpochSince = Infinity;
   /** A replica that was found to be a primary, and when. */
@@ -60,7 +60,6 @@ export class Shard {
     private readonly listener: ShardListener,
   ) {
     this.probes = new RoleProbes(backend.context);
-    this.vouchedAt = this.now;
     backend.sentinelReport = EMPTY_REPORT;
   }
 
@@ -82,7 +81,14 @@ export class Shard {
     this.backend.sentinelReport = { ...EMPTY_REPORT, replicas: this.replicas };
   }
 
-  startServing(): void {
+  /** Call once the Sentinels have been polled. Ends the first search for the primary. */
+  async start(): Promise<void> {
+    const { backend } = this;
+    // Only a backend that has been tried can turn out to be a replica, which `probe` then follows to its primary.
+    await backend.isReachable();
+    const tried = backend.address;
+    await this.probe();
+    if (backend.address !== tried) await this.probe();
     this.isServing = true;
     this.updateSuspension({ mayExpire: true });
   }
@@ -160,7 +166,8 @@ export class Shard {
     this.replicas = this.replicas.filter(({ address }) => !isSameAddress(address, primary));
     this.rival = null;
     this.majorityAt = -Infinity;
-    this.vouchedAt = this.now;
+    // A failover starts a new lease. At the proxy's start, the news may be old, so somebody must vouch first.
+    this.vouchedAt = this.isServing ? this.now : -Infinity;
     backend.sentinelReport = { ...EMPTY_REPORT, replicas: this.replicas };
     backend.moveTo(primary);
     this.listener.distrust(backend);

@@ -83,17 +83,17 @@ function sentinelMetrics({ members, shards }: SentinelGroup): Family[] {
     counter(
       'backend_failovers',
       'Times that the proxy followed a backend to a new primary.',
-      followed.map(({ backend, failovers }): Series<number> => [{ backend: backend.name }, failovers]),
+      followed.map(({ backend, failovers }): Series => [{ backend: backend.name }, failovers]),
     ),
     gauge(
       'backend_sentinels',
       'Sentinels that name the same primary for a backend as the proxy uses.',
-      followed.map(({ backend, votes }): Series<number> => [{ backend: backend.name }, votes]),
+      followed.map(({ backend, votes }): Series => [{ backend: backend.name }, votes]),
     ),
     gauge(
       'sentinel_up',
       'Whether a Sentinel answers the proxy.',
-      members.map(({ name, problem }): Series<number> => [{ sentinel: name }, Number(problem === null)]),
+      members.map(({ name, problem }): Series => [{ sentinel: name }, Number(problem === null)]),
     ),
   ];
 }
