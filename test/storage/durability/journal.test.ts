@@ -41,9 +41,9 @@ await t.test('every cut, and every damaged byte, of a small segment', async (t) 
   const replay = async (bytes: Buffer) => {
     writeFileSync(path, bytes);
     let edits = 0;
-    for await (const entries of (await Segments.inFolder(folder.journalPath, folder.seed, SYSTEM.files)).read(
-      log,
-    ))
+    const segments = new Segments(folder.journalPath, folder.seed, SYSTEM.files);
+    await segments.load(null);
+    for await (const entries of segments.read(log))
       edits += entries.filter(({ type }) => type === 'edit').length;
     return `${edits} edits in ${statSync(path).size} bytes`;
   };
