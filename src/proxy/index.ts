@@ -47,7 +47,7 @@ export {
 export { hasPool, NEAR_CACHE_FOLDER, Pool, storeDirOf } from './pool.js';
 export { RemoteWait } from './remote-wait.js';
 export { RemoteWatch, WatchLost } from './remote-watch.js';
-export { PRIMARY_FIRST, type ReplicaReport } from './replicas/replica-reads.js';
+export { isDefiniteAnswer, PRIMARY_FIRST, type ReplicaReport } from './replicas/replica-reads.js';
 export { RingManager, type Step } from './ring/ring-manager.js';
 export { firstRingState, layoutOf, loadRingState, nodesInUse, RING_FILE } from './ring/ring-state.js';
 export { Ring } from './ring/ring.js';

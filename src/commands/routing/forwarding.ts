@@ -22,6 +22,7 @@ import { passing, InFlightCommand } from './in-flight-command.js';
 import { beginWrites, crossSlot, noteSent, translationOf } from './plan.js';
 import { lastWriteFor, mayUseReplicas } from './replica-use.js';
 import type { Answer, Merge, Translation } from './route.js';
+import { SpreadRead } from './spread-read.js';
 
 /** Some of a command's keys, which go to a backend together. */
 interface Subrequest {
@@ -40,11 +41,14 @@ export function forward(call: Call, indexes: readonly number[], pool: Pool, mayU
   const { translate, as: name } = call.command.route;
   // A write to a table with a default lifetime may need a second command to set that lifetime.
   const isPlain = translate === null && !(call.command.isWrite && call.keyspace.tables.hasLifetimes);
-  const isOnlyForOwner = copy === null && !pool.topology.redirects && !mayUseReplicas(call, home, pool);
-  if (subrequests.length === 1 && home !== null && isOnlyForOwner && isPlain) {
+  const isDirect =
+    subrequests.length === 1 && home !== null && copy === null && isPlain && !pool.topology.redirects;
+  if (isDirect && !mayUseReplicas(call, home, pool)) {
     // The fast path: the request and the reply pass through with no promise created and nothing decoded.
     const link = home.link(call.reply.protocol);
     link.forward(call.request, name, new InFlightCommand(call, pool, beginWrites(call, indexes, pool, home)));
+  } else if (isDirect && home.isUp) {
+    new SpreadRead(call, indexes, home, pool).send();
   } else {
     forwardInSteps(call, indexes, subrequests, pool);
   }
@@ -84,8 +88,7 @@ function splitByBackend(
 }
 
 /**
- * The slow path, for a command that is split, translated, redirected, read from a copy or a replica, or given a default
- * lifetime.
+ * The slow path, for a command that is split, translated, redirected, read from a copy, or given a default lifetime.
  */
 function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Subrequest[], pool: Pool): void {
   const { command, session, reply } = call;
@@ -100,12 +103,9 @@ function forwardInSteps(call: Call, indexes: readonly number[], subrequests: Sub
   });
   const indexesOf = ({ ranks }: Subrequest): number[] => ranks.map((rank) => indexes[rank]);
   const lifetimes = subrequests.map((subrequest) => defaultLifetimes(call, indexesOf(subrequest), words));
-  const lastWrites = subrequests.map((subrequest) => {
-    const { home } = subrequest;
-    return home !== null && mayUseReplicas(call, home, pool)
-      ? lastWriteFor(call, indexesOf(subrequest), home, pool)
-      : null;
-  });
+  const lastWrites = subrequests.map((subrequest) =>
+    mayUseReplicas(call, subrequest.home, pool) ? lastWriteFor(call, indexesOf(subrequest), pool) : null,
+  );
   for (const [index, { ranks, home, copy }] of subrequests.entries()) {
     // While a slot migrates, a cluster answers `TRYAGAIN` to a command with several keys, and a translated command may
     // add a key: the hash in which the proxy notes a record's cost and event time. A script may also need a second

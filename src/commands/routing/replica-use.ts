@@ -19,20 +19,12 @@ export function mayUseReplicas(
 }
 
 /** The time of the last write that a replica must have, to answer for the keys at these positions. */
-export function lastWriteFor(
-  call: Call,
-  indexes: readonly number[],
-  owner: Backend,
-  { replicaReads }: Pool,
-): number {
+export function lastWriteFor(call: Call, indexes: readonly number[], { replicaReads }: Pool): number {
   const { command, session } = call;
   const prefersOwner = command.route.replicas === 'fallback' || command.runsScript || command.inspectsKeys;
   // A tracking client would keep a lagging replica's value for good, if the key's invalidation had come first.
   if (prefersOwner || session.tracking !== null || followsScript(call, indexes)) return PRIMARY_FIRST;
-  return indexes.reduce(
-    (last, index) => Math.max(last, replicaReads.writtenAt(call.key(index).hash, owner)),
-    0,
-  );
+  return indexes.reduce((last, index) => Math.max(last, replicaReads.writtenAt(call.key(index).hash)), 0);
 }
 
 /** Whether the client's own scripts may have changed one of the keys since a copy or a replica was last current. */

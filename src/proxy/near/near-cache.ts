@@ -290,7 +290,8 @@ export class NearCache implements FeedListener {
    * short-lived copy of its input, and a warm start wants copies that last.
    */
   private sourceFor(hash: number, { backend, link }: Feed, { isClient }: Reader): FetchSource | null {
-    const replica = isClient ? this.replicaReads.choose(hash, backend) : null;
+    const { replicaReads } = this;
+    const replica = isClient ? replicaReads.choose(backend, replicaReads.writtenAt(hash)) : null;
     if (replica !== null)
       return { backend: replica.backend, link: replica.beginRead(2), currentAt: replica.currentAt };
     return link !== null && backend.isUp ? { backend, link, currentAt: null } : null;

@@ -49,9 +49,8 @@ export interface ReplicaReport {
 export class ReplicaReads {
   /** Empty unless `backend-reads` is `replicas`. */
   readonly sets = new PerBackend((primary) => new ReplicaSet(primary));
-  /** When a write was last answered, on the monotonic clock: by bucket of key hashes, and for all keys of a backend. */
+  /** By bucket of key hashes, when a write was last answered, on the monotonic clock. */
   private readonly writtenAtByHash = new Float64Array(BUCKETS);
-  private readonly writtenAtByBackend = new WeakMap<Backend, number>();
   private placement: string;
 
   constructor(
@@ -91,19 +90,17 @@ export class ReplicaReads {
 
   /** Like `noteWrite`, for a write that may have changed any key of the backend. */
   noteWriteTo(owner: Backend): void {
-    this.writtenAtByBackend.set(owner, this.context.clock.monotonicMs());
+    this.sets.get(owner)?.noteWrite();
   }
 
   /** When this proxy last wrote the key with this hash. While a write is in flight, reads follow it to the primary. */
-  writtenAt(hash: number, owner: Backend): number {
-    if (this.writes.has(hash)) return PRIMARY_FIRST;
-    return Math.max(this.writtenAtByHash[hash & (BUCKETS - 1)], this.writtenAtByBackend.get(owner) ?? 0);
+  writtenAt(hash: number): number {
+    return this.writes.has(hash) ? PRIMARY_FIRST : this.writtenAtByHash[hash & (BUCKETS - 1)];
   }
 
-  /** Picks the server for one attempt to read a key. Null means the owner. */
-  choose(hash: number, owner: Backend): Replica | null {
-    if (!this.hasReplicas(owner)) return null;
-    return this.pick(this.sets.get(owner)?.eligible(this.writtenAt(hash, owner)) ?? [], owner.isUp);
+  /** Picks the server for one attempt at a read that must see every write up to `writtenAt`. Null means the owner. */
+  choose(owner: Backend, writtenAt: number): Replica | null {
+    return this.isOn ? this.pick(this.sets.get(owner)?.eligible(writtenAt) ?? [], owner.isUp) : null;
   }
 
   /**
@@ -124,7 +121,7 @@ export class ReplicaReads {
       if (replica !== null) {
         tried.add(replica);
         const replies = await readReplica(replica, operation);
-        if (replies?.every(isAnswer)) return replies;
+        if (replies?.every(isDefiniteAnswer)) return replies;
         refusal = replies ?? refusal;
         continue;
       }
@@ -197,6 +194,6 @@ function readReplica(replica: Replica, operation: Operation): Promise<Reply[] | 
 }
 
 /** Whether every server with the same data would have replied alike. */
-function isAnswer(reply: Reply): boolean {
+export function isDefiniteAnswer(reply: Reply): boolean {
   return !reply.isError || isWrongType(reply.text());
 }

@@ -43,6 +43,8 @@ export class ReplicaSet {
   private stoppedAt = -Infinity;
   /** The primary's `moves` and address when the samples were taken. */
   private sampled: Pick<Backend, 'moves' | 'address'>;
+  /** When the proxy last made a write that may have changed any key. */
+  private wholeWrittenAt = -Infinity;
   private hasUnknownReplicas = false;
   private checkedAt = -Infinity;
   private isAskingPrimary = false;
@@ -57,10 +59,16 @@ export class ReplicaSet {
   /** The replicas that are fresh, and that have every write which was acknowledged by `writtenAt`. */
   eligible(writtenAt: number): Replica[] {
     this.forgetDeposedPrimary();
+    const since = Math.max(writtenAt, this.wholeWrittenAt);
     const oldest = this.now - this.maxStalenessMs;
     return this.replicas.filter(
-      ({ currentAt, backend }) => currentAt > writtenAt && currentAt >= oldest && backend.isUp,
+      ({ currentAt, backend }) => currentAt > since && currentAt >= oldest && backend.isUp,
     );
+  }
+
+  /** Keeps all reads from each replica until it is known to have every write up to now. */
+  noteWrite(): void {
+    this.wholeWrittenAt = this.now;
   }
 
   /** Whether some replica was fresh at any time in the last `withinMs`. */
@@ -77,8 +85,9 @@ export class ReplicaSet {
 
   statusOf(replica: Replica): ReplicaStatus {
     const { state, backend } = replica;
+    this.forgetDeposedPrimary();
     if (state === null || !backend.isUp) return 'down';
-    if (this.eligible(-Infinity).includes(replica)) return 'fresh';
+    if (this.isFresh(replica)) return 'fresh';
     if (state.isTakingFullCopy) return 'copying';
     if (!this.answersAlike(replica)) return 'different';
     return state.historyId === this.samples.at(-1)?.historyId ? 'stale' : 'unrelated';
@@ -125,6 +134,10 @@ export class ReplicaSet {
   private get reportedDownAt(): number {
     const report = this.primary.sentinelReport;
     return report?.isDown ? report.askedAt : -Infinity;
+  }
+
+  private isFresh({ currentAt }: Replica): boolean {
+    return this.now - currentAt <= this.maxStalenessMs;
   }
 
   /** A primary that is replaced or suspended may have been deposed some time before, so its samples prove nothing. */
