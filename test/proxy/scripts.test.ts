@@ -132,11 +132,37 @@ await t.test('a script needs every key and command', async (t) => {
     const replies = await client.pipeline([['AUTH', 'app', 'x'], script, ['AUTH', 'default', 'x']]);
     return plain(replies[1]);
   };
-  for (const rules of ['~* +@all -@scripting', '~* &* +@all -@dangerous', '~key &* +@all']) {
+  for (const rules of [
+    '~* +@all -@scripting',
+    '~* &* +@all -@dangerous',
+    '~* +@all -@admin',
+    '~key &* +@all',
+  ]) {
     t.match(await runAs(rules), /^NOPERM .* 'eval' command: a proxy .* '~\* \+@all'$/, rules);
     t.match(await client.call('ACL', 'DRYRUN', 'app', ...script), /'eval' command: a proxy/);
   }
   t.equal(await runAs('~* +@all'), 0, 'as in release 0.1.0');
+  t.equal(await client.call('ACL', 'DRYRUN', 'app', 'ACL', 'SETUSER', 'app', '&*'), 'OK', 'it gains nothing');
+});
+
+await t.test("a script is held to backend-user's channels", NEEDS_ACL, async (t) => {
+  await old.client.call(
+    'ACL',
+    'SETUSER',
+    'proxy',
+    'reset',
+    'on',
+    'nopass',
+    '~*',
+    '+@all',
+    'resetchannels',
+    '&news',
+  );
+  const { client } = await startProxy(t, { 'backend-user': 'proxy' });
+  const publish = (channel: string) =>
+    client.call('EVAL', "return redis.call('publish', ARGV[1], 1)", 1, 'key', channel);
+  t.equal(await publish('news'), 0);
+  t.match(plain(await publish('secrets')), /channel/);
 });
 
 await t.test('a runaway script can be stopped', NEEDS_BUSY, async (t) => {

@@ -96,7 +96,8 @@ function denialBy(selector: Selector, attempt: Attempt, tables: Tables): Denial 
 /**
  * In a proxy, a script needs full rights, because it runs on a backend as the proxy's own user and can use any command,
  * key and channel. Elsewhere, each command that it calls is checked. Channels are not required, because release 0.1.0
- * let a user without any run scripts, and a new user has none.
+ * let a user without any run scripts, and a new user has none. The user gains nothing by that: every command includes
+ * `ACL SETUSER`, with which it could give itself every channel.
  */
 function hasFullRights({ commands, keys }: Selector): boolean {
   return commands.isAll && keys.isAll;
