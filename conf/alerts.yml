@@ -17,7 +17,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.instance }} runs, but is not ready for traffic.'
-          action: /readyz says whether it is warming or stopping.
+          action: /readyz says whether it is warming, copying its primary or stopping.
 
       - alert: WarmfrontDiskFailing
         expr: warmfront_disk_failing == 1
@@ -139,6 +139,57 @@ groups:
         annotations:
           summary: '{{ $labels.function }} of the table {{ $labels.table }} keeps failing on {{ $labels.instance }}.'
           action: Reads get stale values, the fallback or an error, which names the cause. Check the origin.
+
+      - alert: WarmfrontReplicaLinkDown
+        expr: warmfront_primary_link_up == 0 and warmfront_primary_copying == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.instance }} does not follow its primary {{ $labels.primary }}, so its data is growing old.'
+          action: master_link_error in INFO replication has the cause.
+
+      - alert: WarmfrontReplicaLag
+        expr: warmfront_replica_lag_seconds > 10
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.replica }} is {{ $value | humanizeDuration }} behind its primary {{ $labels.instance }}.'
+          action: A failover to it would lose those writes. Check its CPU, its disk and the network.
+
+      # It ends by itself after an hour, so that a replica can be removed on purpose.
+      - alert: WarmfrontReplicaLost
+        expr: >
+          warmfront_replicas{state="up"} < max_over_time(warmfront_replicas{state="up"}[1h])
+          and ignoring (state) warmfront_is_replica == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} has {{ $value }} replicas, which is fewer than it had.'
+          action: Fewer copies of its data remain. Bring the replica back, or start another.
+
+      - alert: WarmfrontRepeatedFullCopies
+        expr: >
+          increase(warmfront_replication_syncs_total{kind="full"}[1h])
+          > ignoring (kind) (2 + sum without (state) (warmfront_replicas))
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} has begun {{ $value | humanize }} full copies for its replicas in an hour.'
+          action: The log says why. If replicas fall behind the backlog, raise repl-backlog-size or repl-copy-backlog-size.
+
+      - alert: WarmfrontSentinelDown
+        expr: warmfront_sentinel_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} cannot reach the Sentinel {{ $labels.sentinel }}.'
+          action: Bring it back. Without most of the Sentinels, a failed primary is not replaced.
+
+      - alert: WarmfrontFailover
+        expr: increase(warmfront_backend_failovers_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} has followed the backend {{ $labels.backend }} to a new primary.'
+          action: Find out why the former primary failed, and bring it back as a replica.
 
       - alert: WarmfrontBackendDown
         expr: warmfront_backend_breaker_open == 1

@@ -9,6 +9,7 @@ import {
   takeImageForReplica,
 } from '../../storage/index.js';
 import type { Session } from '../session/session.js';
+import { LagMeter } from './lag-meter.js';
 import { MAX_QUEUED_MESSAGE_BYTES, type PublishedMessage } from './messages.js';
 import { formatHistories } from './protocol.js';
 
@@ -23,6 +24,7 @@ export class Replica implements FeedSink {
   syncedOffset = 0;
   /** When the replica last reported, by the monotonic clock. */
   acknowledgedAt: number;
+  readonly lag = new LagMeter();
   /** Whether a `PSYNC` is still being answered. */
   isBusy = false;
   private feed: JournalFeed | null = null;
@@ -134,6 +136,7 @@ export class Replica implements FeedSink {
     }
     this.tell(`CONTINUE ${start.offset} ${formatHistories(journal.histories)}`);
     this.state = 'online';
+    this.lag.reach(offset);
     this.feed = new JournalFeed(journal, start, this);
     this.log.info({ replica: this.session.connection.address, offset }, 'A replica is catching up');
     return true;
@@ -165,12 +168,14 @@ export class Replica implements FeedSink {
     if (this.state !== 'online') return;
     this.acknowledgedOffset = offset;
     this.syncedOffset = syncedOffset;
+    this.lag.reach(offset);
   }
 
   /** Call once for each heartbeat. */
   tick(): void {
     const { journal, settings } = this.store.engine.tiers;
     const { feed } = this;
+    this.lag.mark(journal.offset, this.clock.monotonicMs());
     if (feed?.segment === journal.end.segment) this.releaseHold();
     const neededSegment = feed?.segment ?? this.hold?.segment ?? Infinity;
     if (neededSegment < journal.segments.first) this.fail(FELL_BEHIND);

@@ -92,6 +92,7 @@ export class AdminServer {
   private readiness(): Answer {
     if (this.server === null) return text(503, 'loading');
     if (this.server.isStopping) return text(503, 'stopping');
-    return this.server.isReady ? text(200, 'ready') : text(503, 'warming');
+    if (this.server.isReady) return text(200, 'ready');
+    return text(503, this.server.replication.isCopying ? 'copying' : 'warming');
   }
 }

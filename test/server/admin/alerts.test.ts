@@ -35,9 +35,27 @@ const HEALTHY = {
   warmfront_rejected_connections_total: steady(3),
   warmfront_function_breaker_open: steady(0),
   warmfront_backend_breaker_open: steady(0),
+  warmfront_is_replica: steady(0),
+  warmfront_primary_link_up: steady(1),
+  warmfront_primary_copying: steady(0),
+  warmfront_replica_lag_seconds: steady(1),
+  'warmfront_replicas{state="up"}': steady(2),
+  'warmfront_replicas{state="copying"}': steady(0),
+  'warmfront_replication_syncs_total{kind="full"}': '0+0x79 2+0x20',
+  warmfront_sentinel_up: steady(1),
+  warmfront_backend_failovers_total: steady(1),
   ...durations('warmfront_command_duration', 0.5),
   ...durations('warmfront_event_loop_delay', 0.5),
   ...durations('warmfront_backend_duration', 0.5),
+};
+
+const LOST_REPLICA = { 'warmfront_replicas{state="up"}': '2+0x79 1+0x20' };
+
+/** Instances that differ from the healthy one, and should raise no alert. */
+const HARMLESS = {
+  healthy: {},
+  copying: { warmfront_primary_link_up: steady(0), warmfront_primary_copying: steady(1) },
+  demoted: { ...LOST_REPLICA, warmfront_is_replica: steady(1) },
 };
 
 /** For each alert, how an instance that should raise it, and no other, differs from the healthy one. */
@@ -58,6 +76,12 @@ const FAULTS = {
   WarmfrontErrors: { 'warmfront_errors_total{code="ERR"}': rising(100) },
   WarmfrontRefusingClients: { warmfront_rejected_connections_total: rising(1) },
   WarmfrontFunctionFailing: { warmfront_function_breaker_open: steady(1) },
+  WarmfrontReplicaLinkDown: { warmfront_primary_link_up: steady(0) },
+  WarmfrontReplicaLag: { warmfront_replica_lag_seconds: steady(30) },
+  WarmfrontReplicaLost: LOST_REPLICA,
+  WarmfrontRepeatedFullCopies: { 'warmfront_replication_syncs_total{kind="full"}': rising(0.005) },
+  WarmfrontSentinelDown: { warmfront_sentinel_up: steady(0) },
+  WarmfrontFailover: { warmfront_backend_failovers_total: '0+0x94 1+0x5' },
   WarmfrontBackendDown: { warmfront_backend_breaker_open: steady(1) },
   WarmfrontBackendSlow: durations('warmfront_backend_duration', 5),
 };
@@ -68,7 +92,7 @@ await t.test('promtool accepts the rules', async (t) => {
 
 await t.test('each alert fires for its own fault, and for nothing else', async (t) => {
   t.strictSame(readFileSync(RULES, 'utf8').match(/(?<=alert: )\w+/g), Object.keys(FAULTS));
-  const series = Object.entries({ healthy: {}, ...FAULTS }).flatMap(([instance, changes]) =>
+  const series = Object.entries({ ...HARMLESS, ...FAULTS }).flatMap(([instance, changes]) =>
     Object.entries({ ...HEALTHY, ...changes }).map(([name, values]) => ({
       series: name.replace(/(?:\{(.*)\})?$/, `{job="warmfront",instance="${instance}",$1}`),
       values,

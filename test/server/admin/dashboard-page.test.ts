@@ -63,6 +63,7 @@ await t.test('a new server has empty states', async (t) => {
   t.match(await textOf('#sizing'), 'Too few recent reads');
   t.match(await textOf('#hot-keys'), 'No key is read');
   t.equal(await page.isVisible('#pool'), false);
+  t.equal(await page.isVisible('#replication'), false);
   t.equal(await textOf('#status'), 'Live');
 });
 
@@ -109,6 +110,22 @@ await t.test('in the dark and on a narrow screen', async (t) => {
   await page.setViewportSize({ width: 360, height: 740 });
   await until(() => page.evaluate("document.querySelector('#tiers canvas').clientWidth < 360"));
   t.equal(await scrollsSideways(), false);
+  t.same(faults, []);
+});
+
+await t.test('as a primary, and as a replica whose link is down', async (t) => {
+  const replica = await startWarmfront({ replicaof: `127.0.0.1 ${server.port}` });
+  t.teardown(() => replica.dispose());
+  await shows(`#replication`, new RegExp(`${replica.address}\\s*replica\\s+Up\\s+0 s\\s+0 B`));
+  t.match(await textOf('#identity'), 'Primary');
+
+  await replica.kill();
+  await client.call('REPLICAOF', '127.0.0.1', replica.port);
+  await shows('#alerts', /The link to the primary 127.0.0.1:\d+ is down\. .*ECONNREFUSED/);
+  t.match(await textOf('#replication'), /primary\s+Down/);
+  t.match(await textOf('#identity'), 'Replica');
+  t.equal(await scrollsSideways(), false);
+  await client.call('REPLICAOF', 'NO', 'ONE');
   t.same(faults, []);
 });
 

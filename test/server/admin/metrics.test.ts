@@ -173,13 +173,16 @@ await t.test("a proxy's backends", async (t) => {
   t.equal(logged(proxy, 'A backend does not answer').length, 1);
 });
 
+/** These have series only with replicas or Sentinels, so replication.test.ts and the tests of Sentinels check them. */
+const OF_FAILOVER = /warmfront_(replica_lag|primary_|sentinel_up|backend_failovers)/;
+
 await t.test('promtool accepts the metrics, and they have all that the rules name', async (t) => {
   const texts = await Promise.all([serverPort, proxyPort].map(exposition));
   for (const text of texts) t.strictSame(promtool(['check', 'metrics'], text), { status: 0, output: '' });
   const offered = new Set(texts.join('').match(/^\w+/gm));
   const named = readFileSync(RULES, 'utf8').match(/\b(warmfront|process)_\w+/g);
   t.strictSame(
-    named.filter((name) => !offered.has(name)),
+    named.filter((name) => !offered.has(name) && !OF_FAILOVER.test(name)),
     [],
   );
 });
@@ -188,6 +191,7 @@ await t.test("Prometheus scrapes both, and each of Grafana's queries finds data"
   const { panels } = JSON.parse(readFileSync(join(RULES, '../grafana-dashboard.json'), 'utf8'));
   let queries = panels
     .flatMap(({ targets = [] }) => targets)
+    .filter(({ expr }) => !OF_FAILOVER.test(expr))
     .map(({ expr }) => expr.replaceAll('$instance', '.+').replaceAll('$__rate_interval', '1m'));
   t.ok(queries.length > 30);
   const hasScraped = async (count) =>

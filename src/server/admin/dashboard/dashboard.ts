@@ -3,6 +3,7 @@ import { hottestKeys } from '../../../commands/index.js';
 import type { PoolMonitor } from '../../roles/server-role.js';
 import type { AdminHost } from '../admin-host.js';
 import { type Answer, text } from '../answer.js';
+import { replicationStatus } from '../replication-status.js';
 import { History } from './history.js';
 import { nameOf } from './name.js';
 import type { Report } from './report.js';
@@ -85,6 +86,7 @@ export class Dashboard {
           copies: copies.length,
         })),
       pool: this.pool.report(),
+      replication: replicationStatus(host),
     };
   }
 }

@@ -79,6 +79,41 @@ export interface PoolReport {
   readonly owners: readonly number[];
 }
 
+/** `copying` is during a full copy, and `up` means that the replica follows its primary's writes. */
+export type LinkState = 'up' | 'copying' | 'down';
+
+/** A replica's link to its primary. */
+export interface PrimaryReport {
+  readonly address: string;
+  readonly state: LinkState;
+  /** Why the last attempt to link ended. Empty while the link is up. */
+  readonly failure: string;
+  /** How much of the current full copy has arrived. */
+  readonly copiedBytes: number;
+  /** The writes that the replica lacks, of those that the primary's last heartbeat announced. Null unless the link is up. */
+  readonly lagBytes: number | null;
+  /** The time since the primary was last heard. Null if it never was. */
+  readonly silenceMs: number | null;
+}
+
+/** One of this server's replicas. The lags are null unless the link is up. */
+export interface ReplicaReport {
+  readonly address: string;
+  readonly state: Exclude<LinkState, 'down'>;
+  /** The writes that the replica has not confirmed, and the age of the oldest of them. */
+  readonly lagBytes: number | null;
+  readonly lagMs: number | null;
+  readonly silenceMs: number;
+}
+
+export interface ReplicationReport {
+  /** Null unless the server is a replica. */
+  readonly primary: PrimaryReport | null;
+  readonly replicas: readonly ReplicaReport[];
+  /** The journal that is kept for replicas to catch up from. */
+  readonly backlogBytes: number;
+}
+
 export interface Report {
   readonly runId: string;
   readonly version: string;
@@ -106,4 +141,5 @@ export interface Report {
   readonly hotKeys: readonly HotKeyReport[];
   /** Null unless the server is a proxy. */
   readonly pool: PoolReport | null;
+  readonly replication: ReplicationReport;
 }

@@ -5,6 +5,7 @@ import type { AdminHost } from '../admin-host.js';
 import type { Answer } from '../answer.js';
 import { watchEventLoop } from './event-loop.js';
 import { type Family, histogram } from './family.js';
+import { replicationMetrics } from './replication.js';
 import { diskMetrics, memoryMetrics, recordMetrics } from './store.js';
 import { TableChoice } from './table-choice.js';
 import { tableMetrics } from './tables.js';
@@ -37,6 +38,7 @@ export function metricsRoute(host: AdminHost): () => Promise<Answer> {
       ...recordMetrics(host),
       ...memoryMetrics(host),
       ...diskMetrics(host),
+      ...replicationMetrics(host),
       ...tableMetrics(host, tables),
       ...host.role.poolMetrics(),
       histogram('event_loop_delay', 'How long the thread that runs commands was kept from new work.', [

@@ -6,7 +6,7 @@ const BYTE_UNITS = ['B', 'KB', 'MB', 'GB', 'TB'];
 const SPACE = '\u00a0';
 
 /** Shown when there is nothing to measure. */
-const NO_VALUE = '–';
+export const NO_VALUE = '–';
 
 export function count(value: number): string {
   return COMPACT.format(value < 10 ? Math.round(value * 10) / 10 : Math.round(value));

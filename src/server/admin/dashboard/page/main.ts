@@ -5,6 +5,7 @@ import { HotKeysPanel } from './panels/hot-keys.js';
 import { LatencyPanel } from './panels/latency.js';
 import { MemoryPanel } from './panels/memory.js';
 import { PoolPanel } from './panels/pool.js';
+import { ReplicationPanel } from './panels/replication.js';
 import { SizingPanel } from './panels/sizing.js';
 import { TablesPanel } from './panels/tables.js';
 import { TiersPanel } from './panels/tiers.js';
@@ -14,6 +15,7 @@ import { type Panel, type Range, RANGES, viewOf } from './view.js';
 const poller = new Poller();
 const panels: readonly Panel[] = [
   new TilesPanel(find('#tiles')),
+  new ReplicationPanel(find('#replication')),
   new TiersPanel(find('#tiers')),
   new SizingPanel(find('#sizing')),
   new PoolPanel(find('#pool')),

@@ -45,7 +45,7 @@ export class PoolPanel implements Panel {
       ringOf(pool, load),
       html(
         'table',
-        '',
+        'servers',
         html(
           'thead',
           '',
