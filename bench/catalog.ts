@@ -8,6 +8,7 @@ import { ABSENT_KEYS } from './sections/absent-keys.js';
 import { BULK_LATENCY } from './sections/bulk-latency.js';
 import { EMBEDDINGS } from './sections/embeddings.js';
 import { MEMORY } from './sections/memory.js';
+import { REPLICATION } from './sections/replication.js';
 import { RESTARTS } from './sections/restarts.js';
 import { SCALE } from './sections/scale.js';
 import { STALLS } from './sections/stalls.js';
@@ -43,6 +44,7 @@ const OTHER_SECTIONS = [
   ...STALLS,
   ABSENT_KEYS,
   BULK_LATENCY,
+  REPLICATION,
   MEMORY,
   SCALE,
   IMPORT,

@@ -31,7 +31,7 @@ export class Contender {
   private charged: Usage;
 
   constructor(
-    private readonly workload: Workload,
+    private readonly workload: Pick<Workload, 'access' | 'pageCache'>,
     private readonly side: Side,
     readonly server: Server,
     private readonly generator: Generator,
