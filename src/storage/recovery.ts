@@ -96,15 +96,19 @@ async function loadInventory(engine: Engine, log: Logger): Promise<void> {
  * entry may extend a record's TTL.
  */
 async function replay(engine: Engine, edits: readonly EditEntry[], versionOnDisk: number): Promise<void> {
-  const { records } = engine.tiers.memory;
+  const { records, evictor } = engine.tiers.memory;
   await engine.visit(
     edits.map(({ key }) => key),
     (index) => needOf(edits[index], versionOnDisk),
     (key, index) => {
       const { edit } = edits[index];
       const exists = key.record !== NO_RECORD && records.kind(key.record) !== Kind.Absent;
-      if (isReplayed(edit, exists ? records.version(key.record) : null))
+      if (!isReplayed(edit, exists ? records.version(key.record) : null)) return;
+      // The journal has the last run's writes and none of its reads, so it must not choose the eviction policy. A choice
+      // such as `mru` would evict the hottest records while a warm start brings them back.
+      evictor.withoutSampling(() => {
         engine.residency.apply(key, edit, ChangeCause.Client);
+      });
     },
     { isRecovery: true },
   );

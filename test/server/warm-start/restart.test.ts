@@ -133,6 +133,14 @@ await t.test('with the feature off, they do not', async (t) => {
   t.ok((await shareInMemory(Object.values(hot).flat())) < 0.1);
 });
 
+await t.test("the journal's replay does not choose the eviction policy", async (t) => {
+  // A loop over more keys than fit in memory is what `mru` is best at, and `mru` would evict the hot set as it came back.
+  for (let round = 0; round < 8; round++) await load(client, keysOf('loop', 600), { bytes: 2000 });
+  await server.kill();
+  await restart();
+  t.has(await client.info('tiers'), { eviction_switches: 0 });
+});
+
 await t.test(
   'a damaged file costs only warmth, and one that cannot be written a line of the log',
   async (t) => {
