@@ -19,7 +19,9 @@ export function standaloneRole(store: Store): ServerRole {
     },
     createExecutor: ({ blockedClients }, exclusive) => new StoreExecutor(store, blockedClients, exclusive),
     connectBroker: () => undefined,
-    writeRefusal: () => store.refusal(/* mayAddData */ true),
+    // That a replica is read-only is no fault to report.
+    writeRefusal: () =>
+      store.engine.keyspace.isReplica ? store.engine.health.refusal : store.refusal(/* mayAddData */ true),
     keyTotals: () =>
       engine.tiers.databases
         .inUse()

@@ -124,6 +124,7 @@ await t.test('as a primary, and as a replica whose link is down', async (t) => {
   await shows('#alerts', /The link to the primary 127.0.0.1:\d+ is down\. .*ECONNREFUSED/);
   t.match(await textOf('#replication'), /primary\s+Down/);
   t.match(await textOf('#identity'), 'Replica');
+  t.notMatch(await textOf('#alerts'), 'Writes are refused');
   t.equal(await scrollsSideways(), false);
   await client.call('REPLICAOF', 'NO', 'ONE');
   t.same(faults, []);

@@ -7,7 +7,7 @@ import { labelOf } from './label.js';
 export function replicationMetrics(host: AdminHost): Family[] {
   if (!host.role.ownsKeys) return [];
   const { primary, replicas, backlogBytes } = replicationStatus(host);
-  const { full, partial, refusedPartial } = host.replication.replicas.counts;
+  const { fullSyncs, partialSyncs, refusedSyncs } = host.replication.replicas.counts;
   const up = replicas.filter(({ state }) => state === 'up').length;
   const ofReplicas = seriesMaker('replica', replicas);
   const ofPrimary = seriesMaker('primary', primary === null ? [] : [primary]);
@@ -21,7 +21,7 @@ export function replicationMetrics(host: AdminHost): Family[] {
     counter(
       'replication_syncs',
       "Replicas' requests for a full copy, and those to catch up that were granted (partial) or refused.",
-      by('kind', { full, partial, refused: refusedPartial }),
+      by('kind', { full: fullSyncs, partial: partialSyncs, refused: refusedSyncs }),
     ),
     gauge(
       'replicas',
