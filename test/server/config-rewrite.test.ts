@@ -7,7 +7,7 @@ import { loadSettings, sourceOf } from '../../src/base/config/load.js';
 import type { Files } from '../../src/base/platform/files.js';
 import { SYSTEM } from '../../src/base/platform/platform.js';
 import { Server } from '../../src/server/server.js';
-import { Client, ReplyError } from '../support/client.js';
+import { Client, ReplyError, until } from '../support/client.js';
 import { startInProcess } from '../support/in-process.js';
 import { freePort, startWarmfront, temporaryFolder } from '../support/servers.js';
 
@@ -155,6 +155,27 @@ await t.test('included files and flags', async (t) => {
   t.same(await next.call('CONFIG', 'GET', 'timeout'), ['timeout', '8']);
   await next.call('ACL', 'DELUSER', 'shared');
   t.match(await next.call('CONFIG', 'REWRITE'), { message: /'shared' has changed.*included.conf, line 4/ });
+});
+
+await t.test("Sentinel's changes of role survive a restart, unless a flag overrides them", async (t) => {
+  const primary = await startInProcess(t);
+  const [host, port] = primary.address.split(':');
+  const asSentinel = (client: Client, ...words: string[]) =>
+    client.pipeline([['MULTI'], ['SLAVEOF', ...words], ['CONFIG', 'REWRITE'], ['EXEC']]);
+  const { client, read, restart } = await start(t, '');
+  t.same((await asSentinel(client, host, port)).at(-1), ['OK', 'OK']);
+  t.equal(read(), `${SIGNATURE}replicaof ${host} ${port}\n`);
+  const replica = await restart();
+  await until(async () => (await replica.info('replication')).master_link_status === 'up');
+  await asSentinel(replica, 'NO', 'ONE');
+  t.equal(read(), SIGNATURE);
+  t.has(await (await restart()).info('replication'), { role: 'master' });
+
+  const flagged = await start(t, `slaveof ${host} ${port}\n`, { flags: ['--replicaof', host, port] });
+  await until(async () => (await flagged.client.info('replication')).master_link_status === 'up');
+  await asSentinel(flagged.client, 'NO', 'ONE');
+  t.equal(flagged.read(), '');
+  t.match(flagged.warnings.at(-1), { msg: /^Flags will override/, settings: ['replicaof'] });
 });
 
 await t.test('a failure leaves the file as it was, and a success is synced', async (t) => {

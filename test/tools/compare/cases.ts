@@ -82,6 +82,9 @@ export async function run({ client }: Peer, commands: Command[]): Promise<void> 
     if (reply instanceof ReplyError) throw new Error(reply.message);
 }
 
+export const sets = (prefix: string, count: number, value = 'v'): Command[] =>
+  Array.from({ length: count }, (_, index) => ['SET', prefix + index, value]);
+
 export function library(name: string, result: number): Command {
   return [
     'FUNCTION',

@@ -1,25 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import t from 'tap';
 import { main } from '../../../src/cli/compare.js';
 import { authority, issue } from '../../server/access/certificates.js';
-import { type Command, until } from '../../support/client.js';
+import { until } from '../../support/client.js';
 import { startRelay } from '../../support/relay.js';
-import { freePort, type Server, startRedis, startWarmfront, temporaryFolder } from '../../support/servers.js';
+import { freePort, type Server, startRedis, startWarmfront } from '../../support/servers.js';
 import { MAIN, startSubcommand } from '../../support/subcommand.js';
-import { checkEveryDifference, compare, run } from './cases.js';
+import { checkEveryDifference, compare, run, sets } from './cases.js';
 
-const tables = join(temporaryFolder(), 'tables.mjs');
-writeFileSync(
-  tables,
-  `export default {
-    plain: { type: 'number' },
-    double: { type: 'number', from: ['plain'], compute: ([value]) => value * 2 },
-    loaded: { load: (id) => { console.log('loading ' + id); return 'x'; } },
-    plane: { tile: '1h', windows: { flights: { op: 'count', over: '7d' } } },
-  };`,
-);
 const ca = authority('compare');
 const certificate = issue(ca, 'server', 'IP:127.0.0.1');
 const tlsPort = await freePort();
@@ -35,31 +23,23 @@ const peerOf = async (server: Server) => ({
   address: server.address,
   client: await server.connect(),
 });
-const [redis, replica, warmfront, twin] = await Promise.all(
+const [redis, replica, warmfront] = await Promise.all(
   [
     startRedis({ 'repl-diskless-sync-delay': 0, databases: 20 }),
     startRedis({ 'replica-read-only': 'no', databases: 20 }),
-    startWarmfront({ maxmemory: '2mb', tables, ...tls }),
-    startWarmfront({ tables }),
+    startWarmfront({ maxmemory: '2mb', ...tls }),
   ].map(async (server) => peerOf(await server)),
 );
-t.teardown(() => Promise.all([redis, replica, warmfront, twin].map(({ server }) => server.dispose())));
+t.teardown(() => Promise.all([redis, replica, warmfront].map(({ server }) => server.dispose())));
 t.beforeEach(async (child) => {
   // The tests within a test share its keys.
   if (child.parent !== t) return;
-  for (const peer of [redis, warmfront, twin]) await run(peer, [['FLUSHALL'], ['FUNCTION', 'FLUSH']]);
+  for (const peer of [redis, warmfront]) await run(peer, [['FLUSHALL'], ['FUNCTION', 'FLUSH']]);
 });
-
-const sets = (prefix: string, count: number, value = 'v'): Command[] =>
-  Array.from({ length: count }, (_, index) => ['SET', prefix + index, value]);
 
 await t.test('each kind of difference, from Redis to Warmfront', (t) =>
   checkEveryDifference(t, redis, warmfront),
 );
-await t.test('each kind of difference, from Warmfront to Redis', (t) =>
-  checkEveryDifference(t, warmfront, redis),
-);
-
 await t.test("a field's lifetime, which Redis 7.0 lacks, and a database that the target lacks", async (t) => {
   await run(redis, [
     ['HSET', 'h', 'f', 1],
@@ -78,57 +58,6 @@ await t.test("a field's lifetime, which Redis 7.0 lacks, and a database that the
       'Differs: database 19: it has 1 key on the source, and the target has no such database',
     ],
   });
-});
-
-await t.test('a string of several pages', async (t) => {
-  const at = 9 * 2 ** 20;
-  await run(redis, [['SETRANGE', 'big', at, 'ab']]);
-  await run(twin, [['SETRANGE', 'big', at, 'ab']]);
-  t.equal((await compare(redis, twin)).code, 0);
-  await run(redis, [['SETRANGE', 'big', at, 'ac']]);
-  t.match((await compare(redis, twin)).lines[0], 'its value differs from byte 9,437,185');
-});
-
-await t.test("data beyond a Warmfront's memory is compared, and its hot keys stay in memory", async (t) => {
-  const value = 'x'.repeat(2000);
-  const fields = Array.from({ length: 1500 }, (_, index): Command => ['HSET', 'hash', index, value]);
-  const hot = sets('hot', 300, value);
-  for (const peer of [redis, warmfront]) await run(peer, [...sets('cold', 3000, value), ...fields, ...hot]);
-  await run(warmfront, [['SAVE'], ...[1, 2, 3].flatMap(() => hot.map(([, key]) => ['GET', key]))]);
-  const countInMemory = async () =>
-    (await warmfront.client.pipeline(hot.map(([, key]) => ['FEATURE.META', key]))).filter((meta) =>
-      meta.includes('memory'),
-    ).length;
-  t.equal(await countInMemory(), 300);
-  t.match(await compare(redis, warmfront), { code: 0, lines: [/3,301 equal/] });
-  t.equal(await countInMemory(), 300);
-});
-
-await t.test("cached values are left out, and no table's function runs", async (t) => {
-  const now = Date.now();
-  for (const peer of [warmfront, twin])
-    await run(peer, [
-      ['SET', 'plain:1', 2],
-      ['FEATURE.ADD', 'plane:1', now],
-    ]);
-  await run(warmfront, [
-    ['GET', 'double:1'],
-    ['GET', 'loaded:1'],
-    ['FEATURE.SET', 'costly', 'v', 'COST', 5],
-  ]);
-  await run(twin, [['GET', 'loaded:2']]);
-  t.match(await compare(warmfront, twin), { code: 0, lines: [/: 2 equal, 4 left out as cached.$/] });
-
-  await run(warmfront, [
-    ['SET', 'loaded:3', 'x'],
-    ['FEATURE.ADD', 'plane:1', now],
-  ]);
-  const { lines } = await compare(warmfront, twin);
-  t.same(lines.slice(0, 2).sort(), [
-    'Differs: database 0, key "loaded:3": it is missing on the target',
-    'Differs: database 0, key "plane:1": the field "flights" has another value',
-  ]);
-  t.same(twin.server.output().match(/loading \d/g), ['loading 2']);
 });
 
 await t.test('while the source takes writes and its replica lags', async (t) => {
