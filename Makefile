@@ -4,7 +4,7 @@ INSTALLED := node_modules/.package-lock.json
 # The dashboard's browser code has other globals than the server, and so a project of its own.
 PAGE := server/admin/dashboard/page
 
-.PHONY: build run pool test test-peers fuzz soak limits test-install lint typecheck bench demo docs format clean tools peers
+.PHONY: build run pool test test-peers fuzz soak failovers limits test-install lint typecheck bench demo docs format clean tools peers
 
 build: $(INSTALLED)
 	sh scripts/compile.sh
@@ -35,6 +35,9 @@ test-install: $(INSTALLED)
 
 soak: build
 	exec node --import tsx test/soak/main.ts $(ARGS)
+
+failovers: build tools
+	exec node --import tsx test/failovers/main.ts $(ARGS)
 
 limits: build
 	TAP_TIMEOUT=0 exec node --import tsx test/limits/dear/main.ts $(ARGS)
