@@ -6,6 +6,7 @@ import { startChild, type Child } from '../support/child.js';
 import { until } from '../support/client.js';
 import { installedProgram } from '../support/peers.js';
 import { temporaryFolder } from '../support/servers.js';
+import { WatchedGroup } from '../support/watched-group.js';
 
 const CASES = fileURLToPath(new URL('python', import.meta.url));
 const ENVIRONMENT = { PYTHONPATH: CASES, PYTHONDONTWRITEBYTECODE: '1', PYTHONUNBUFFERED: '1' };
@@ -63,3 +64,9 @@ for (const maxmemory of ['1mb', '256mb']) {
     await runCases(t, 'feast', ['redis_cluster', server.address, temporaryFolder()]);
   });
 }
+
+await t.test('redis-py and Feast follow a failover through Sentinel', async (t) => {
+  const group = await WatchedGroup.start({ maxmemory: '1mb' }, { isHurried: true });
+  t.teardown(() => group.dispose());
+  await runCases(t, 'sentinel', [group.sentinels.addresses, temporaryFolder()]);
+});

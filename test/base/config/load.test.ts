@@ -97,7 +97,7 @@ t.test('files read alike however an editor saved them', async (t) => {
 
 t.test('a bad line is named with its cause, and its value is never shown', async (t) => {
   const cases = [
-    ['masterauth SECRET', "unknown setting 'masterauth'"],
+    ['tls-ciphers SECRET', "unknown setting 'tls-ciphers'"],
     ['constructor SECRET', "unknown setting 'constructor'"],
     ['requirepass', 'requirepass needs a value'],
     ['requirepass=SECRET', 'requirepass must be followed by a plain space'],
