@@ -30,7 +30,7 @@ async function failWith(reason: RegExp, ...command: (string | number)[]) {
 }
 
 await t.test('each failure of the link names its cause', async (t) => {
-  await failWith(/^TLS: .*localhost/, 'REPLICAOF', 'localhost', tlsPorts[0]);
+  await failWith(/does not match certificate.*localhost/, 'REPLICAOF', 'localhost', tlsPorts[0]);
   await failWith(/^the primary says: NOAUTH/, 'REPLICAOF', '127.0.0.1', tlsPorts[0]);
   await failWith(/WRONGPASS/, 'CONFIG', 'SET', 'masteruser', 'replica', 'masterauth', 'wrong');
   await failWith(/NOPERM .*'psync'/, 'CONFIG', 'SET', 'masterauth', 'secret');

@@ -8,7 +8,11 @@ const SMALL = { maxmemory: '1mb' };
 const first = await startNode(t, SMALL);
 const relay = await startRelay(first.server);
 t.teardown(() => relay.close());
-const second = await startNode(t, { ...SMALL, replicaof: `127.0.0.1 ${relay.port}` });
+const second = await startNode(t, {
+  ...SMALL,
+  'cluster-emulation': 'yes',
+  replicaof: `127.0.0.1 ${relay.port}`,
+});
 await untilCaughtUp(first, second);
 
 const stateOf = async ({ client }: Node) => (await client.info('replication')).master_failover_state;
@@ -67,6 +71,16 @@ await t.test('a replica redirects the clients that can follow', async (t) => {
   t.strictSame(messages(await client.pipeline(commands)), ['OK', redirect, 'OK', 0, redirect]);
   const script = [['MULTI'], ['EVAL', 'return 7', 0], ['EXEC']];
   t.strictSame((await second.client.pipeline(script))[2], [7], 'a script that only reads may be queued');
+});
+
+await t.test('a replica that emulates a cluster describes itself', async (t) => {
+  t.match(
+    await second.client.pipeline([
+      ['CLUSTER', 'SLOTS'],
+      ['DEL', 'k'],
+    ]),
+    [[[0, 16383, ['127.0.0.1', second.server.port]]], { message: /^READONLY/ }],
+  );
 });
 
 await t.test("messages reach a replica's subscribers, after the writes before them", async (t) => {
@@ -196,7 +210,11 @@ await t.test('Sentinel is steered away from a former primary until it has its co
     10_000,
     0,
   );
-  t.equal(await second.client.call('REPLICAOF', 'NO', 'ONE'), 'OK', 'a promotion is accepted while it loads');
+  t.equal(
+    await second.client.call('REPLICAOF', 'NO', 'ONE'),
+    'OK',
+    'a promotion is accepted, even during the loading',
+  );
   await until(async () => (await second.client.info('replication')).role === 'master');
   t.strictSame(
     await second.client.pipeline([

@@ -68,6 +68,23 @@ await t.test('a wait can be ended, and its client can leave', async (t) => {
   await untilBlocked(0);
 });
 
+await t.test('a paused replica falls behind, and a paused primary still hears its replica', async (t) => {
+  const client = await primary.server.connect();
+  await replica.client.call('CLIENT', 'PAUSE', 60_000, 'WRITE');
+  t.strictSame(
+    await client.pipeline([
+      ['SET', 'k', 'v'],
+      ['WAIT', 1, 20],
+    ]),
+    ['OK', 0],
+  );
+  const waiting = client.call('WAIT', 1, 900);
+  await untilBlocked(1);
+  await admin.call('CLIENT', 'PAUSE', 1000, 'ALL');
+  await replica.client.call('CLIENT', 'UNPAUSE');
+  t.equal(await waiting, 1);
+});
+
 await t.test('WAITAOF waits for the syncs', async (t) => {
   const client = await primary.server.connect();
   const setSync = (mode: string) =>
