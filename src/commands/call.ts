@@ -151,6 +151,8 @@ export class Call {
     this.keyspace = host.store.engine.keyspace;
     this.watches = new Watches(this.keyspace);
     host.store.engine.changes.subscribe(this.watches);
+    // After a full copy the keys may have other hashes, so no watch would hear of a change.
+    host.store.engine.loadBegan.always(this.watches.breakAll.bind(this.watches));
     this.memoryIndex = host.store.engine.tiers.memory.index;
     this.keyMemo = new KeyMemo(host.store.engine);
     this.hash = new HashValue(this.keyspace, hashTypeUnder(this.settings));

@@ -140,7 +140,9 @@ export class Command<Call = never, Host = never> {
     this.route = completeRoute(row.route);
     this.eventClass = row.eventClass ?? EVENT_CLASSES[group] ?? 'generic';
     this.hasKeys = this.firstKey > 0 || this.route.findKeys !== null;
-    this.usesData = row.usesData ?? (this.isWrite || this.isReadOnly || !GROUPS_WITHOUT_DATA.includes(group));
+    this.usesData =
+      row.usesData ??
+      (this.isWrite || this.isReadOnly || row.keys !== undefined || !GROUPS_WITHOUT_DATA.includes(group));
     this.readsKeys =
       this.isReadOnly &&
       this.firstKey > 0 &&

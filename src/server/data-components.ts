@@ -62,6 +62,7 @@ export async function openData(
     store.replication.copyListeners.push(features.invalidator.reload.bind(features.invalidator));
     const history = await TableHistory.open(dir, platform.files);
     const modules = await ModuleReloader.start(settings.tables, module, features, history, log, platform);
+    store.replication.copyListeners.push(modules.reviewCopy.bind(modules));
     return { dir, nodeId, store, role, features, modules };
   } catch (error) {
     await features?.close();

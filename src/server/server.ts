@@ -155,6 +155,13 @@ export class Server implements Host {
     );
     this.recorder = new Recorder(store.engine, config, !role.ownsKeys, log);
     this.backups = new Backups(store.engine.tiers, VERSION, log);
+    store.engine.loadBegan.always(() => {
+      this.backups.abandonAll("the replica's data was replaced by a full copy");
+    });
+    store.engine.loadEnded.always(() => {
+      this.readRates.forgetKeys();
+      this.warmStart.restoreAgain();
+    });
     this.stopped = this.stopRequested.next().then(() => this.stopping ?? false);
   }
 

@@ -36,6 +36,8 @@ export interface DueFields {
   require(claim: Claim, key: Key): boolean;
   /** Removes a bounded number of the expired fields. */
   step(key: Key): void;
+  /** Non-null on a replica, which hides expired fields instead. Its `require` fetches what that needs. */
+  readonly hiding: { require(claim: Claim, key: Key): boolean } | null;
 }
 
 /** The parts of the store that a claim uses. */
@@ -122,7 +124,7 @@ export class Claim {
 
   /**
    * Returns whether a located key is resident, and starts fetching it if not. A hash's expired fields are removed
-   * first. Throws a `ReadError` if the disk fails.
+   * first, except on a replica. Throws a `ReadError` if the disk fails.
    *
    * Without `needsValue`, only the record's header may be loaded. The key can then be inspected, replaced or removed,
    * but its value cannot be read.
@@ -239,6 +241,7 @@ export class Claim {
   /** Takes one step of removing a hash's expired fields. Returns true if none is left. */
   private expireFields(key: Key): boolean {
     const { dueFields } = this.services;
+    if (dueFields.hiding !== null) return dueFields.hiding.require(this, key);
     // For a later request in the pipeline, only fetch. The fields are removed when that request's turn comes.
     if (!dueFields.require(this, key) || this.isLookingAhead) return false;
     dueFields.step(key);

@@ -49,6 +49,13 @@ export class Engine {
   isHeld = false;
   /** Fires when `isHeld` has become false. */
   readonly released = new Signal();
+  /** Fires when a replica is about to replace its data with a full copy. `keyspace.isLoading` has just become true. */
+  readonly loadBegan = new Signal();
+  /**
+   * Fires when the copy is in place, before any command has used it. The hash seed may be another, and versions may
+   * repeat. So whatever has kept a key's hash or a record's version must forget it.
+   */
+  readonly loadEnded = new Signal();
   /** The time at which the hold began. */
   private heldAt = 0;
   private readonly loader: Loader;

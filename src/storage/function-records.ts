@@ -1,4 +1,4 @@
-import { Span } from '../base/index.js';
+import { Signal, Span } from '../base/index.js';
 import type { Engine } from './engine.js';
 import { FUNCTIONS_PREFIX, Key } from './key.js';
 import { Kind } from './record-header.js';
@@ -14,6 +14,8 @@ import { Kind } from './record-header.js';
 export class FunctionRecords {
   /** By number. Each has one character for each byte. */
   readonly sources: string[] = [];
+  /** Fires when `sources` has changed other than by `write`: on a replica, with the records from its primary. */
+  readonly replicated = new Signal();
 
   constructor(private readonly engine: Engine) {
     // Functions outlive `FLUSHALL`. The flush and these writes are in one journal group, so a crash cannot part them.
@@ -30,12 +32,24 @@ export class FunctionRecords {
       const key = keyOf(sources.length);
       const source = await engine.withClaim(
         (claim) => void claim.require(keyspace.locate(key, true)),
-        () => (keyspace.peek(key) === Kind.Absent ? '' : keyspace.value(key).latin1()),
+        () => this.sourceIn(key),
         { isRecovery: true },
       );
-      if (source === '') return;
+      if (source === '') break;
       sources.push(source);
     }
+    this.replicated.fire();
+  }
+
+  /** Call when a replica has repeated an edit of an internal record, whether or not that holds a library. */
+  noteReplicated(key: Key): void {
+    if (key.region.bytes[key.start] !== FUNCTIONS_PREFIX) return;
+    const { sources } = this;
+    const number = Number(key.latin1().slice(1));
+    const source = this.sourceIn(key);
+    if (source === '') sources.splice(number);
+    else sources[number] = source;
+    this.replicated.fire();
   }
 
   /** Gives records new sources, all or none. Only the last records may be emptied, which removes their libraries. */
@@ -46,6 +60,11 @@ export class FunctionRecords {
     });
     for (const [number, source] of changes) sources[number] = source;
     while (sources.at(-1) === '') sources.pop();
+  }
+
+  private sourceIn(key: Key): string {
+    const { keyspace } = this.engine;
+    return keyspace.peek(key) === Kind.Absent ? '' : keyspace.value(key).latin1();
   }
 
   private put(number: number, source: string): void {

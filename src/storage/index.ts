@@ -40,7 +40,7 @@ export {
 } from './collections/kinds.js';
 export { List } from './collections/list.js';
 export { hasOrderedHead, OrderedHead, totalsOffsetOf } from './collections/ordered-head.js';
-export { isIndexPart } from './collections/parts.js';
+export { isIndexPart, isPart } from './collections/parts.js';
 export { Point, SCORE_BYTES, scoreOf, Side, writeScore } from './collections/point.js';
 export { orderByFloats } from './collections/radix-sort.js';
 export { type End, type RankRange, Sequence } from './collections/sequence.js';
@@ -95,7 +95,7 @@ export { Rocks, type StoredEntry } from './disk/rocks.js';
 export { otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js';
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
-export { isLockHeld, LOADING, ReadError, StoreOpenError, TableError } from './errors.js';
+export { isLockHeld, LOADING, READ_ONLY, ReadError, StoreOpenError, TableError } from './errors.js';
 export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export type { FunctionRecords } from './function-records.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';

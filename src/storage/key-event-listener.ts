@@ -10,6 +10,8 @@ export interface KeyEventListener {
   written(key: Key, isNew: boolean): void;
   /** A client removed the key. */
   removed(key: Key): void;
+  /** A replica created or removed the key, as its primary had. */
+  replicated(key: Key, isRemoved: boolean): void;
   /** A read found no such key. */
   missed(key: Key): void;
   expired(key: Key): void;

@@ -80,6 +80,10 @@ export class Keyspace extends RecordReader {
   isReplica = false;
   /** True while a replica's data is being replaced by a full copy. Nothing may read or change it meanwhile. */
   isLoading = false;
+  /** Tells whether all the fields of a hash have expired. Only a replica keeps such a hash. */
+  emptiedHashes: { isEmptied(key: Key): boolean } | null = null;
+  /** Whether look-ups find drafts: in a dry run, and from `cover` until `uncover`. */
+  seesDrafts = false;
   /** True during `keepingExpired`. */
   private keepsExpired = false;
   /** Reports reads, writes and deletions to every tracer registered with `trace`. Null if there are none. */
@@ -143,13 +147,31 @@ export class Keyspace extends RecordReader {
     const { databases } = this.tiers;
     const { mapping } = databases;
     this.dryRunListener = listener;
+    this.seesDrafts = true;
     try {
       work();
     } finally {
       databases.mapping = mapping;
       this.dryRunListener = null;
-      this.tiers.memory.drafts.discard();
+      this.uncover();
     }
+  }
+
+  /**
+   * Makes a key that `hidesRecord` hold another value until `uncover`, without changing its record. The value is a draft,
+   * so it must be uncovered before the event loop goes on.
+   */
+  cover(key: Key, header: RecordHeader, value: Span): void {
+    this.edit.replace(value).header.copyFrom(header);
+    this.encode(key);
+    this.seesDrafts = true;
+    this.draft(key, this.edit, null);
+  }
+
+  /** Discards all drafts. Keys must then be located again. */
+  uncover(): void {
+    this.seesDrafts = false;
+    this.tiers.memory.drafts.discard();
   }
 
   /**
@@ -256,7 +278,7 @@ export class Keyspace extends RecordReader {
   /** Like `locate`, for a key whose `hash` and `namespace` are already set. */
   find(key: Key): Key {
     this.tiers.memory.find(key);
-    if (this.dryRunListener !== null) this.tiers.memory.drafts.find(key);
+    if (this.seesDrafts) this.tiers.memory.drafts.find(key);
     return key;
   }
 
@@ -271,7 +293,8 @@ export class Keyspace extends RecordReader {
     assert(kind !== Kind.Loading, 'a key is resident when it is used');
     if (!this.records.hasAttributes(record)) return kind;
     const isExpired = hasExpired(this.records.expiresAt(record), this.now);
-    if (!isExpired && !this.isInvalidated(record, kind)) return plainKind(kind);
+    if (!isExpired && !this.isInvalidated(record, kind))
+      return this.hidesFields(key) && this.emptiedHashes?.isEmptied(key) ? Kind.Absent : plainKind(kind);
     if (this.isReplica && (this.isLoading || this.holdsRawRecord(key))) return Kind.Absent;
     // Results that were computed from a declared table's key are invalidated by its removal, so that cannot wait.
     const isKept = isExpired && this.keepsExpired && this.tiers.tables.declaredFor(key) === undefined;
@@ -283,6 +306,16 @@ export class Keyspace extends RecordReader {
   holdsRawRecord({ record }: Key): boolean {
     const { records } = this;
     return record !== NO_RECORD && records.kind(record) !== Kind.Absent && records.costMs(record) === RAW;
+  }
+
+  /** Whether this is a replica, and a resident key looks absent although its primary has yet to delete its record. */
+  hidesRecord(key: Key): boolean {
+    return this.isReplica && this.peek(key) === Kind.Absent && this.holdsRawRecord(key);
+  }
+
+  /** Whether this is a replica, and a resident key has expired fields that its primary has yet to remove. */
+  hidesFields(key: Key): boolean {
+    return this.isReplica && this.fieldsDueAt(key) < this.now;
   }
 
   /** Runs `read`, to which expired keys look absent as usual, without removing them. It must not write those keys. */
@@ -299,7 +332,7 @@ export class Keyspace extends RecordReader {
   read(key: Key): Kind {
     const { statistics, tables, memory } = this.tiers;
     const kind = this.peek(key);
-    if (this.dryRunListener !== null) return kind;
+    if (this.seesDrafts && !this.hasRealUses(key)) return kind;
     if (this.tracer !== null) this.tracer.read(key, kind !== Kind.Absent);
     if (kind === Kind.Absent) {
       statistics.misses++;
@@ -328,7 +361,7 @@ export class Keyspace extends RecordReader {
 
   /** Marks an existing record as recently used, without counting a hit. Tracers are not told of housekeeping. */
   touch(key: Key, cause: ChangeCause = ChangeCause.Client): void {
-    if (this.dryRunListener !== null || !this.countsUses) return;
+    if (!this.countsUses || (this.seesDrafts && !this.hasRealUses(key))) return;
     this.residency.use(key);
     if (cause !== ChangeCause.Housekeeping) this.tracer?.touched?.(key);
   }
@@ -535,7 +568,10 @@ export class Keyspace extends RecordReader {
 
   /** On a replica, repeats an edit from the primary's journal. The edit gets a version of this server. */
   repeat(key: Key, edit: Edit): void {
+    const events = isInternal(key.hash) ? null : this.events;
+    const existed = events !== null && this.hasValue(key);
     this.commit(key, edit, ChangeCause.Replicated);
+    if (events !== null && existed !== this.hasValue(key)) events.replicated(key, /* isRemoved */ existed);
   }
 
   /**
@@ -787,12 +823,17 @@ export class Keyspace extends RecordReader {
       throw new ReplyError(READ_ONLY);
   }
 
-  private draft(key: Key, edit: Edit, listener: EditListener): void {
+  /** The eviction policy and the counters must hear nothing of a dry run, or of a draft. */
+  private hasRealUses(key: Key): boolean {
+    return !this.isInDryRun && !this.tiers.memory.drafts.isDraft(key.record);
+  }
+
+  private draft(key: Key, edit: Edit, listener: EditListener | null): void {
     const { memory, tables } = this.tiers;
     const tableId = isInternal(key.hash) ? key.ownerTableId : (tables.existing(key)?.id ?? 0);
     edit.header.version = this.nextVersion();
     memory.drafts.write(key, edit, tableId);
-    listener(key, edit);
+    listener?.(key, edit);
   }
 
   private apply(key: Key, edit: Edit, cause: ChangeCause): void {

@@ -29,7 +29,7 @@ import type { WriteBack } from './write-back.js';
 export class Residency {
   /** The deleted collections, in either tier, whose parts have yet to be removed. */
   orphanCount = 0;
-  readonly observers: KeyObserver[] = [];
+  observers: KeyObserver[] = [];
   /** Null unless keyspace notifications are on. */
   events: KeyEventListener | null = null;
   /** The scans of keys under way, as for `SCAN`. Each must be told when a record leaves memory. */
@@ -94,6 +94,17 @@ export class Residency {
   /** Tells the observers that any key of these databases, or of all, may have changed. */
   announceAll(databases: readonly number[] | null): void {
     for (const observer of this.observers) observer.flushed(databases);
+  }
+
+  /** Runs work whose changes the observers are not told of. Call `announceAll` afterwards. */
+  async unobserved<Result>(work: () => Promise<Result>): Promise<Result> {
+    const { observers } = this;
+    this.observers = [];
+    try {
+      return await work();
+    } finally {
+      this.observers = observers;
+    }
   }
 
   /** Whether either tier has any record of a client's key in the namespace, even a tombstone or a draft. */
@@ -208,6 +219,18 @@ export class Residency {
     this.leave(record);
     memory.records.mark(record, Flag.OnDisk | Flag.ExpiryFiled, false);
     this.forgetLoad(record);
+  }
+
+  /** Counts an internal record under another table. */
+  recount({ record, hash }: Key, tableId: number): void {
+    const { evictor, records } = this.tiers.memory;
+    if (records.tableId(record) === tableId) return;
+    // A policy may keep each table's records in a list of their own.
+    const isTracked = evictor.tracks(record);
+    if (isTracked) evictor.remove(record, hash);
+    this.leave(record);
+    this.enter(record, this.tiers.tables.get(tableId));
+    if (isTracked) evictor.admit(record, hash);
   }
 
   /** Tells the eviction policy that a record was used. Returns true for the first use after a read from disk. */

@@ -134,6 +134,9 @@ export class Features {
     // Nothing is known of changes before this start, so a result from disk must be checked against its inputs.
     resultCache.clear();
     engine.keyspace.observe(location.createObserver(this.changes));
+    engine.loadEnded.always(() => {
+      for (const hook of hooks) hook.copied?.(context.catalog);
+    });
     this.ticker = clock.every(TICK_MS, () => {
       for (const hook of hooks) hook.tick?.();
     });
@@ -142,6 +145,10 @@ export class Features {
   /** False while no table is declared. Commands can then skip this folder. */
   get isActive(): boolean {
     return this.context.isActive;
+  }
+
+  get isReplica(): boolean {
+    return this.context.keyspace.isReplica;
   }
 
   get catalog(): Catalog {

@@ -18,6 +18,8 @@ export interface TableHooks {
   written?(key: Key, table: DeclaredTable): void;
   /** All keys have been removed. */
   flushed?(): void;
+  /** A replica has loaded a full copy, which has other keys, hashes and versions. `flushed` has just been called. */
+  copied?(catalog: Catalog): void;
   /** Called ten times a second, and after `declared`. */
   tick?(): void;
   /** The server is stopping. */

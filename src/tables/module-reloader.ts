@@ -8,6 +8,8 @@ import type { TablesModule, TableSpec } from './spec.js';
 import { EDITED_WITHOUT_VERSION, type TableHistory } from './table-history.js';
 
 const CLOSE_TIMEOUT_MS = 2000;
+const MISFIT_ON_REPLICA =
+  "A window table differs from the one that this replica's data was stored for. Its reads fail unless the primary has the same tables module";
 
 /** Reloads and closes the running tables module. A reload replaces the module completely or not at all. */
 export class ModuleReloader {
@@ -19,8 +21,8 @@ export class ModuleReloader {
   constructor(
     private readonly path: string,
     private module: TablesModule | null,
-    private readonly tables: Pick<Features, 'declarations' | 'hasKeys'>,
-    private readonly history: TableHistory,
+    private readonly tables: Pick<Features, 'declarations' | 'hasKeys' | 'isReplica'>,
+    private history: TableHistory,
     private readonly log: Logger,
     private readonly platform: Platform,
   ) {}
@@ -41,6 +43,16 @@ export class ModuleReloader {
     return reload;
   }
 
+  /** Call when a full copy has replaced the data folder's files. */
+  reviewCopy(): Promise<void> {
+    const review = this.lastReload.then(async () => {
+      this.history = await this.history.reopen();
+      await this.warnOfMisfits(this.module?.tables ?? []);
+    });
+    this.lastReload = review.catch(() => undefined);
+    return review;
+  }
+
   async close(): Promise<void> {
     const modules = this.module === null ? [...this.retired] : [...this.retired, this.module];
     this.retired.clear();
@@ -51,10 +63,18 @@ export class ModuleReloader {
     const { tables, history, log } = this;
     // Run every check before recording the history, which must describe only tables that actually run.
     tables.declarations.checkRoomFor(specs);
-    const edited = await history.review(specs, tables.hasKeys);
+    if (tables.isReplica) await this.warnOfMisfits(specs);
+    const edited = tables.isReplica
+      ? history.editedWithoutVersion(specs)
+      : await history.review(specs, tables.hasKeys);
     await history.record(specs, log);
     tables.declarations.declare(specs);
     for (const table of edited) log.warn({ table }, EDITED_WITHOUT_VERSION);
+  }
+
+  private async warnOfMisfits(specs: readonly TableSpec[]): Promise<void> {
+    for (const cause of await this.history.misfits(specs, this.tables.hasKeys))
+      this.log.warn({ cause }, MISFIT_ON_REPLICA);
   }
 
   private async swap(): Promise<void> {

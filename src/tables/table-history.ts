@@ -27,9 +27,14 @@ interface FunctionDigest {
  * - A digest of each table's functions, to warn of an edit that left `version` unchanged.
  *
  * Startup, a reload and `warmfront check` all call `review`, so they accept and reject the same modules.
+ *
+ * A replica only warns of a layout. Its primary may have changed to another since the full copy, and the journal does
+ * not say so. That is safe, because each entity also stores its layout, and a read of one that does not fit fails.
  */
 export class TableHistory {
   private constructor(
+    /** Reads the files again, as is needed when a full copy has replaced them. */
+    readonly reopen: () => Promise<TableHistory>,
     private readonly layouts: MapFile<TileLayout>,
     private readonly digests: MapFile<FunctionDigest>,
   ) {}
@@ -45,7 +50,11 @@ export class TableHistory {
       if (!(error instanceof StoreOpenError)) throw error;
       return new Map<string, FunctionDigest>();
     });
-    return new TableHistory(new MapFile(layoutsPath, layouts, files), new MapFile(path, digests, files));
+    return new TableHistory(
+      () => TableHistory.open(dir, files),
+      new MapFile(layoutsPath, layouts, files),
+      new MapFile(path, digests, files),
+    );
   }
 
   /**
@@ -53,12 +62,24 @@ export class TableHistory {
    * the `EDITED_WITHOUT_VERSION` warning. Changes nothing.
    */
   async review(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
+    const misfit = (await this.misfits(specs, hasKeys)).at(0);
+    if (misfit !== undefined) throw new Error(`${misfit}. ${MISMATCH_ADVICE}`);
+    return this.editedWithoutVersion(specs);
+  }
+
+  /** Describes each window table that its stored tiles cannot serve. */
+  async misfits(specs: readonly TableSpec[], hasKeys: HasKeys): Promise<string[]> {
+    const misfits: string[] = [];
     for (const spec of specs) {
       const stored = this.layouts.entries.get(spec.name);
       const mismatch = stored && spec.windows && mismatchOf(stored, spec.windows);
       if (mismatch && (await hasKeys(spec)))
-        throw new Error(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}. ${MISMATCH_ADVICE}`);
+        misfits.push(`table ${quote(fromByteText(spec.name))}: its tiles ${mismatch}`);
     }
+    return misfits;
+  }
+
+  editedWithoutVersion(specs: readonly TableSpec[]): string[] {
     const edited = specs.filter(({ name, version, sourceDigest }) => {
       const last = this.digests.entries.get(name);
       return sourceDigest !== null && last?.version === version && last.digest !== sourceDigest;

@@ -74,6 +74,9 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
     private readonly clock: Clock,
   ) {
     engine.changes.subscribe(this);
+    engine.loadEnded.always(() => {
+      this.queues.rehash(engine.keyspace);
+    });
     this.claim = engine.claim(() => {
       this.endStall();
     });
@@ -288,6 +291,8 @@ export class BlockedClients implements ChangeListener, WaiterOwner {
    */
   private kindOf(key: Key): Kind | null {
     const { claim, engine } = this;
+    // Readers go on waiting while a replica loads a full copy. Every queue is made ready at its end.
+    if (engine.keyspace.isLoading) return Kind.Absent;
     try {
       if (!claim.require(engine.keyspace.locateIn(key.database, key))) return Kind.Loading;
       return engine.keyspace.peek(key);

@@ -1,4 +1,4 @@
-import { Key } from '../../storage/index.js';
+import { Key, type Keyspace } from '../../storage/index.js';
 import { type Queued, WaitQueue } from './wait-queue.js';
 
 /** The queues of the keys of all databases. They are indexed by hash, so a look-up allocates no string. All keys must be located. */
@@ -28,7 +28,7 @@ export class WaitQueues<Waiter extends Queued> {
     kept.hash = key.hash;
     kept.database = key.database;
     const queue = new WaitQueue<Waiter>(kept);
-    this.byHash.set(key.hash, [queue, ...(this.byHash.get(key.hash) ?? [])]);
+    this.add(queue);
     return queue;
   }
 
@@ -40,7 +40,22 @@ export class WaitQueues<Waiter extends Queued> {
     else this.byHash.set(hash, others);
   }
 
+  /** Call when the hash seed may have changed. */
+  rehash(keyspace: Keyspace): void {
+    const queues = this.all();
+    this.byHash.clear();
+    for (const queue of queues) {
+      keyspace.locateIn(queue.key.database, queue.key);
+      this.add(queue);
+    }
+  }
+
   all(): WaitQueue<Waiter>[] {
     return [...this.byHash.values()].flat();
+  }
+
+  private add(queue: WaitQueue<Waiter>): void {
+    const { hash } = queue.key;
+    this.byHash.set(hash, [queue, ...(this.byHash.get(hash) ?? [])]);
   }
 }

@@ -23,7 +23,7 @@ export function replyScanOfFields(call: Call, open: Open, showValue: ShowValue |
   const cursor = cursorArgument(call, 2);
   const hash = open(call, 1);
   // Redis looks at the options only if the key exists.
-  const { count, matches, showsValues } = scanOptions(call, hash.length === 0 ? call.request.count : 3, {
+  const { count, matches, showsValues } = scanOptions(call, hash.isEmpty ? call.request.count : 3, {
     takesType: false,
   });
   const step = hash.scanStep(cursor, count);

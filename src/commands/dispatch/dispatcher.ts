@@ -209,6 +209,7 @@ export class Dispatcher {
    */
   private isHeldOnReplica(command: Runnable, session: Session, retry: () => void): boolean {
     const { unavailability, link, failover } = this.host.replication;
+    this.call.features.saves.checkNothingSent(session.claim);
     if (session.followsRedirects && link !== null && needsPrimary(command, session)) {
       if (!failover.isUnderWay) throw new Redirection(link.state.primary);
       // The other server is still a replica, and would redirect the client back.

@@ -104,7 +104,8 @@ function writeValue(call: Call, key: Key, output: RdbOutput, annex: Annex, flavo
     annex.embedding = keyspace.embedding(key);
   } else if (type === HASH) {
     const hash = call.hash.open(key, kind, claim);
-    if (hash.hasDeadlines) return (flavour === 'redis' ? writeRedisHash : writeValkeyHash)(hash, output);
+    if (hash.earliestDeadline !== NO_DEADLINE)
+      return (flavour === 'redis' ? writeRedisHash : writeValkeyHash)(hash, output);
     output.byte(RdbType.Hash).length(hash.length);
     hash.forEach(hash.allParts, (field, value) => output.string(field).string(value));
   } else if (type === SET) {
@@ -135,8 +136,7 @@ function forEachField(hash: HashValue, visit: (field: Span, value: Span, deadlin
 
 /** Redis stores the earliest expiry time, and for each field its distance from that plus one, or 0 for none. */
 function writeRedisHash(hash: HashValue, output: RdbOutput): number {
-  let earliest = NO_DEADLINE;
-  forEachField(hash, (_field, _value, deadline) => (earliest = Math.min(earliest, deadline)));
+  const earliest = hash.earliestDeadline;
   output.byte(RdbType.ExpiringHash).int64(earliest).length(hash.length);
   forEachField(hash, (field, value, deadline) =>
     output

@@ -50,7 +50,7 @@ export class KeyMemo {
       return;
     }
     // A dry run (a trial on temporary draft records) bypasses the cache, because a key may then resolve to a draft.
-    if (index < FIRST_INDEX || index >= END_INDEX || keyspace.isInDryRun) {
+    if (index < FIRST_INDEX || index >= END_INDEX || keyspace.seesDrafts) {
       keyspace.locateIn(key.database, key);
       return;
     }

@@ -6,7 +6,7 @@
  * misses a token and the right to fill the key, while other clients wait for the value.
  */
 import { ReplyError } from '../../base/index.js';
-import { Kind } from '../../storage/index.js';
+import { Kind, READ_ONLY } from '../../storage/index.js';
 import { leaseName, MAX_LEASE_MS } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily, ONE_KEY } from '../command.js';
@@ -97,6 +97,8 @@ function getOrLease(call: Call, leaseMs: number): void {
   reply.text(value === null ? 'lease' : 'hit');
   if (value !== null) reply.bulk(value);
   else if (call.table(1)?.isDerived) throw new ReplyError('ERR a derived key cannot be leased');
+  // A lease is a promise to write the key on this server.
+  else if (call.keyspace.isReplica) throw new ReplyError(READ_ONLY);
   else if (!features.leases.isLeased(name)) reply.text(features.leases.grant(name, leaseMs));
   else throw new ReplyError('ERR the key is leased, and a transaction cannot wait');
 }

@@ -4,7 +4,7 @@
  */
 import { ReplyError, toByteText } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
-import { Key, MAX_TABLE_NAME_BYTES, Table } from '../../storage/index.js';
+import { Key, MAX_TABLE_NAME_BYTES, READ_ONLY, Table } from '../../storage/index.js';
 import { messageOf } from '../../tables/index.js';
 import type { Call } from '../call.js';
 import { type CommandFamily, replying } from '../command.js';
@@ -66,6 +66,7 @@ function describe(call: Call): void {
 }
 
 function invalidate(call: Call): void {
+  if (call.keyspace.isReplica) throw new ReplyError(READ_ONLY);
   const name = tableNameArgument(call);
   const { tables } = call.keyspace;
   const { database } = call.session;
@@ -135,6 +136,7 @@ export const tables: CommandFamily = {
       flags: ['no_multi', 'noscript'],
       categories: ['write', 'feature'],
       tableUse: 'RM delete',
+      pausesWithWrites: true,
       syntax: 'table',
       summary:
         "Makes a table's recomputable records, and those derived from them, stale at once, and cancels its leases.",

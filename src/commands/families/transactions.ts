@@ -5,7 +5,7 @@
  */
 import { ReplyError, type Request } from '../../base/index.js';
 import type { Pool } from '../../proxy/index.js';
-import { Kind, ReadError } from '../../storage/index.js';
+import { type Key, type Keyspace, Kind, NO_DEADLINE, NO_EXPIRY, ReadError } from '../../storage/index.js';
 import { PLAIN_READ } from '../../tables/index.js';
 import type { Call, Runnable } from '../call.js';
 import { ALL_KEYS, always, type CommandFamily } from '../command.js';
@@ -136,12 +136,19 @@ async function watchThroughPool(call: Call, pool: Pool): Promise<Answer> {
   return watchInPool(call, pool);
 }
 
+/** The fields that a replica hides have expired before the `WATCH`, so they must not break it. */
+function dueAtOf(keyspace: Keyspace, key: Key): number {
+  const { dueAt, expiresAt } = keyspace.header(key);
+  if (!keyspace.hidesFields(key)) return dueAt;
+  return expiresAt === NO_EXPIRY ? NO_DEADLINE : expiresAt;
+}
+
 function watch(call: Call): void {
   const { session, keyspace, request } = call;
   chargeWatch(call);
   for (let index = 1; index < request.count; index++) {
     const key = call.key(index);
-    call.watches.add(session, key, keyspace.peek(key) === Kind.Absent ? null : keyspace.header(key).dueAt);
+    call.watches.add(session, key, keyspace.peek(key) === Kind.Absent ? null : dueAtOf(keyspace, key));
   }
   call.reply.ok();
 }

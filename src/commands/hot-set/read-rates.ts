@@ -92,6 +92,12 @@ export class ReadRates implements CommandObserver {
     else this.halveCounts();
   }
 
+  /** Call when the hash seed may have changed. A key would otherwise be listed under both its hashes. */
+  forgetKeys(): void {
+    this.names.clear();
+    this.floor = 0;
+  }
+
   private halveCounts(): void {
     this.sketch.halve();
     this.floor >>= 1;

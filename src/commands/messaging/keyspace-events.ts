@@ -164,6 +164,12 @@ export class KeyspaceEvents implements KeyEventListener {
     if (change !== null) change.isRemoved = true;
   }
 
+  /** A replica gets edits, not commands, so it cannot name the event of a write. */
+  replicated(key: Key, isRemoved: boolean): void {
+    if (isRemoved) this.noteStoreEvent(key, 'del', 'generic');
+    else this.noteStoreEvent(key, 'new', 'new');
+  }
+
   missed(key: Key): void {
     // `begin` has seen to the keys that a command only reads. This is for the likes of `GETSET`, which does both.
     const command = this.notes?.call.command;

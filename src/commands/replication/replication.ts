@@ -83,7 +83,7 @@ export class Replication {
       for (const session of host.sessions) if (session.writtenVersion > 0) session.writtenOffset = Infinity;
       return Promise.resolve();
     });
-    const changes = replicatedChanges(store.engine.keyspace, features, log);
+    const changes = replicatedChanges(store, features, log);
     const publish = this.publish.bind(this);
     this.linkHost = { config, store, platform, pause, replicas: this.replicas, changes, publish, log };
   }
@@ -181,6 +181,7 @@ export class Replication {
     this.changeRole(primary, () => {
       this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
       for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
+      this.host.features.leases.clear();
       this.isOffsetDoubtful ||= this.link === null;
       this.host.store.replication.becomeReplica();
       this.connect(primary, /* mayDiscardData */ true).handover = handover;

@@ -20,15 +20,20 @@ interface Loaded {
   readonly functions: Map<string, LibraryFunction>;
 }
 
+/** What is known of the libraries from their sources alone. */
+interface Inventory {
+  /** The number of each library's record, by the library's name. */
+  readonly numbers: Map<string, number>;
+  /** The size of the sources, as `MAX_LIBRARY_BYTES` counts it. */
+  bytes: number;
+}
+
 /**
  * The libraries of `FUNCTION LOAD`. The store keeps their sources. Lua runs them only when a function is first needed,
  * and again if the interpreter has been retired.
  */
 export class FunctionLibraries {
-  /** The number of each library's record, by the library's name. */
-  private numbers: Map<string, number>;
-  /** The size of the sources, as `MAX_LIBRARY_BYTES` counts it. */
-  bytes: number;
+  private knownInventory: Inventory | null = null;
   private loaded: Loaded | null = null;
   private hasFailedToCount = false;
 
@@ -36,8 +41,14 @@ export class FunctionLibraries {
     private readonly records: FunctionRecords,
     private readonly options: InterpreterOptions,
   ) {
-    this.numbers = new Map(records.sources.map((source, number) => [nameOfLibrary(source), number]));
-    this.bytes = sizeOfAll(records.sources);
+    records.replicated.always(() => {
+      this.knownInventory = this.loaded = null;
+      this.hasFailedToCount = false;
+    });
+  }
+
+  get bytes(): number {
+    return this.inventory.bytes;
   }
 
   get sources(): readonly string[] {
@@ -62,7 +73,7 @@ export class FunctionLibraries {
   }
 
   has(library: string): boolean {
-    return this.numbers.has(library);
+    return this.inventory.numbers.has(library);
   }
 
   find(name: string): LibraryFunction | undefined {
@@ -98,14 +109,15 @@ export class FunctionLibraries {
 
   /** The last library takes over the deleted one's record, so that the numbers have no gap. */
   delete(name: string): void {
-    const { numbers, sources } = this;
+    const { inventory, sources } = this;
+    const { numbers } = inventory;
     const number = numbers.get(name);
     if (number === undefined) throw new ReplyError('ERR Library not found');
     const lastNumber = sources.length - 1;
     const [deleted, last] = [sources[number], sources[lastNumber]];
     this.records.write(new Map<number, string>().set(number, last).set(lastNumber, ''));
     numbers.set(nameOfLibrary(last), number).delete(name);
-    this.bytes -= sizeOfLibrary(deleted);
+    inventory.bytes -= sizeOfLibrary(deleted);
     if (this.loaded !== null) unlink(this.loaded, name);
   }
 
@@ -122,15 +134,21 @@ export class FunctionLibraries {
     if (this.loaded?.loader.interpreter.isRetired) this.loaded = null;
   }
 
+  private get inventory(): Inventory {
+    return (this.knownInventory ??= {
+      numbers: new Map(this.sources.map((source, number) => [nameOfLibrary(source), number])),
+      bytes: sizeOfAll(this.sources),
+    });
+  }
+
   /** Stores these libraries beside the others, or in place of those with the same names. */
   private store(sources: readonly string[]): void {
+    const { numbers } = this.inventory;
     let count = this.sources.length;
-    const changes = new Map(
-      sources.map((source) => [this.numbers.get(nameOfLibrary(source)) ?? count++, source]),
-    );
+    const changes = new Map(sources.map((source) => [numbers.get(nameOfLibrary(source)) ?? count++, source]));
     const replaced = [...changes.keys()].flatMap((number) => this.sources.at(number) ?? []);
     this.write(changes, this.bytes + sizeOfAll(sources) - sizeOfAll(replaced));
-    for (const [number, source] of changes) this.numbers.set(nameOfLibrary(source), number);
+    for (const [number, source] of changes) numbers.set(nameOfLibrary(source), number);
   }
 
   /** Stores these libraries in place of all the others. */
@@ -140,13 +158,13 @@ export class FunctionLibraries {
       new Map(Array.from({ length }, (_, number) => [number, sources.at(number) ?? ''])),
       sizeOfAll(sources),
     );
-    this.numbers = new Map(sources.map((source, number) => [nameOfLibrary(source), number]));
+    this.knownInventory = null;
   }
 
   private write(changes: Map<number, string>, totalBytes: number): void {
     if (totalBytes > MAX_LIBRARY_BYTES) throw librariesTooLarge();
     this.records.write(changes);
-    this.bytes = totalBytes;
+    this.inventory.bytes = totalBytes;
   }
 
   private load(): Loaded {

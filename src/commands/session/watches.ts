@@ -58,6 +58,11 @@ export class Watches implements ChangeListener {
       );
   }
 
+  breakAll(): void {
+    for (const bySession of this.byHash.values())
+      for (const session of bySession.keys()) session.isWatchBroken = true;
+  }
+
   /** A flush or a swap changes only the watched keys that existed before it, or that exist after it. */
   changedAll(databases: readonly number[] | null): void {
     const { keyspace } = this;

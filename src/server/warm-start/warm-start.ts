@@ -22,7 +22,10 @@ export class WarmStart {
   savedAt = 0;
   private readonly path: string;
   private readonly stopping = new AbortController();
-  private readonly restorer: Restorer;
+  private readonly newRestorer: () => Restorer;
+  private restorer: Restorer;
+  /** Resolves when the last restore has ended. */
+  private restoring = Promise.resolve();
   private readonly saving: Job;
   private file: HotSetFile | null = null;
   private startedAt = Infinity;
@@ -41,7 +44,9 @@ export class WarmStart {
     private readonly log: Logger,
   ) {
     this.path = join(dir, HOT_SET_FILE);
-    this.restorer = new Restorer(engine, source, features, platform.clock, this.stopping.signal);
+    this.newRestorer = (): Restorer =>
+      new Restorer(engine, source, features, platform.clock, this.stopping.signal);
+    this.restorer = this.newRestorer();
     this.saving = new Job('saving the hot set', log, () => this.save(), platform.clock);
   }
 
@@ -73,8 +78,18 @@ export class WarmStart {
   /** Starts the restore. Call once the server is listening. */
   start(): void {
     this.lastSave.endedAt = this.startedAt = this.now;
-    if (this.file !== null && this.status === 'restoring') void this.restore(this.file);
-    this.file = null;
+    this.restoring = this.restore();
+  }
+
+  /** Call when a full copy has emptied a replica's memory. The server counts as ready during this restore. */
+  restoreAgain(): void {
+    this.isOverdue = true;
+    this.restoring = this.restoring.then(async () => {
+      await this.read();
+      this.restorer = this.newRestorer();
+      this.startedAt = this.now;
+      await this.restore();
+    });
   }
 
   tick(now: number): void {
@@ -98,9 +113,9 @@ export class WarmStart {
     return this.platform.clock.monotonicMs();
   }
 
-  /** False during a restore, because the file then holds more of the hot set than memory does. */
+  /** False during a restore or the loading of a full copy, because the file then holds more of the hot set than memory does. */
   private get isWorthSaving(): boolean {
-    const isOn = this.engine.tiers.settings['warm-start'];
+    const isOn = this.engine.tiers.settings['warm-start'] && !this.engine.keyspace.isLoading;
     return isOn && this.status !== 'restoring' && this.activity !== this.lastSave.activity;
   }
 
@@ -110,7 +125,10 @@ export class WarmStart {
     return statistics.memoryHits + memory.index.changes;
   }
 
-  private async restore(file: HotSetFile): Promise<void> {
+  private async restore(): Promise<void> {
+    const { file } = this;
+    this.file = null;
+    if (file === null || this.status !== 'restoring') return;
     try {
       await this.restorer.run(file);
       this.status = 'done';

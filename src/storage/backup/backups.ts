@@ -19,8 +19,8 @@ interface Transfer {
  */
 export class Backups {
   private readonly transfers = new Map<number, Transfer>();
-  /** Clients whose backup timed out. They are remembered so that a later read can report the reason. */
-  private readonly stalled = new Set<number>();
+  /** For each client whose backup the server has ended, the reason that its next read is given. */
+  private readonly failures = new Map<number, string>();
 
   constructor(
     private readonly tiers: Tiers,
@@ -37,7 +37,7 @@ export class Backups {
     if (this.count === MAX_BACKUPS)
       throw new Error(`${MAX_BACKUPS} others are under way, which is the limit`);
     const transfer: Transfer = { image: Image.take(this.tiers, this.release) };
-    this.stalled.delete(client);
+    this.failures.delete(client);
     this.transfers.set(client, transfer);
     this.log.info({ client }, 'A backup has begun');
     return this.step(client, transfer, (image) => Promise.resolve(image.about));
@@ -46,10 +46,8 @@ export class Backups {
   /** Returns the next piece of the backup file, or null after the last. */
   async read(client: number): Promise<Buffer | null> {
     const transfer = this.transfers.get(client);
-    if (transfer === undefined) {
-      if (this.stalled.has(client)) throw new Error('it was not read for longer than backup-timeout');
-      throw new Error('none is under way on this connection');
-    }
+    if (transfer === undefined)
+      throw new Error(this.failures.get(client) ?? 'none is under way on this connection');
     const next = await this.step(client, transfer, (image) => (transfer.blocks ??= image.encode()).next());
     if (!next.done) return next.value;
     if (this.end(client)) this.log.info({ client }, 'A backup is complete');
@@ -58,8 +56,15 @@ export class Backups {
 
   /** Cancels the client's backup, if it has one, and releases the snapshot and open files. */
   abandon(client: number, cause: string): void {
-    this.stalled.delete(client);
+    this.failures.delete(client);
     if (this.end(client)) this.log.warn({ client, cause }, 'A backup was abandoned');
+  }
+
+  abandonAll(cause: string): void {
+    for (const client of this.transfers.keys()) {
+      this.abandon(client, cause);
+      this.failures.set(client, cause);
+    }
   }
 
   /** Runs one step of a transfer with the stall timer stopped, so the server's own time never counts as a stall. */
@@ -74,7 +79,7 @@ export class Backups {
       if (!this.transfers.has(client)) return result;
       transfer.stallTimer = this.tiers.clock.after(this.tiers.settings['backup-timeout'] * 1000, () => {
         this.abandon(client, 'its client read nothing for backup-timeout');
-        this.stalled.add(client);
+        this.failures.set(client, 'it was not read for longer than backup-timeout');
       });
       transfer.stallTimer.unref();
       return result;

@@ -12,10 +12,17 @@
 import { ByteBuilder, type Span } from '../../base/index.js';
 import { type Claim, NOT_RESIDENT } from '../claim.js';
 import { ChangeCause } from '../key-observer.js';
-import { HASHED_PART_PREFIX, INDEX_PART_PREFIX, Key, ORDERED_PART_PREFIX, type RecordId } from '../key.js';
+import {
+  HASHED_PART_PREFIX,
+  INDEX_PART_PREFIX,
+  isInternal,
+  Key,
+  ORDERED_PART_PREFIX,
+  type RecordId,
+} from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { PatchBuilder } from '../patch.js';
-import { Kind, writeUint48 } from '../record-header.js';
+import { Kind, readUint48, writeUint48 } from '../record-header.js';
 
 export const ID_BYTES = 6;
 const NAME_START = 1 + ID_BYTES;
@@ -75,6 +82,17 @@ export function nameTreePart(key: Key, id: number, name: number, isIndex: boolea
   writeUint48(key.region, key.start + NAME_START, name);
   key.end = key.start + ORDERED_KEY_BYTES;
   return key;
+}
+
+/** `key.hash` must be set. */
+export function isPart(key: Key): boolean {
+  if (!isInternal(key.hash)) return false;
+  const prefix = key.region.bytes[key.start];
+  return prefix === HASHED_PART_PREFIX || prefix === ORDERED_PART_PREFIX || prefix === INDEX_PART_PREFIX;
+}
+
+export function collectionIdOfPart(part: Key): number {
+  return readUint48(part.region, part.start + 1);
 }
 
 /** Whether a part lists further parts. */

@@ -14,6 +14,7 @@ import { rootsOf } from '../streams/head.js';
 import { TreeNode } from '../streams/tree-node.js';
 import { hasOrderedHead, OrderedHead, totalsOffsetOf } from './ordered-head.js';
 import {
+  collectionIdOfPart,
   isIndexPart,
   nameHashedPart,
   nameOrderedPart,
@@ -27,13 +28,17 @@ function totalsOf(kind: Kind, head: Span): Span {
   return head.slice(totalsOffsetOf(kind, head));
 }
 
+export function collectionIdOf(kind: Kind, head: Span): number {
+  return readUint48(head.region, kind === Kind.SplitStream ? head.start : totalsOf(kind, head).start);
+}
+
 /**
  * Yields the keys of the non-empty parts that a head lists. They are not yet "located", that is, hashed and looked up in memory. `head`
  * must stay valid during the iteration.
  */
 export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
   if (kind === Kind.SplitStream) {
-    for (const root of rootsOf(head)) yield* linkedKeysOf(root, readUint48(head.region, head.start));
+    for (const root of rootsOf(head)) yield* linkedKeysOf(root, collectionIdOf(kind, head));
     return;
   }
   const totals = totalsOf(kind, head);
@@ -49,7 +54,7 @@ export function* partKeysOf(kind: Kind, head: Span): Generator<Key> {
 
 /** Like `partKeysOf`, for the parts that an index part lists. `links` is its value. */
 export function partKeysUnder(part: Key, links: Span): Key[] {
-  return linkedKeysOf(new TreeNode(links, true), readUint48(part.region, part.start + 1));
+  return linkedKeysOf(new TreeNode(links, true), collectionIdOfPart(part));
 }
 
 function linkedKeysOf(node: TreeNode, id: number): Key[] {

@@ -7,6 +7,7 @@ import type { Statistics } from '../statistics.js';
 import { Cut } from './cut.js';
 import { cutExpired } from './due-fields.js';
 import { fieldCount } from './head.js';
+import { HiddenFields } from './hidden-fields.js';
 import { InlineField } from './inline-field.js';
 import { partsDueBefore } from './schedule-layout.js';
 import { Schedule } from './schedule.js';
@@ -22,11 +23,13 @@ const LEAD_MS = 1000;
 /**
  * Removes the expired fields of hashes. A key is "due" if it has any. A `Claim`, which loads a command's keys, does
  * this before the command runs. So no command or function ever sees an expired field, and field counts are exact.
+ * A replica must leave the removal to its primary: see hidden-fields.ts.
  *
  * A small hash is "packed" in one record. A large one is "split" into records called parts, and its "schedule" lists
  * the earliest expiry time in each part, so that only the parts that are due are read.
  */
 export class FieldExpiry {
+  readonly hidden: HiddenFields;
   private readonly split: SplitHash;
   private readonly schedule: Schedule;
   private readonly inline: InlineField;
@@ -39,6 +42,11 @@ export class FieldExpiry {
     this.split = new SplitHash(keyspace, Kind.SplitHash, ChangeCause.Housekeeping);
     this.schedule = new Schedule(keyspace, this.split);
     this.inline = new InlineField(keyspace);
+    keyspace.emptiedHashes = this.hidden = new HiddenFields(keyspace);
+  }
+
+  get hiding(): HiddenFields | null {
+    return this.keyspace.isReplica ? this.hidden : null;
   }
 
   /** The key's header must be in memory ("resident"). */

@@ -6,7 +6,7 @@ import type { Keyspace } from '../keyspace.js';
 import { Kind, NO_DEADLINE } from '../record-header.js';
 import { BulkUpdate, type FieldUpdates, paysToUpdateInBulk } from './bulk-update.js';
 import { Cut } from './cut.js';
-import { earliestDeadline } from './due-fields.js';
+import { earliestDeadline, liveFieldsOf } from './due-fields.js';
 import { countEntries, FieldCursor, type FieldVisitor } from './field-cursor.js';
 import { FieldEditor } from './field-editor.js';
 import { FieldFinder } from './field-finder.js';
@@ -14,6 +14,7 @@ import { FieldPicks } from './field-picks.js';
 import * as layout from './head.js';
 import { InlineField } from './inline-field.js';
 import { fieldsOutgrowPacking } from './packing.js';
+import { isPartDue } from './schedule-layout.js';
 import { Schedule } from './schedule.js';
 import { SplitHash } from './split-hash.js';
 
@@ -32,6 +33,8 @@ export interface PartRange {
  * throws `NOT_RESIDENT` before it changes anything. A field's "deadline" is its expiry time.
  *
  * A split hash may keep one field "inline", beside its head and in no part (see inline-field.ts).
+ *
+ * On a primary, expired fields are removed before a hash is opened. On a replica they stay, and every read skips them.
  */
 export class HashValue {
   isSplit = false;
@@ -40,6 +43,8 @@ export class HashValue {
   private readonly packed = new Span();
   private isEditing = false;
   private hasInline = false;
+  /** Whether the parts of a split hash have expired fields to skip. */
+  private hasHiddenFields = false;
   private readonly cursor = new FieldCursor();
   private readonly finder = new FieldFinder();
   private readonly removal = new Cut();
@@ -63,7 +68,22 @@ export class HashValue {
 
   get length(): number {
     if (!this.isSplit) return countEntries(this.packed);
-    return layout.fieldCount(this.split.head) + (this.hasInline ? 1 : 0);
+    const inParts = this.hasHiddenFields ? this.countLiveFields() : layout.fieldCount(this.split.head);
+    return inParts + (this.hasInline ? 1 : 0);
+  }
+
+  /** Unlike `length`, this never needs a part. */
+  get isEmpty(): boolean {
+    return !this.isSplit && this.packed.length === 0;
+  }
+
+  /** When the next field expires. On a replica, that may need every part. */
+  get earliestDeadline(): number {
+    if (!this.keyspace.hidesFields(this.key)) return this.keyspace.fieldsDueAt(this.key);
+    let earliest = NO_DEADLINE;
+    for (let part = 0, { to } = this.allParts; part < to; part++)
+      earliest = Math.min(earliest, earliestDeadline(this.fieldsOf(part)));
+    return earliest;
   }
 
   get hasDeadlines(): boolean {
@@ -85,7 +105,7 @@ export class HashValue {
 
   /** Opens, for reading only, packed fields that belong to no record. */
   view(fields: Span): this {
-    this.isSplit = this.isEditing = this.hasInline = false;
+    this.isSplit = this.isEditing = this.hasInline = this.hasHiddenFields = false;
     this.finder.open(this.packed.point(fields.region, fields.start, fields.end));
     return this;
   }
@@ -261,12 +281,11 @@ export class HashValue {
 
   /** Finds fields by their indexes ("ranks"), from 0 to `length` - 1. The result is valid until the hash changes. */
   pick(ranks: Uint32Array): FieldPicks {
-    const head = this.isSplit ? this.split.head : null;
     // The inline field has the last rank, as if it were in a part after the real ones.
     const inlinePart = this.allParts.to;
     return new FieldPicks(ranks, {
       fieldCountOf: (part): number =>
-        head === null || part === inlinePart ? Infinity : layout.partFieldCount(head, part),
+        !this.isSplit || part === inlinePart ? Infinity : this.fieldCountOf(part),
       fieldsOf: (part): Span => (part === inlinePart ? this.inline.entry : this.fieldsOf(part)),
     });
   }
@@ -286,7 +305,26 @@ export class HashValue {
   }
 
   private findInSplit(field: Span): FieldCursor | null {
-    return this.findInline(field) ?? this.split.find(field);
+    const found = this.findInline(field) ?? this.split.find(field);
+    return this.hasHiddenFields && found !== null && found.deadline < this.keyspace.now ? null : found;
+  }
+
+  private hidesFieldsOf(part: number): boolean {
+    const { keyspace } = this;
+    return this.hasHiddenFields && isPartDue(keyspace.value(this.key), part, keyspace.now);
+  }
+
+  private fieldCountOf(part: number): number {
+    if (this.hidesFieldsOf(part)) return countEntries(this.fieldsOf(part));
+    return layout.partFieldCount(this.split.head, part);
+  }
+
+  /** Needs the parts that have expired fields. */
+  private countLiveFields(): number {
+    const parts = Array.from({ length: this.split.partCount }, (_, part) => part);
+    const areResident = parts.map((part) => !this.hidesFieldsOf(part) || this.split.requirePart(part));
+    if (areResident.includes(false)) throw NOT_RESIDENT;
+    return parts.reduce((sum, part) => sum + this.fieldCountOf(part), 0);
   }
 
   /** Only fields in parts can expire, so a deadline moves the inline field to its part. */
@@ -323,8 +361,12 @@ export class HashValue {
 
   /** Resets the cached state for a key that now has this kind. */
   private become(kind: Kind): this {
+    const { keyspace, key } = this;
+    if (kind === Kind.Absent) return this.view(EMPTY_SPAN);
+    const hidesFields = keyspace.hidesFields(key);
     if (kind !== this.type.split)
-      return this.view(kind === Kind.Absent ? EMPTY_SPAN : this.keyspace.value(this.key));
+      return this.view(hidesFields ? liveFieldsOf(keyspace.value(key), keyspace.now) : keyspace.value(key));
+    this.hasHiddenFields = hidesFields;
     this.isSplit = true;
     this.isEditing = false;
     this.hasInline = kind === Kind.SplitHash && this.inline.open(this.key).entry.length > 0;
@@ -342,7 +384,9 @@ export class HashValue {
   }
 
   private fieldsOf(part: number): Span {
-    return this.isSplit ? this.split.fieldsOf(part) : this.packed;
+    if (!this.isSplit) return this.packed;
+    if (!this.hidesFieldsOf(part)) return this.split.fieldsOf(part);
+    return liveFieldsOf(this.split.fieldsOf(part), this.keyspace.now);
   }
 
   private edit(): FieldEditor {

@@ -33,6 +33,11 @@ export function partDueAt({ region, start }: Span, part: number): number {
   return region.view.getFloat64(start + ROWS_OFFSET + part * ROW_BYTES, true);
 }
 
+/** Whether a part has a field whose deadline is before `time`. */
+export function isPartDue(value: Span, part: number, time: number): boolean {
+  return part < rowCount(value) && partDueAt(value, part) < time;
+}
+
 /** The earliest deadline in any row, or `NO_DEADLINE` (infinity) if there is none. */
 export function earliestRow(value: Span): number {
   let earliest = NO_DEADLINE;

@@ -84,6 +84,12 @@ export class IdleTimes {
     this.writes.backdate(version, Math.max(this.reads.second - seconds, 0));
   }
 
+  /** Makes all keys count as used now. */
+  clear(): void {
+    this.reads.clear();
+    this.writes.load({ notes: [], backdated: [] });
+  }
+
   private enterSecond(nowMs: number): void {
     this.reads.second = Math.floor(nowMs / 1000);
     this.secondStartMs = this.reads.second * 1000;

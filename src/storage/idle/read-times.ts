@@ -71,6 +71,11 @@ export class ReadTimes {
     this.table.release(namespace);
   }
 
+  clear(): void {
+    this.table.clear();
+    this.queued = this.forgottenThrough = 0;
+  }
+
   /** The range that starts at the position `from` and holds about `count` entries. */
   rangeFrom(from: number, count: number): HashRange {
     return { from, to: this.table.advance(from, ALL_HASHES.to, count) };

@@ -132,6 +132,8 @@ export class MemoryTier {
 
   /** Moves every record out of a shared page, and frees the page. */
   evacuate(page: number): void {
+    // A draft cannot move, because it is not under its key's hash.
+    this.drafts.discard();
     this.arena.evacuate(page, (from, to) => {
       const record = to as RecordId;
       this.follow(from as RecordId, record, this.records.namespace(record), this.records.keyHash(record));

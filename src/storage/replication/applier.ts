@@ -17,6 +17,7 @@ import { clientKeysOf, type Key } from '../key.js';
 import { PREFETCHED_KEYS } from '../memory/cpu-prefetcher.js';
 import { Kind, RAW, type RecordHeader } from '../record-header.js';
 import { FrameStream } from './frame-stream.js';
+import { countPartsUnderOwners } from './part-owners.js';
 
 /** Groups are applied together, up to about this many entries, so that their reads from disk overlap. */
 const BATCH_ENTRIES = 512;
@@ -28,6 +29,8 @@ export class DivergenceError extends Error {}
 
 /** Is told of the changes that storage cannot complete alone. It is called in the middle of a group. */
 export interface ReplicatedChanges {
+  /** Resolves when more changes can be taken. Unlike the other methods, it is called between groups. */
+  room(): Promise<void>;
   /** The primary deleted or wrote this key, whether or not the replica had a record for it. */
   written(key: Key): void;
   /** The primary invalidated this table's recomputable records. */
@@ -78,6 +81,7 @@ export class Applier {
     const { engine, signal } = this;
     const edits: EditEntry[] = [];
     for (const group of groups) for (const entry of group) if (entry.type === 'edit') edits.push(entry);
+    await this.changes.room();
     await this.awaitRoom();
     await engine.withClaim(
       (claim) => {
@@ -127,6 +131,7 @@ export class Applier {
         this.changes.invalidated(entry.table, keyspace.journalInvalidation(entry.table));
       next++;
     }
+    countPartsUnderOwners(this.engine, group);
     tiers.journal.endGroup();
   }
 

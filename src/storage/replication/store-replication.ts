@@ -5,6 +5,7 @@ import type { Platform } from '../../base/index.js';
 import { restore } from '../backup/restore.js';
 import type { DataFolder } from '../data-folder.js';
 import type { Engine } from '../engine.js';
+import { LOADING, ReadError } from '../errors.js';
 import type { FunctionRecords } from '../function-records.js';
 import { type History, HISTORY_ID_BYTES, withNewHistory } from '../journal/position.js';
 import { recover } from '../recovery.js';
@@ -87,20 +88,26 @@ export class StoreReplication {
     const { keyspace, residency, writeBack } = engine;
     const { journal, disk } = engine.tiers;
     keyspace.isLoading = true;
+    engine.loadBegan.fire();
     while (engine.isHeld) await engine.released.next();
     await upkeep.idle();
     await acceptIncomingCopy(folder.path, this.platform.files);
     residency.clear();
+    for (const listing of residency.listings) listing.error = new ReadError(LOADING);
     await writeBack.drain();
     await journal.detach();
     await folder.switchToCopy();
     disk.inventory.startOver(folder.seed);
     disk.expiryEntriesFrom = 0;
     disk.hasDeletedAll = false;
-    const invalidations = await recover(engine, folder, this.log);
+    const invalidations = await residency.unobserved(() => recover(engine, folder, this.log));
     await functions.load();
-    residency.announceAll(null);
     for (const listener of this.copyListeners) await listener(invalidations);
+    engine.tiers.idleTimes.clear();
+    engine.fieldExpiry.hidden.forget();
+    keyspace.tracer?.flushed?.();
     keyspace.isLoading = false;
+    residency.announceAll(null);
+    engine.loadEnded.fire();
   }
 }

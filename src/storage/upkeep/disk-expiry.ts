@@ -7,6 +7,8 @@ import { expireFields } from './expire-fields.js';
 const ENTRIES_PER_STEP = 512;
 /** A hash whose fields expire constantly is visited at most this often, because each visit costs a sync. */
 const MIN_REVISIT_MS = 100;
+/** A replica gives its primary at least this long to remove an expired record, before it looks at the key again. */
+const MIN_WAIT_FOR_PRIMARY_MS = 1000;
 
 /**
  * Removes expired records and fields from disk. The "expiry index" is a range of RocksDB that lists keys by time. Each
@@ -52,13 +54,18 @@ async function renew(
   const { keyspace, fieldExpiry } = engine;
   const addExpiryEntry = (key: Key, notBefore: number): void => {
     // `peek` itself removes a key that has expired.
-    const dueAt = keyspace.peek(key) === Kind.Absent ? NO_DEADLINE : keyspace.header(key).dueAt;
-    if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key);
+    if (keyspace.peek(key) === Kind.Absent && !keyspace.hidesRecord(key)) return;
+    const { now, isReplica } = keyspace;
+    const { dueAt } = keyspace.header(key);
+    // A replica keeps an entry for what it hides, in case it is promoted. The wait doubles while the link is down.
+    if (isReplica && dueAt < now)
+      batch.addExpiryEntry(now + Math.max(now - dueAt, MIN_WAIT_FOR_PRIMARY_MS), key);
+    else if (dueAt !== NO_DEADLINE) batch.addExpiryEntry(Math.max(dueAt, notBefore), key);
   };
   // The Redis hashes that have expired fields. Their next expiry time is known only once those are removed.
   const hashes: Key[] = [];
   await engine.visit(keys, 'headers', (key) => {
-    if (fieldExpiry.isDue(key)) hashes.push(key);
+    if (!keyspace.isReplica && fieldExpiry.isDue(key)) hashes.push(key);
     else addExpiryEntry(key, 0);
   });
   await expireFields(engine, hashes, stopping);

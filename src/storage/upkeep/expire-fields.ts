@@ -6,7 +6,7 @@ const KEYS_PER_STEP = 32;
 /**
  * Removes the expired fields of these Redis hashes, in memory or on disk. Each key's `hash` (its hash code) must be
  * set. A large hash lies in many records, and each step releases those that it fetched, so it may be larger than
- * memory.
+ * memory. A replica removes none.
  */
 export async function expireFields(
   engine: Engine,
@@ -17,7 +17,8 @@ export async function expireFields(
   const startedAt = tiers.clock.epochMs();
   const queue = [...keys];
   // Fields that expire after the start are left for the next run, so that this one ends.
-  const isDue = (key: Key): boolean => fieldExpiry.isDue(key) && keyspace.fieldsDueAt(key) < startedAt;
+  const isDue = (key: Key): boolean =>
+    !keyspace.isReplica && fieldExpiry.isDue(key) && keyspace.fieldsDueAt(key) < startedAt;
   while (queue.length > 0 && !stopping.aborted) {
     const batch = queue.splice(0, KEYS_PER_STEP);
     await engine.room();

@@ -1,7 +1,7 @@
 import { Region } from '../../base/index.js';
 import type { Engine } from '../engine.js';
 import { Key, MAX_KEY_BYTES, type RecordId } from '../key.js';
-import { hasExpired } from '../record-header.js';
+import { hasExpired, RAW } from '../record-header.js';
 import { expireFields } from './expire-fields.js';
 
 /** A sweep stops after spending this long on pages where less than `WORTHWHILE_SHARE` of the records were due. */
@@ -11,9 +11,13 @@ const WORTHWHILE_SHARE = 0.1;
 /**
  * Removes expired records and fields from memory, a page at a time. It reads only pages in which something is due. A
  * page is one of the large buffers that hold the records, and `earliestExpiry` has a time for each.
+ *
+ * A replica removes only recomputable records. It passes over the others, until it is promoted.
  */
 export class MemoryExpiry {
   private page = 0;
+  /** Whether `earliestExpiry` leaves out something that was passed over. */
+  private hasPassedOver = false;
   private readonly key = new Key();
   private readonly keyBytes = Region.allocate(MAX_KEY_BYTES);
 
@@ -25,6 +29,10 @@ export class MemoryExpiry {
   async sweep(): Promise<void> {
     const { clock } = this.engine.tiers;
     const { earliestExpiry } = this.engine.tiers.memory;
+    if (this.hasPassedOver && !this.engine.keyspace.isReplica) {
+      this.hasPassedOver = false;
+      for (const [page, time] of earliestExpiry.entries()) if (time !== undefined) earliestExpiry[page] = 0;
+    }
     let idleSearchMs = 0;
     let now = clock.epochMs();
     for (let left = earliestExpiry.length; left > 0 && idleSearchMs < MAX_IDLE_SEARCH_MS; left--) {
@@ -54,6 +62,10 @@ export class MemoryExpiry {
       arena.forEachBlock(this.page, (block) => {
         const record = block as RecordId;
         count++;
+        if (keyspace.isReplica && records.costMs(record) === RAW && records.dueAt(record) < now) {
+          this.hasPassedOver = true;
+          return;
+        }
         if (hasExpired(records.expiresAt(record), now)) {
           expired.push(record);
           return;

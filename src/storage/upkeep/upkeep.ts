@@ -62,7 +62,7 @@ export class Upkeep {
       (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
-    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused && !engine.keyspace.isReplica;
+    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused;
     const mayRemoveOrphans = (): boolean => isHealthy() && !engine.keyspace.isReplica;
     const isRotationDue = (): boolean => isHealthy() && backlog.needsRotation;
     const isTrimmingDue = (): boolean => backlog.needsTrimming;

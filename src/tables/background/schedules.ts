@@ -17,7 +17,7 @@ const RUNS_AHEAD = 2;
 
 /**
  * Runs each table's `schedule` option, which computes or loads a list of entities before clients read them. It runs
- * once when the table is declared, and then at the scheduled times.
+ * once when the table is declared or a replica has loaded a full copy, and then at the scheduled times.
  */
 export class Schedules implements TableHooks {
   private stopping = new AbortController();
@@ -44,6 +44,11 @@ export class Schedules implements TableHooks {
         });
       this.loops.set(name, loop);
     }
+  }
+
+  /** The results of the last run went with the old data. */
+  copied(catalog: Catalog): void {
+    this.declared(catalog);
   }
 
   close(): void {
@@ -75,6 +80,7 @@ export class Schedules implements TableHooks {
     let errors = 0;
     let cause: string | undefined;
     const fail = (error: unknown, place = ''): void => {
+      if (engine.keyspace.isLoading) return;
       errors++;
       table.stats.scheduleErrors++;
       // Strip the start of the message, which names the key: keys must not appear in the log.

@@ -27,7 +27,7 @@ export class Computer {
   /** The node's value, computing its inputs first. `Resolver` has already set `result` wherever no call is needed. */
   evaluate(node: Node): Eventual<ResultOrError> {
     if (node.result !== null) return node.result;
-    const id = this.running.size === 0 ? null : idOf(node);
+    const id = this.running.size === 0 ? null : this.idOf(node);
     node.result = (id === null ? undefined : this.running.get(id)) ?? this.start(node);
     return node.result;
   }
@@ -42,7 +42,7 @@ export class Computer {
       : (inputs as ResultOrError[]);
     const work = andThen(all, (inputResults) => this.compute(node, inputResults, provenance));
     if (!(work instanceof Promise)) return work;
-    const id = idOf(node);
+    const id = this.idOf(node);
     const shared = work.finally(() => this.running.delete(id));
     this.running.set(id, shared);
     return shared;
@@ -97,8 +97,9 @@ export class Computer {
     }
     return resultCache.put(table, key, result, provenance);
   }
-}
 
-function idOf({ signature, name }: Node): string {
-  return `${signature} ${name}`;
+  /** Signatures from before a full copy say nothing about the inputs that came with it. */
+  private idOf({ signature, name }: Node): string {
+    return `${this.resultCache.clearedVersion} ${signature} ${name}`;
+  }
 }

@@ -93,6 +93,11 @@ export class Origins implements TableHooks {
     for (const table of tables) this.invalidated(table);
   }
 
+  /** The entity filters use the hash seed, and have missed the writes that came with the copy. */
+  copied(catalog: Catalog): void {
+    this.declared(catalog);
+  }
+
   /** Lists the origin's entities again, if the table has an `entities` function. */
   invalidated({ entityFilter }: DeclaredTable): void {
     void entityFilter?.rebuild(this.context.keyspace.seed);

@@ -125,6 +125,18 @@ export class Saves {
       throw tableError(table.spec.name, name, 'save', 'cannot be part of a transaction');
   }
 
+  /**
+   * Call before a replica refuses a write. Throws if the command began on a primary, and its save has gone to the origin.
+   * `READONLY` would tell the client that nothing happened, and it would repeat the write on the new primary.
+   */
+  checkNothingSent(claim: Claim): void {
+    const own = this.byKey.size === 0 ? undefined : claim.joined(SAVE);
+    const name = own instanceof Save ? own.sent.at(0) : undefined;
+    if (name === undefined) return;
+    const why = 'has gone to the origin, but is not stored here, because this server has become a replica';
+    throw tableError(this.context.keyspace.tables.nameFor(Key.named(name)), name, 'the write', why);
+  }
+
   /** Call when a command is over, with whether it ran. */
   finish(claim: Claim, hasRun: boolean): void {
     const own = this.byKey.size === 0 ? undefined : claim.joined(SAVE);
@@ -212,7 +224,8 @@ export class Saves {
     const located = engine.keyspace.locate(Key.named(name));
     this.changes.written(located);
     await engine.visit([located], 'values', (key) => {
-      if (resultCache.stampOf(key)) engine.keyspace.remove(key);
+      // Even an absent key is removed, because a replica may have loaded it.
+      if (resultCache.stampOf(key) !== null) engine.keyspace.remove(key);
     });
   }
 
@@ -221,13 +234,15 @@ export class Saves {
    * removed first, so that the next read loads the new value.
    */
   private release(save: Save, names: readonly string[]): void {
-    const { engine } = this.context;
-    const sent = save.sent.map((name) => engine.keyspace.locate(Key.named(name)));
+    const { engine, keyspace } = this.context;
+    const sent = save.sent.map((name) => keyspace.locate(Key.named(name)));
     // The origin now has these entities, so they must stop counting as absent or unknown, even if no record exists.
     for (const key of sent) this.changes.written(key);
     const outdated = save.isApplied ? [] : sent;
     void Promise.allSettled([
-      engine.visit(outdated, 'headers', (key) => engine.keyspace.remove(key)),
+      engine.visit(outdated, 'headers', (key) => {
+        if (!keyspace.isReplica || !keyspace.holdsRawRecord(key)) keyspace.remove(key);
+      }),
       ...outdated.map((key) => this.inputs.discard(key)),
     ]).then(() => {
       for (const name of names) this.byKey.delete(name);

@@ -17,6 +17,7 @@ import {
   Key,
   type Keyspace,
   Kind,
+  NO_EXPIRY,
   packFields,
   RecordHeader,
   TRANSIENT,
@@ -53,6 +54,10 @@ export class ResultCache {
   private readonly stamp = new Stamp();
   private readonly header = new RecordHeader();
   private readonly temporaryKeys: Key[] = [];
+  /** On a replica: the hashes of the keys whose temporary values lie over expired records. */
+  private readonly coveredHashes: number[] = [];
+  /** The store's version at the last `clear`. */
+  clearedVersion = 0;
 
   constructor(
     private readonly context: Context<'engine' | 'keyspace' | 'reportFailure'>,
@@ -148,6 +153,7 @@ export class ResultCache {
     const validUntil = Math.min(stamp?.validUntil ?? Infinity, dueAt);
     const signature = stamp?.signature ?? version;
     if (isUse) keyspace.touch(key);
+    if (keyspace.hidesFields(key)) return this.readLiveFields(key, kind);
     return { value: this.copyValue(key, kind), signature, validUntil };
   }
 
@@ -183,6 +189,8 @@ export class ResultCache {
       // result is its renewal.
       const isSuperseded =
         stamp && stamp.signature !== result.signature && stamp.checkedAt > provenance.check.at;
+      // A full copy may have replaced the inputs with others that have the same versions, and so the same signature.
+      if (provenance.check.version <= this.clearedVersion || keyspace.hidesRecord(key)) return;
       if (stamp !== null && !isSuperseded && isWanted()) this.store(table, key, result, provenance);
     };
     if (this.isClosed || keyspace.isLoading || result.validUntil < keyspace.now) return;
@@ -201,8 +209,13 @@ export class ResultCache {
     const header = this.header.reset(value?.kind ?? Kind.Absent);
     header.costMs = value === null ? 0 : TRANSIENT;
     if (value !== null) header.expiresAt = this.keyspace.defaultExpiry(key);
-    this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
-    if (value !== null) this.temporaryKeys.push(Key.named(key.latin1()));
+    if (!this.keyspace.hidesRecord(key)) {
+      this.keyspace.putUnjournalled(key, header, value?.bytes ?? EMPTY_SPAN);
+      if (value !== null) this.temporaryKeys.push(Key.named(key.latin1()));
+    } else if (value !== null) {
+      this.coveredHashes.push(key.hash);
+      this.keyspace.cover(key, header, value.bytes);
+    }
   }
 
   /**
@@ -211,6 +224,7 @@ export class ResultCache {
    */
   removeTemporaryValues(): void {
     const { keyspace, temporaryKeys } = this;
+    if (this.coveredHashes.length > 0) this.uncover();
     while (temporaryKeys.length > 0) {
       const key = keyspace.locate(temporaryKeys.pop() as Key);
       if (keyspace.isTemporary(key)) this.storeTemporarily(key, null);
@@ -218,7 +232,8 @@ export class ResultCache {
   }
 
   clear(): void {
-    this.watch.clear(this.keyspace.version);
+    this.clearedVersion = this.keyspace.version;
+    this.watch.clear(this.clearedVersion);
     this.absences.clear();
     this.writes.noteAll();
   }
@@ -239,9 +254,26 @@ export class ResultCache {
     else keyspace.put(key, header, bytes, null, ChangeCause.CachedResult);
   }
 
+  private uncover(): void {
+    this.keyspace.uncover();
+    // The command may have computed other keys from these values.
+    for (const hash of this.coveredHashes.splice(0)) this.watch.changed(hash, this.keyspace.now);
+  }
+
+  /** On a replica, a hash loses its expired fields while its version stays the same. So its bytes are the signature. */
+  private readLiveFields(key: Key, kind: Kind): Result {
+    const { keyspace } = this;
+    const value = this.copyValue(key, kind);
+    const { expiresAt } = keyspace.header(key);
+    const { earliestDeadline } = this.hash.open(key, kind, null);
+    const validUntil = expiresAt === NO_EXPIRY ? earliestDeadline : Math.min(expiresAt, earliestDeadline);
+    return { value, signature: digestOf(keyspace.seed, value.bytes) + 1, validUntil };
+  }
+
   private copyValue(key: Key, kind: Kind): Encoded {
-    if (kind === Kind.String || kind === Kind.Hash) return { kind, bytes: this.keyspace.value(key).copy() };
-    if (kind !== Kind.SplitHash) return { kind, bytes: EMPTY_SPAN };
+    const isWhole = kind === Kind.String || (kind === Kind.Hash && !this.keyspace.hidesFields(key));
+    if (isWhole) return { kind, bytes: this.keyspace.value(key).copy() };
+    if (kind !== Kind.Hash && kind !== Kind.SplitHash) return { kind, bytes: EMPTY_SPAN };
     const fields: Span[][] = [];
     const hash = this.hash.open(key, kind, null);
     hash.forEach(hash.allParts, (field, value) => fields.push([field.copy(), value.copy()]));

@@ -25,7 +25,7 @@ const RETRY_MS = 1000;
 
 /**
  * Keeps the semantic tables' indexes in sync with their records. The records are the source of truth. An index is never
- * saved: it is rebuilt from the records at startup, and if the index thread dies.
+ * saved: it is rebuilt from the records at startup, after a full copy, and if the index thread dies.
  */
 export class Indexes implements ThreadListener, TableHooks {
   thread: IndexThread | null = null;
@@ -106,6 +106,11 @@ export class Indexes implements ThreadListener, TableHooks {
     for (const index of this.byTable.values()) this.open(index);
   }
 
+  copied(): void {
+    for (const index of this.byTable.values()) this.scheduleRebuild(index);
+    this.tick();
+  }
+
   /** Sees every change that was made before the call. */
   async search(table: SemanticTable, search: Search): Promise<readonly Candidate[]> {
     const { name, semantic } = table.spec;
@@ -125,7 +130,8 @@ export class Indexes implements ThreadListener, TableHooks {
   tick(): void {
     if (this.sentMaxBytes !== this.maxBytes()) this.thread?.sendTotalLimit();
     this.sentMaxBytes = this.maxBytes();
-    if (this.due.size === 0 || this.context.clock.monotonicMs() < this.retriesAt) return;
+    const { keyspace, clock } = this.context;
+    if (this.due.size === 0 || keyspace.isLoading || clock.monotonicMs() < this.retriesAt) return;
     const indexes = [...this.due];
     this.due.clear();
     this.track(this.rebuild(indexes));
@@ -186,7 +192,8 @@ export class Indexes implements ThreadListener, TableHooks {
       }
       for (const index of indexes.filter(isInThisRebuild)) index.complete();
     } catch (error) {
-      this.retry(indexes.filter(isInThisRebuild), messageOf(error));
+      // A full copy has cut the scan short, and `copied` will start another.
+      if (!keyspace.isLoading) this.retry(indexes.filter(isInThisRebuild), messageOf(error));
     }
   }
 

@@ -70,7 +70,7 @@ export class StoreEntries implements Entries {
     const store = (): void => {
       // A record that a client wrote without `COST` is "raw", and a loaded answer must not replace it.
       const isRaw = keyspace.peek(key) !== Kind.Absent && keyspace.header(key).costMs === RAW;
-      if (!isRaw && isWanted())
+      if (!isRaw && !keyspace.hidesRecord(key) && isWanted())
         keyspace.put(key, header, answer.value, embeddingOf(spec.semantic, floatsOf(answer.vector)));
     };
     // A held store gains no room until its script ends, and the script may be waiting for this answer.

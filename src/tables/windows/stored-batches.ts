@@ -18,7 +18,7 @@ interface KnownKey {
 
 /** The batch keys in this server's own records. Every read and event needs one, so each is hashed and parsed once. */
 export class StoredBatches {
-  private readonly known = new WeakMap<WindowTable, KnownKey>();
+  private known = new WeakMap<WindowTable, KnownKey>();
   private readonly hash: StoredHash;
 
   constructor(private readonly keyspace: Keyspace) {
@@ -50,6 +50,10 @@ export class StoredBatches {
   /** `read` must just have returned the key's content. */
   apply(claim: Claim, table: WindowTable, change: Change): void {
     this.hash.open(this.knownKeyOf(table).key, claim).apply(change);
+  }
+
+  forget(): void {
+    this.known = new WeakMap();
   }
 
   private knownKeyOf(table: WindowTable): KnownKey {

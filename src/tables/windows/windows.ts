@@ -42,6 +42,9 @@ export class Windows {
     this.cache = new MergedCache(context.engine);
     this.batches = new StoredBatches(context.keyspace);
     this.hash = new StoredHash(context.keyspace);
+    context.engine.loadEnded.always(() => {
+      this.batches.forget();
+    });
   }
 
   /**

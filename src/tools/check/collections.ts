@@ -12,6 +12,7 @@ import {
   hashKey,
   isIndexPart,
   isInternal,
+  isPart,
   isSplit,
   type Key,
   keyOfStored,
@@ -26,7 +27,7 @@ import {
 } from '../../storage/index.js';
 import { type Findings, hexOf, wordingOf } from './findings.js';
 import { HeadCheck } from './head.js';
-import { bodyOf, isPart } from './layouts.js';
+import { bodyOf } from './layouts.js';
 import type { ReplayedStore } from './replayed-store.js';
 import { type Expectation, StreamCheck } from './stream.js';
 

@@ -18,17 +18,15 @@ import {
   FLOAT_BYTES,
   FUNCTIONS_PREFIX,
   HASH,
-  HASHED_PART_PREFIX,
   hasTrailer,
-  INDEX_PART_PREFIX,
   isInternal,
+  isPart,
   isSplit,
   isStamped,
   type Key,
   Kind,
   LIST,
   NO_DEADLINE,
-  ORDERED_PART_PREFIX,
   ORPHAN_PREFIX,
   packedBytes,
   plainBytesOf,
@@ -47,13 +45,6 @@ import { StreamCheck } from './stream.js';
 
 /** One byte of an LZ4 block expands to at most this many bytes. */
 const MAX_LZ4_RATIO = 255;
-
-export function isPart(key: Key): boolean {
-  return (
-    isInternal(key.hash) &&
-    [HASHED_PART_PREFIX, ORDERED_PART_PREFIX, INDEX_PART_PREFIX].includes(key.region.bytes[key.start])
-  );
-}
 
 /** Checks any record. The value of a large collection's head is not checked here, but by `CollectionCheck`. */
 export function verifyLayout(record: StoredRecord): void {

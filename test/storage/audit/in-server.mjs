@@ -10,9 +10,10 @@ const MAX_POLLS = 5000;
 
 export function installAudit(store) {
   // Auditing as late as possible leaves the shutdown itself as it is without an audit.
-  const { journal } = store.engine.tiers;
+  const { journal, closing } = store.engine.tiers;
   const close = journal.close.bind(journal);
-  journal.close = () => audit(store).catch(reportFailure).then(close);
+  // A replica also closes its journal to load a full copy.
+  journal.close = () => (closing.aborted ? audit(store).catch(reportFailure).then(close) : close());
   process.on('SIGALRM', async () => {
     await audit(store).then(() => process.stderr.write('The store passed its audit\n'), reportFailure);
     process.kill(process.pid, 'SIGKILL');

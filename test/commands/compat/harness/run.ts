@@ -81,7 +81,7 @@ export async function runDifferential(plan: Plan): Promise<Outcome> {
 }
 
 /** Gives four keys in five a value: about 4 MB in all, or 2 MB for a pool. */
-async function populate(session: Session): Promise<void> {
+export async function populate(session: Session): Promise<void> {
   const { input } = session;
   const { random, keys } = input;
   const hash = (key: Buffer, width: number): Command => [
