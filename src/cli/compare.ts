@@ -1,6 +1,6 @@
 /* `warmfront compare SOURCE TARGET`: checks that two servers hold the same data. */
 import { formatCount, shownKey } from '../base/index.js';
-import { Comparer, type Subject } from '../tools/index.js';
+import { Comparer, type Server, type Subject } from '../tools/index.js';
 import { type CompareFlags, readFlags } from './compare/flags.js';
 import { ExitCode, exitCodeOf, summaryLines } from './compare/summary.js';
 import { interruptibleCauseText } from './faults.js';
@@ -38,7 +38,7 @@ async function compare(flags: CompareFlags, output: Output, stop: AbortSignal): 
       ...flags,
       stop,
       databases: flags.namesDatabase ? ([source.database, target.database] as const) : null,
-      connectToSource: () => remotes.connect(flags.source),
+      connectToSource: (): Promise<Server> => remotes.connect(flags.source),
     };
     const comparer = await Comparer.open(source, target, options, (subject, { outcome, detail }) => {
       const label = outcome === 'differs' ? 'Differs' : 'Unverified';

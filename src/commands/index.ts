@@ -32,6 +32,7 @@ export { Broker } from './messaging/broker.js';
 export { KeyspaceEvents } from './messaging/keyspace-events.js';
 export { Monitors } from './messaging/monitors.js';
 export { Pushes } from './messaging/pushes.js';
+export { replicationInfo } from './replication/info.js';
 export { Replication } from './replication/replication.js';
 export type { InfoFields, Role } from './role.js';
 export { Router } from './routing/router.js';

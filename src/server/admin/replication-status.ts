@@ -1,8 +1,9 @@
 import { formatAddress } from '../../base/index.js';
+import { replicationInfo } from '../../commands/index.js';
 import type { AdminHost } from './admin-host.js';
 import type { PrimaryReport, ReplicaReport, ReplicationReport } from './dashboard/report.js';
 
-type StatusHost = Pick<AdminHost, 'replication' | 'store' | 'platform'>;
+type StatusHost = Pick<AdminHost, 'replication' | 'store' | 'config' | 'platform' | 'runId'>;
 
 /** The state of this server's links, for both the metrics and the dashboard. */
 export function replicationStatus(host: StatusHost): ReplicationReport {
@@ -14,9 +15,12 @@ export function replicationStatus(host: StatusHost): ReplicationReport {
   };
 }
 
-function primaryStatus({ replication, store, platform }: StatusHost): PrimaryReport | null {
+function primaryStatus(host: StatusHost): PrimaryReport | null {
+  const { replication, platform } = host;
   if (replication.link === null) return null;
   const { state, heardAt } = replication.link;
+  // This is in the primary's own numbering, also if the primary is a Redis.
+  const appliedOffset = Number(replicationInfo(host).slave_repl_offset);
   const isCopying = state.phase === 'sync';
   // With the link down, the primary was last heard at about the time that it went down.
   const lastHeardAt = state.isUp || isCopying ? heardAt : state.downSince;
@@ -25,7 +29,7 @@ function primaryStatus({ replication, store, platform }: StatusHost): PrimaryRep
     state: isCopying ? 'copying' : state.isUp ? 'up' : 'down',
     failure: state.failure,
     copiedBytes: isCopying ? state.copiedBytes : 0,
-    lagBytes: state.isUp ? Math.max(state.primaryOffset - store.engine.tiers.journal.offset, 0) : null,
+    lagBytes: state.isUp ? Math.max(state.primaryOffset - appliedOffset, 0) : null,
     silenceMs: lastHeardAt === null ? null : platform.clock.monotonicMs() - lastHeardAt,
   };
 }
