@@ -96,6 +96,7 @@ export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: P
     // This command writes a window table's event, and such writes may run in any order. But they use the RESP2 link, so
     // one could overtake a RESP3 client's earlier plain write of the same key. It must wait for that write.
     const { hash } = call.key(indexes[0]);
+    // An earlier read of the key may be on its way to a replica, and must not see this write.
     if (routing.hasMultiStepRequests && routing.isOnlyRead(hash)) return true;
     const followsEvent = routing.hasMultiStepRequests && routing.wouldOvertake(hash, call.command.isWrite);
     return call.reply.protocol === 3 && pendingReplies.isAwaited && !followsEvent && pool.isWriting(hash);
@@ -104,11 +105,8 @@ export function mustAwaitReplies(call: Call, indexes: readonly number[], pool: P
   if (!routing.hasMultiStepRequests) return false;
   // A script may use keys that it does not declare, so its keys do not tell which requests it must stay in order with.
   if (pool.topology.isChanging && (call.command.runsScript || routing.hasScriptInFlight)) return true;
-  if (
-    pool.replicaReads.isOn &&
-    call.command.isWrite &&
-    (call.command.runsScript || routing.hasScriptInFlight)
-  )
-    return true;
+  // For the same reason, a read that is on its way to a replica must end before any write that it could meet.
+  const { isWrite, runsScript } = call.command;
+  if (pool.replicaReads.isOn && isWrite && (runsScript || routing.hasScriptInFlight)) return true;
   return indexes.some((index) => routing.wouldOvertake(call.key(index).hash, call.command.isWrite));
 }
