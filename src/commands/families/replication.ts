@@ -96,11 +96,6 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     replication.replicas.acknowledge(session, call.integer(2), syncedOffset);
     return;
   }
-  if (request.count === 3 && request.is(1, 'failover')) {
-    replication.takeOver(request.text(2, HISTORY_ID_LENGTH + 1));
-    reply.ok();
-    return;
-  }
   const announced = (session.announced ??= { host: '', port: 0, readsJournal: false });
   for (let index = 1; index < request.count; index += 2) {
     if (request.is(index, 'listening-port')) announced.port = call.integer(index + 1);
@@ -131,6 +126,11 @@ function refuseRedisReplica(): never {
 
 function psync(call: Call, { replication }: ReplicationHost): void {
   const { request, session } = call;
+  if (request.count > 3 && request.is(3, 'failover')) {
+    replication.takeOver(request.text(1, HISTORY_ID_LENGTH + 1));
+    call.reply.ok();
+    return;
+  }
   // As in Redis, the right to run `PSYNC` is enough, whatever keys the user may read.
   if (!session.announced?.readsJournal) refuseRedisReplica();
   if (replication.link !== null && !replication.link.state.isUp)
@@ -185,7 +185,7 @@ export const replication: CommandFamily = {
       name: 'psync',
       arity: -3,
       flags: ['admin', 'noscript', 'no_multi'],
-      syntax: 'history offset',
+      syntax: 'history offset [FAILOVER]',
       summary: 'Used by a replica to ask for the journal from an offset on, or for a full copy.',
       run: psync,
       route: { run: refuseInProxy },

@@ -109,7 +109,7 @@ export class PrimaryLink {
   private async handOver(socket: PrimarySocket): Promise<void> {
     const { handover } = this.state;
     if (handover === null) return;
-    const line = await socket.ask('REPLCONF', 'failover', handover.historyId);
+    const line = await socket.ask('PSYNC', handover.historyId, -1, 'FAILOVER');
     this.state.handover = null;
     handover.answered(line.startsWith('+') ? null : fromByteText(line.slice(1)));
   }

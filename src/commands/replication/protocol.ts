@@ -4,7 +4,7 @@
  *
  *     replica                              primary
  *
- *     REPLCONF failover <history id>       +OK               Only after `FAILOVER`: it promotes the server that gets it.
+ *     PSYNC <history id> -1 FAILOVER       +OK               Only after `FAILOVER`: it promotes the server that gets it.
  *     REPLCONF listening-port <port>       +OK
  *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
  *     PSYNC <history id> <offset>          +CONTINUE <offset> <id>@<start offset> ..., and then the journal from that

@@ -138,11 +138,11 @@ await t.test('a failover that cannot finish is aborted, and the paused writes th
 });
 
 await t.test('a target that refuses leaves the primary as it was', async (t) => {
-  await second.client.call('ACL', 'SETUSER', 'default', '-replconf');
+  await second.client.call('ACL', 'SETUSER', 'default', '-psync');
   t.equal(await first.client.call('FAILOVER', ...target(second)), 'OK');
   await untilOver(first);
   t.equal(await first.client.call('INCR', 'n'), 3);
-  await second.client.call('ACL', 'SETUSER', 'default', '+replconf');
+  await second.client.call('ACL', 'SETUSER', 'default', '+psync');
   await untilCaughtUp(first, second);
 });
 
