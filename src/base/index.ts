@@ -105,6 +105,7 @@ export type {
   WriteOperation,
 } from './platform/database.js';
 export type { Files } from './platform/files.js';
+export { openNamelessFile, openNamelessFileSync } from './platform/nameless-files.js';
 export { type Network, type Platform, SYSTEM } from './platform/platform.js';
 export { Random } from './random/random.js';
 export { gaussianSampler, zipfSampler } from './random/samplers.js';

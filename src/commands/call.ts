@@ -98,7 +98,8 @@ export class Call {
   readonly keyspace: Keyspace;
   /** False in a proxy, whose keyspace holds only copies of its backends' records. */
   readonly ownsKeys: boolean;
-  readonly settings: Readonly<Settings>;
+  /** The server's settings, but with the highest limits while the commands of a Redis that it follows run. */
+  settings: Readonly<Settings>;
   readonly features: Features;
   /** The state of `CLIENT TRACKING`. */
   readonly tracking: Tracking;
@@ -186,7 +187,8 @@ export class Call {
     this.mainKeyIndex = this.mainTableIndex = -1;
     this.keyMemo.forget();
     this.views = this.lastParser = null;
-    this.usesFeatures = this.features.isActive && this.ownsKeys && !command.claimsOwnKeys;
+    this.usesFeatures =
+      this.features.isActive && this.ownsKeys && !command.claimsOwnKeys && !this.keyspace.obeysSource;
     return this;
   }
 

@@ -33,6 +33,7 @@ export { KeyspaceEvents } from './messaging/keyspace-events.js';
 export { Monitors } from './messaging/monitors.js';
 export { Pushes } from './messaging/pushes.js';
 export { replicationInfo } from './replication/info.js';
+export { SourceClient } from './replication/redis/source-client.js';
 export { Replication } from './replication/replication.js';
 export type { InfoFields, Role } from './role.js';
 export { Router } from './routing/router.js';

@@ -178,6 +178,8 @@ interface DispatchRules<Call, Host> {
   readonly runsTransaction?: boolean;
   /** The command writes no key, but `CLIENT PAUSE WRITE` delays it too. */
   readonly pausesWithWrites?: boolean;
+  /** A Redis may send the command to its replicas, although it is not a write and does not pause with writes. */
+  readonly isSentToReplicas?: boolean;
   /** Allowed on a RESP2 connection that has subscribed to a channel. */
   readonly allowsSubscribers?: boolean;
   /**

@@ -53,6 +53,8 @@ export { firstRingState, layoutOf, loadRingState, nodesInUse, RING_FILE } from '
 export { Ring } from './ring/ring.js';
 export { SentinelGroup } from './sentinel/sentinel-group.js';
 export { type Standby, standbysOf } from './standbys.js';
+export { type KeyWrites, MemberWrites, type Page, PAGE_BYTES } from './snapshot/key-writes.js';
+export { StreamWrites } from './snapshot/stream-writes.js';
 export { compareIds, readRange, readStreamWrites } from './stream-transfer.js';
 export type { Destination, Operation, Topology } from './topology.js';
 export {

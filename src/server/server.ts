@@ -30,6 +30,7 @@ import {
   ScriptRunner,
   Scripts,
   type Session,
+  SourceClient,
   MigrationLinks,
   Shadow,
   type ShutdownOptions,
@@ -77,6 +78,8 @@ export class Server implements Host {
   readonly hotSet: HotSet;
   readonly backups: Backups;
   readonly replication: Replication;
+  /** Runs the commands of a Redis that this server follows. */
+  readonly openSourceCommands: (database: number, signal: AbortSignal) => SourceClient;
   readonly warmStart: WarmStart;
   readonly shadow: Shadow;
   readonly migrationLinks: MigrationLinks;
@@ -125,6 +128,8 @@ export class Server implements Host {
     this.commandTimes = new CommandTimes(config, store.engine.tiers.latency);
     this.warmStart = new WarmStart(dir, store.engine, role.hotRecords, features, this.hotSet, platform, log);
     this.shadow = new Shadow(this, certificates.shadow, log);
+    this.openSourceCommands = (database, signal): SourceClient =>
+      new SourceClient(this, dispatcher, call, database, signal);
     this.replication = new Replication(this, certificates.primary, log);
     this.migrationLinks = new MigrationLinks(platform);
     const errors = new ErrorReporter(this.traffic, log);

@@ -222,11 +222,11 @@ export class Engine {
   }
 
   /** For background work: the keys, in memory or on disk, in a range within one namespace. Each is located. */
-  async list(range: HashRange, filter: ListingFilter): Promise<Key[]> {
+  async list(range: HashRange, filter: ListingFilter, { includesExpired = false } = {}): Promise<Key[]> {
     let listing: Listing;
     const names = await this.withClaim(
       (claim) => (listing = claim.listing(0) ?? claim.list(0, range, filter)),
-      () => listing.keys(this.keyspace.now),
+      () => listing.keys(includesExpired ? -Infinity : this.keyspace.now),
     );
     // Hashes above the clients' range belong to the store's internal keys, which are hashed differently.
     const areInternal = isInternal(range.from | 0);

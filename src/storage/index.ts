@@ -96,7 +96,7 @@ export { otherPagesOf, pagesOf, type Stretch, stretchesOf } from './disk/walk.js
 export { Edit, isReplayed, PATCHED, WHOLE_VALUE } from './edit.js';
 export { Engine } from './engine.js';
 export { isLockHeld, LOADING, READ_ONLY, ReadError, StoreOpenError, TableError } from './errors.js';
-export { freeBytesAt, readMapFile, syncFolder, writeFileDurably } from './files.js';
+export { freeBytesAt, readFully, readMapFile, syncFolder, writeFileDurably } from './files.js';
 export type { FunctionRecords } from './function-records.js';
 export { HASH_SPACE, HashTable, MAX_PREFETCHED_HASHES, NO_SLOT } from './hash-table.js';
 export { appendDeadline } from './hashes/deadlines.js';
@@ -124,6 +124,7 @@ export {
   CLIENT_KEYS,
   clientKeysOf,
   FUNCTIONS_PREFIX,
+  SOURCE_PREFIX,
   HASHED_PART_PREFIX,
   hashKey,
   INDEX_PART_PREFIX,
@@ -182,6 +183,7 @@ export {
   Trait,
   TRANSIENT,
 } from './record-header.js';
+export { SOURCE_RECORD_BYTES, type SourcePosition } from './replication/source-record.js';
 export { Applier, DivergenceError, type ReplicatedChanges } from './replication/applier.js';
 export type { BacklogHold } from './replication/backlog.js';
 export { type FeedSink, JournalFeed } from './replication/journal-feed.js';

@@ -52,6 +52,8 @@ export function clientKeysOf(namespace: number, cursor = 0): HashRange {
 }
 /** The first byte in the key of a library of `FUNCTION LOAD`. Such keys hash into `PART_KEYS`. */
 export const FUNCTIONS_PREFIX = 0x66;
+/** The key of the record that says how far the data has followed a Redis. It too hashes into `PART_KEYS`. */
+export const SOURCE_PREFIX = 0x73;
 
 export function hashKey(seed: HashSeed, key: Span, internal: boolean): number {
   const hash = sipHash(seed, key.region, key.start, key.end);

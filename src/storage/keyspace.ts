@@ -78,6 +78,13 @@ export class Keyspace extends RecordReader {
   changeCount = 0;
   /** On a replica, only the primary changes raw records. An expired one is hidden until the primary deletes it. */
   isReplica = false;
+  /**
+   * True on a replica whose primary is a Redis (its "source"). A source sends commands, so this store makes its own
+   * edits and journal from them, as a primary does. Any other replica repeats its primary's journal.
+   */
+  hasSource = false;
+  /** True during `forSource`. */
+  obeysSource = false;
   /** True while a replica's data is being replaced by a full copy. Nothing may read or change it meanwhile. */
   isLoading = false;
   /** Tells whether all the fields of a hash have expired. Only a replica keeps such a hash. */
@@ -129,6 +136,11 @@ export class Keyspace extends RecordReader {
     return this.tiers.tables;
   }
 
+  /** The time with which to compare an expiry time. Nothing has expired for a source, until it deletes the data itself. */
+  get expiryNow(): number {
+    return this.obeysSource ? -Infinity : this.now;
+  }
+
   get isInDryRun(): boolean {
     return this.dryRunListener !== null;
   }
@@ -136,6 +148,20 @@ export class Keyspace extends RecordReader {
   /** Who is to be told what happens to keys. Null in a dry run, and while keyspace notifications are off. */
   get events(): KeyEventListener | null {
     return this.isInDryRun ? null : this.residency.events;
+  }
+
+  /**
+   * Runs `work` on the data as the source has it, with a primary's right to change it. Nothing expires, keys get no
+   * default lifetime, and the results that this server has cached are absent. Without a source, it just runs `work`.
+   */
+  forSource<Result>(work: () => Result): Result {
+    if (!this.hasSource || this.obeysSource) return work();
+    [this.obeysSource, this.isReplica] = [true, false];
+    try {
+      return work();
+    } finally {
+      [this.obeysSource, this.isReplica] = [false, true];
+    }
   }
 
   /**
@@ -292,7 +318,7 @@ export class Keyspace extends RecordReader {
     const kind = this.records.kind(record);
     assert(kind !== Kind.Loading, 'a key is resident when it is used');
     if (!this.records.hasAttributes(record)) return kind;
-    const isExpired = hasExpired(this.records.expiresAt(record), this.now);
+    const isExpired = hasExpired(this.records.expiresAt(record), this.expiryNow);
     if (!isExpired && !this.isInvalidated(record, kind))
       return this.hidesFields(key) && this.emptiedHashes?.isEmptied(key) ? Kind.Absent : plainKind(kind);
     if (this.isReplica && (this.isLoading || this.holdsRawRecord(key))) return Kind.Absent;
@@ -405,7 +431,7 @@ export class Keyspace extends RecordReader {
   /** The expiry time that the key's table gives to a record written now with no TTL of its own. */
   defaultExpiry(key: Key): number {
     const { tables } = this.tiers;
-    if (!tables.hasLifetimes || isInternal(key.hash)) return NO_EXPIRY;
+    if (!tables.hasLifetimes || isInternal(key.hash) || this.obeysSource) return NO_EXPIRY;
     const ttlMs = tables.rulingOver(key)?.rules?.ttlMs ?? Infinity;
     return ttlMs === Infinity ? NO_EXPIRY : this.now + ttlMs;
   }
@@ -647,7 +673,7 @@ export class Keyspace extends RecordReader {
   mayExist(key: Key): boolean {
     return (
       this.hasValue(key) &&
-      (key.record === NO_RECORD || !hasExpired(this.records.expiresAt(key.record), this.now))
+      (key.record === NO_RECORD || !hasExpired(this.records.expiresAt(key.record), this.expiryNow))
     );
   }
 
@@ -665,6 +691,7 @@ export class Keyspace extends RecordReader {
     const { records } = this;
     const { invalidatedVersion, rules } = this.tiers.tables.get(records.tableId(record));
     if (isStamped(kind) && !rules?.hasFunction) return true;
+    if (this.obeysSource) return records.costMs(record) !== RAW;
     return (
       invalidatedVersion > 0 &&
       records.version(record) <= invalidatedVersion &&
@@ -761,9 +788,17 @@ export class Keyspace extends RecordReader {
 
   /** Commits an edit that replaces or removes a key's whole value. */
   private commitReplacement(key: Key, cause: ChangeCause): void {
+    if (this.obeysSource) this.checkTableTakesSource(key);
     if (key.record === NO_RECORD || isInternal(key.hash) || !isSplit(this.records.kind(key.record)))
       this.commit(key, this.edit, cause);
     else this.commitOverParts(key, cause);
+  }
+
+  /** Every key is created by a replacement, so this check covers `RENAME`, `MOVE` and the like too. */
+  private checkTableTakesSource(key: Key): void {
+    if (isInternal(key.hash) || this.edit.header.kind === Kind.Absent) return;
+    const refusal = this.tiers.tables.rulingOver(key)?.rules?.sourceRefusal;
+    if (refusal) throw new ReplyError(`ERR ${refusal}`);
   }
 
   /**

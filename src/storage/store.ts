@@ -18,6 +18,7 @@ import { LatencyMonitor } from './latency-monitor.js';
 import { writeBufferBytesOf } from './memory-budget.js';
 import { MemoryTier } from './memory/memory-tier.js';
 import { recover } from './recovery.js';
+import { SourceRecord } from './replication/source-record.js';
 import { StoreReplication } from './replication/store-replication.js';
 import { SpillRule } from './spill-rule.js';
 import { Statistics } from './statistics.js';
@@ -43,6 +44,7 @@ export class Store {
     readonly engine: Engine,
     readonly upkeep: Upkeep,
     readonly functions: FunctionRecords,
+    readonly source: SourceRecord,
     private readonly folder: DataFolder,
     /** The version of each table's last invalidation in the journal, as of the start. */
     readonly replayedInvalidations: ReadonlyMap<string, number>,
@@ -50,7 +52,7 @@ export class Store {
     private readonly closing: AbortController,
     private readonly log: Logger,
   ) {
-    this.replication = new StoreReplication({ engine, upkeep, functions, folder }, platform, log);
+    this.replication = new StoreReplication({ engine, upkeep, functions, source, folder }, platform, log);
     this.deleteAllowance = new DeleteAllowance(engine);
     this.bgsave = new BackgroundSave(() => this.save(), log);
     this.bgrewriteaof = new BackgroundSave(() => this.save(), log);
@@ -84,11 +86,15 @@ export class Store {
       });
       const functions = new FunctionRecords(engine);
       await functions.load();
+      const source = new SourceRecord(engine);
+      await source.load();
+      if (source.isPartial && config.values.replicaof === null) throw holdsPartialCopy(dir);
       await lowerRocksThreads(platform.files);
       return new Store(
         engine,
         new Upkeep(engine, log),
         functions,
+        source,
         folder,
         invalidations,
         platform,
@@ -103,10 +109,15 @@ export class Store {
     }
   }
 
+  /** The data folder. */
+  get path(): string {
+    return this.folder.path;
+  }
+
   /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
     if (this.engine.keyspace.isReplica) return READ_ONLY;
-    if (this.lacksReplicas) return NO_REPLICAS;
+    if (this.lacksReplicas && !this.engine.keyspace.obeysSource) return NO_REPLICAS;
     const { refusal } = this.engine.health;
     if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
@@ -177,6 +188,12 @@ export class Store {
       );
     });
   }
+}
+
+function holdsPartialCopy(dir: string): StoreOpenError {
+  return new StoreOpenError(
+    `The data folder ${dir} holds only part of a copy of a Redis. Start with replicaof to copy it again, or empty the folder`,
+  );
 }
 
 function createEngine(

@@ -56,6 +56,8 @@ export interface TableRules {
   /** How the table's vectors are checked and stored, or null if it is not a table of vectors. */
   readonly vector: VectorSpace | null;
   readonly compresses: boolean;
+  /** Why the table cannot hold the keys of a Redis that this server follows, if it cannot. */
+  readonly sourceRefusal?: string | null;
 }
 
 /** A group of keys that share a prefix, with its counters and, if it is declared, its rules. */

@@ -43,9 +43,19 @@ export class TableStats {
 /** The rules that the store needs for these tables, including each window table's cache of merged tiles. */
 export function rulesOf(specs: readonly TableSpec[]): TableRules[] {
   return specs.flatMap((spec) => [
-    { ...spec, hasFunction: spec.compute !== null || spec.load !== null || spec.loadMany !== null },
+    {
+      ...spec,
+      hasFunction: spec.compute !== null || spec.load !== null || spec.loadMany !== null,
+      sourceRefusal: sourceRefusalOf(spec),
+    },
     ...(spec.windows === undefined ? [] : [cacheRulesOf(spec.name, spec.windows.cacheBytes || Infinity)]),
   ]);
+}
+
+/** A copy of a Redis must read as the original does. */
+function sourceRefusalOf({ name, compute, windows, vector }: TableSpec): string | null {
+  if (compute !== null || windows !== undefined) return `the table '${name}' computes its own values`;
+  return vector?.isLossy ? `the table '${name}' changes the vectors that it stores` : null;
 }
 
 /**

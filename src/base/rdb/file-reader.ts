@@ -22,6 +22,8 @@ const SIGNATURE = /^(?:REDIS(\d{4})|VALKEY(\d{3}))/;
 const SIGNATURE_BYTES = 9;
 const FIRST_VERSION_WITH_CHECKSUM = 5;
 const MAX_STRING_BYTES = 2 ** 30;
+/** A property's name and value are cut to this length. */
+const MAX_PROPERTY_BYTES = 256;
 const METADATA_CLASS_BYTES = 4;
 
 export interface RdbKey {
@@ -40,6 +42,8 @@ export interface FileVisitor {
   foreignKey(key: RdbKey, what: string): void;
   /** The source of a library of functions. */
   library(code: Span): void;
+  /** A fact about the file or the server that wrote it, such as `redis-ver`. Both have one character for each byte. */
+  property?(name: string, value: string): void;
   /** Something other than a key was passed over, because Warmfront has no use for it. */
   omitted(what: string): void;
 }
@@ -148,9 +152,12 @@ export class RdbFileReader {
       case RdbOpcode.Function:
         visitor.library(yield* input.step(() => input.string()));
         break;
-      case RdbOpcode.Property:
-        yield* input.repeat(2, () => input.string());
+      case RdbOpcode.Property: {
+        const readText = (): string => input.string().slice(0, MAX_PROPERTY_BYTES).latin1();
+        const [name, value] = [yield* input.step(readText), yield* input.step(readText)];
+        visitor.property?.(name, value);
         break;
+      }
       case RdbOpcode.Frequency:
         yield* input.step(() => input.byte());
         break;

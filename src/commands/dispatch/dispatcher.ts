@@ -176,6 +176,7 @@ export class Dispatcher {
       host.pause.isOn &&
       !session.blocked?.ignoresPause &&
       session.type !== 'replica' &&
+      !call.keyspace.obeysSource &&
       host.pause.holds(isWrite || executor.mayMoveKeys(command) || pausesWithWrites(command, session))
     ) {
       host.pause.add(session.id, retry);

@@ -126,7 +126,7 @@ export class DecodedValue implements ValueVisitor {
     this.workingSet.count(value);
     if (expiresAt !== null) {
       if (expiresAt > MAX_FIELD_EXPIRY_MS) throw new RdbError('a field expires after the year 10889');
-      if (expiresAt < this.call.keyspace.now) return;
+      if (expiresAt < this.call.keyspace.expiryNow) return;
       appendDeadline(this.entries, Number(expiresAt));
     }
     appendEntry(this.entries, field, value);

@@ -157,7 +157,7 @@ function increment<Value>(call: Call, numbers: Arithmetic<Value>, { given, time 
   const newExpiry = 'persist' in given ? NO_EXPIRY : hadLifetime && 'enx' in given ? null : expiresAt;
   store(call, text, numbers.format(value), newExpiry);
   if (newExpiry === NO_EXPIRY && hadLifetime) call.events.add(1, 'persist', 'generic');
-  else if (newExpiry !== null && newExpiry > call.keyspace.now) call.events.add(1, 'expire', 'generic');
+  else if (newExpiry !== null && newExpiry > call.keyspace.expiryNow) call.events.add(1, 'expire', 'generic');
 }
 
 function replyPair<Value>(
@@ -185,7 +185,7 @@ function store(call: Call, old: Span | null, text: string, expiresAt: number | n
   keyspace.atomically(() => {
     rewriteString(call, old, text);
     const key = call.key(1);
-    if (expiresAt !== NO_EXPIRY && expiresAt <= keyspace.now) keyspace.remove(key);
+    if (expiresAt !== NO_EXPIRY && expiresAt <= keyspace.expiryNow) keyspace.remove(key);
     else if (expiresAt !== keyspace.header(key).expiresAt) keyspace.setExpiry(key, expiresAt);
   });
   keyspace.countAsChanges(changeCount, 1);

@@ -60,7 +60,7 @@ function restore(call: Call): void {
   const expiresAt = ttl === 0 ? NO_EXPIRY : timeArgument(call, 2, isAbsolute ? PXAT : PX);
   const value = call.parsed(decodePayload);
 
-  if (hasExpired(expiresAt, keyspace.now)) keyspace.remove(call.key(1));
+  if (hasExpired(expiresAt, keyspace.expiryNow)) keyspace.remove(call.key(1));
   else value.store(call.key(1));
   const key = call.key(1);
   if (keyspace.peek(key) !== Kind.Absent) {

@@ -41,7 +41,7 @@ function expire(call: Call, format: TimeFormat): boolean {
   if (keyspace.peek(key) === Kind.Absent) return false;
   const current = keyspace.header(key).expiresAt;
   if (!conditions.every((condition) => conditionHolds(condition, current, expiresAt))) return false;
-  if (expiresAt <= keyspace.now) keyspace.remove(key);
+  if (expiresAt <= keyspace.expiryNow) keyspace.remove(key);
   else keyspace.setExpiry(key, expiresAt);
   return true;
 }

@@ -39,7 +39,7 @@ function getAndExpire(
   { first, end }: FieldRange,
   deadline: number | null,
 ): void {
-  const deletes = deadline !== null && deadline <= call.keyspace.now;
+  const deletes = deadline !== null && deadline <= call.keyspace.expiryNow;
   // A field that is named twice has already been deleted the second time.
   const deleted = deletes && end - first > 1 ? new Set<string>() : null;
   demandFields(call, hash, first, 1, end);
@@ -68,11 +68,14 @@ function hgetex(call: Call): void {
 
 function announceHgetex(call: Call): void {
   const { deadline } = fieldOptions(call, HGETEX);
-  call.events.report(1, deadline === null ? 'hpersist' : deadline <= call.keyspace.now ? 'hdel' : 'hexpire');
+  call.events.report(
+    1,
+    deadline === null ? 'hpersist' : deadline <= call.keyspace.expiryNow ? 'hdel' : 'hexpire',
+  );
 }
 
 function hgetdel(call: Call): void {
-  getAndExpire(call, hashAt(call, 1), fieldsAt(call, 2), call.keyspace.now);
+  getAndExpire(call, hashAt(call, 1), fieldsAt(call, 2), call.keyspace.expiryNow);
 }
 
 function conditionsHold(
@@ -99,7 +102,7 @@ function hsetex(call: Call): void {
   for (let index = first; applies && index < end; index += 2) {
     const field = call.argument(index);
     const fieldDeadline = (keepsDeadlines ? hash.deadlineOf(field) : deadline) ?? NO_DEADLINE;
-    if (deadline !== null && deadline <= call.keyspace.now) hash.delete(field);
+    if (deadline !== null && deadline <= call.keyspace.expiryNow) hash.delete(field);
     else hash.set(field, call.otherArgument(index + 1), fieldDeadline);
   }
   hash.commit();
@@ -112,7 +115,7 @@ function noteEventsOfHsetex(call: Call, isNew: boolean, deadline: number | null)
   const { events, keyspace } = call;
   if (isNew) events.add(1, 'new', 'new');
   events.add(1, 'hset');
-  if (deadline !== null) events.add(1, deadline <= keyspace.now ? 'hdel' : 'hexpire');
+  if (deadline !== null) events.add(1, deadline <= keyspace.expiryNow ? 'hdel' : 'hexpire');
   if (keyspace.peek(call.key(1)) === Kind.Absent) events.add(1, 'del', 'generic');
 }
 

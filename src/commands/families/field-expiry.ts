@@ -65,7 +65,7 @@ function expire(call: Call, format: TimeFormat): void {
     const current = deadline === NO_DEADLINE ? NO_EXPIRY : deadline;
     if (condition !== undefined && !conditionHolds(condition, current, wanted))
       return FieldResult.ConditionFailed;
-    if (wanted <= call.keyspace.now) {
+    if (wanted <= call.keyspace.expiryNow) {
       hash.delete(field);
       return FieldResult.Deleted;
     }
@@ -91,7 +91,10 @@ function setter(name: string, format: TimeFormat, argument: string, summary: str
     keys: ONE_KEY,
     keyUse: 'RW update',
     announce: (call): void => {
-      call.events.report(1, deadlineArgument(call, 2, format) <= call.keyspace.now ? 'hdel' : 'hexpire');
+      call.events.report(
+        1,
+        deadlineArgument(call, 2, format) <= call.keyspace.expiryNow ? 'hdel' : 'hexpire',
+      );
     },
     syntax: `key ${argument} [NX | XX | GT | LT] ${FIELDS_SYNTAX}`,
     summary,

@@ -9,6 +9,8 @@ import type { FailoverRequest } from '../replication/failover.js';
 type ReplicationHost = Pick<Host, 'replication' | 'store'>;
 
 const MAX_HOST_BYTES = 255;
+/** Sentinel names each of its connections like this. */
+const SENTINEL_NAME_PREFIX = 'sentinel-';
 const MAX_PORT = 65_535;
 const HISTORY_ID_LENGTH = 40;
 
@@ -37,7 +39,8 @@ function replicaof(call: Call, { replication }: ReplicationHost): void {
     replication.promote();
     reply.ok();
   } else {
-    reply.simple(replication.follow(primaryOf(call)) ? 'OK' : 'OK Already connected to specified master');
+    const isNew = replication.follow(primaryOf(call), session.name.startsWith(SENTINEL_NAME_PREFIX));
+    reply.simple(isNew ? 'OK' : 'OK Already connected to specified master');
   }
 }
 
@@ -74,8 +77,9 @@ function failover(call: Call, { replication }: ReplicationHost): void {
   call.reply.ok();
 }
 
-function role({ reply }: Call, { replication: { link, replicas }, store }: ReplicationHost): void {
-  const { offset } = store.engine.tiers.journal;
+function role({ reply }: Call, { replication, store }: ReplicationHost): void {
+  const { link, replicas, sourcePosition } = replication;
+  const { offset } = sourcePosition ?? store.engine.tiers.journal;
   if (link !== null) {
     const { primary, phase, isUp } = link.state;
     reply.value(['slave', primary.host, primary.port, phase, isUp ? offset : -1]);

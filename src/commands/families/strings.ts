@@ -83,7 +83,8 @@ function setWithOptions(call: Call, options: StringOptions): void {
   if (exists && options.hasKeyword) expiresAt = keyspace.header(key).expiresAt;
   if (applies) keyspace.set(key, Kind.String, call.argument(2), expiresAt);
   // A value whose time has passed is stored first all the same, so that a table with `save` sends it to its origin.
-  if (applies && options.time !== null && expiresAt <= keyspace.now) keyspace.removeExpiredOnArrival(key);
+  if (applies && options.time !== null && expiresAt <= keyspace.expiryNow)
+    keyspace.removeExpiredOnArrival(key);
   if (options.get) return;
   if (applies) reply.ok();
   else reply.nil();
@@ -118,7 +119,7 @@ function getex(call: Call): void {
   if (keyspace.peek(key) === Kind.Absent) return;
   if (options.time !== null) {
     const expiresAt = positiveTimeArgument(call, options.timeIndex, options.time);
-    if (expiresAt <= keyspace.now) keyspace.remove(key);
+    if (expiresAt <= keyspace.expiryNow) keyspace.remove(key);
     else keyspace.setExpiry(key, expiresAt);
   } else if (options.hasKeyword && keyspace.header(key).expiresAt !== NO_EXPIRY) {
     keyspace.setExpiry(key, NO_EXPIRY);

@@ -9,7 +9,7 @@ const NO_HISTORY = '0'.repeat(40);
 
 /** The section `Replication` of `INFO`, with the fields that Redis has and Sentinel reads. */
 export function replicationInfo(host: ReplicationInfoHost): InfoFields {
-  const { link, replicas } = host.replication;
+  const { link, replicas, sourcePosition } = host.replication;
   const { offset, histories, isReplicated, segments } = host.store.engine.tiers.journal;
   const { goodCount } = replicas;
   const rows = [...replicas.all.values()].map((replica, index): [string, string] => {
@@ -28,6 +28,15 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
     master_replid2: previous?.id ?? NO_HISTORY,
     master_repl_offset: offset,
     second_repl_offset: current !== undefined && previous !== undefined ? current.startOffset + 1 : -1,
+    // A replica of a Redis shows that server's stream, and its own journal under other names.
+    ...(sourcePosition !== null && {
+      master_replid: sourcePosition.replicationId,
+      master_replid2: NO_HISTORY,
+      master_repl_offset: sourcePosition.offset,
+      second_repl_offset: -1,
+      journal_replid: current?.id ?? host.runId,
+      journal_offset: offset,
+    }),
     repl_backlog_active: Number(isReplicated),
     repl_backlog_size: host.config.values['repl-backlog-size'],
     repl_backlog_histlen: isReplicated ? segments.bytesFrom(segments.first) : 0,
@@ -35,7 +44,8 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
 }
 
 function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): InfoFields {
-  const { offset } = host.store.engine.tiers.journal;
+  const { sourcePosition } = host.replication;
+  const { offset } = sourcePosition ?? host.store.engine.tiers.journal;
   const secondsSince = (time: number | null): number =>
     time === null ? -1 : Math.floor((host.platform.clock.monotonicMs() - time) / 1000);
   return {
@@ -47,7 +57,7 @@ function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): I
     ...(state.phase === 'sync' && { master_sync_read_bytes: state.copiedBytes }),
     ...(!state.isUp && { master_link_down_since_seconds: secondsSince(state.downSince) }),
     ...(state.failure !== '' && { master_link_error: toByteText(state.failure).replace(/[\r\n]/g, ' ') }),
-    slave_read_repl_offset: offset,
+    slave_read_repl_offset: sourcePosition === null ? offset : Math.max(state.primaryOffset, offset),
     slave_repl_offset: offset,
     slave_priority: host.replication.priority,
     slave_read_only: 1,

@@ -1,6 +1,6 @@
 import { fromByteText, MB, Span } from '../../base/index.js';
 import { Applier, DivergenceError, historyIdAt } from '../../storage/index.js';
-import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
+import { type LinkHost, LinkRefusal, type LinkState, unrelatedData } from './link-state.js';
 import { MAX_QUEUED_MESSAGE_BYTES, MessageQueue } from './messages.js';
 import type { PrimarySocket } from './primary-socket.js';
 import { HEARTBEAT_MS, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
@@ -65,10 +65,7 @@ export class JournalFollower {
   private checkMayDiscardData(): void {
     const keys = this.host.store.engine.tiers.databases.total('keys');
     if (keys === 0 || this.state.mayDiscardData) return;
-    throw new LinkRefusal(
-      `the primary's data is unrelated to this server's ${keys} keys, as after it has lost its folder. ` +
-        'Promote this server to keep them, or send it REPLICAOF again to discard them',
-    );
+    throw new LinkRefusal(unrelatedData(keys));
   }
 
   private async copy(): Promise<void> {
@@ -131,7 +128,7 @@ export class JournalFollower {
     for (;;) {
       const line = await this.socket.line();
       const text = line.slice(1);
-      if (line.startsWith('$')) return this.bulk(parseOffset(text));
+      if (line.startsWith('$')) return this.socket.bulk(parseOffset(text), MAX_PIECE_BYTES);
       if (line.startsWith('-')) throw new Error(`the primary says: ${fromByteText(text)}`);
       if (!line.startsWith('+')) throw notOfProtocol();
       const words = text.split(' ');
@@ -142,13 +139,11 @@ export class JournalFollower {
     }
   }
 
-  private async bulk(length: number, maxBytes = MAX_PIECE_BYTES): Promise<Buffer> {
-    if (length > maxBytes) throw notOfProtocol();
-    return (await this.socket.input.take(length + '\r\n'.length)).subarray(0, length);
-  }
-
   private async receiveMessage([, offset, kind, channelLength]: string[]): Promise<void> {
-    const bytes = await this.bulk(parseOffset((await this.socket.line()).slice(1)), MAX_QUEUED_MESSAGE_BYTES);
+    const bytes = await this.socket.bulk(
+      parseOffset((await this.socket.line()).slice(1)),
+      MAX_QUEUED_MESSAGE_BYTES,
+    );
     const channelBytes = parseOffset(channelLength);
     if ((kind !== 'channel' && kind !== 'shard') || channelBytes > bytes.length) throw notOfProtocol();
     // The copy keeps a small message from holding on to all the bytes that it arrived with.

@@ -3,6 +3,7 @@ import type { Address, Config, Platform, Span } from '../../base/index.js';
 import type { ReplicatedChanges, Store } from '../../storage/index.js';
 import type { ChannelKind } from '../messaging/subscriptions.js';
 import type { ClientPause } from '../session/client-pause.js';
+import type { OpenSourceCommands } from './redis/source-commands.js';
 import type { Replicas } from './replicas.js';
 
 /** What a replica's end of the link uses of its server. */
@@ -16,6 +17,7 @@ export interface LinkHost {
   readonly pause: ClientPause;
   /** Passes on a message that was published on the primary. */
   readonly publish: (kind: ChannelKind, channel: Span, payload: Span) => void;
+  readonly openSourceCommands: OpenSourceCommands;
   readonly log: Logger;
 }
 
@@ -28,7 +30,9 @@ export interface Handover {
 
 /** How a replica's link to its primary is doing. It outlasts each connection. */
 export class LinkState {
-  /** The primary's offset, as of its last heartbeat. */
+  /** Whether the primary is a Redis or a Valkey, and not a Warmfront. Null until it has answered. */
+  isToRedis: boolean | null = null;
+  /** The primary's offset, as of its last heartbeat. For a Redis, it is the offset of the last byte received. */
   primaryOffset = 0;
   /** When the link went down, by the monotonic clock. Null if it has never been up. */
   downSince: number | null = null;
@@ -38,6 +42,8 @@ export class LinkState {
   copiedBytes = 0;
   /** Whether a full copy has been asked for in place of data that never came from this primary, and is not loaded yet. */
   hasUnrelatedData = false;
+  /** Whether a Sentinel sent the `REPLICAOF`. A Redis's Sentinels do so after a move, to get their former replica back. */
+  isSentinelsOrder = false;
   /** Is sent first on each connection, until it has been answered. */
   handover: Handover | null = null;
   /** These are the states that Redis shows in `ROLE`. `sync` is a full copy, and `connected` means that the link is up. */
@@ -72,3 +78,14 @@ export class LinkState {
 
 /** The link cannot work until an operator does something, so it is not tried again soon. */
 export class LinkRefusal extends Error {}
+
+/** Like a `LinkRefusal`, but another attempt would cost the primary a snapshot. So only `REPLICAOF` starts one. */
+export class LinkStop extends Error {}
+
+/** Why a primary's data must not replace this server's keys. */
+export function unrelatedData(keys: number): string {
+  return (
+    `the primary's data is unrelated to this server's ${keys} keys, as after it has lost its folder. ` +
+    'Promote this server to keep them, or send it REPLICAOF again to discard them'
+  );
+}

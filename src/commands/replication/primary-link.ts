@@ -1,15 +1,18 @@
 import { causeOf, formatAddress, fromByteText, type TlsClient } from '../../base/index.js';
 import { FORMAT_VERSION } from '../../storage/index.js';
 import { JournalFollower } from './journal-follower.js';
-import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
-import { PrimarySocket } from './primary-socket.js';
+import { type LinkHost, LinkRefusal, type LinkState, LinkStop } from './link-state.js';
+import { checked, PrimarySocket } from './primary-socket.js';
+import { RedisFollower } from './redis/redis-follower.js';
 
 /** The wait before the next attempt doubles after each failure, between these bounds. */
 const [FIRST_RETRY_MS, LAST_RETRY_MS] = [50, 1000];
 /** A full copy costs the primary much, so failed ones are tried again ever more slowly, up to this wait. */
 const LAST_COPY_RETRY_MS = 60_000;
+/** How Redis and Valkey answer `REPLCONF journal`. */
+const ANSWER_OF_REDIS = '-ERR Unrecognized REPLCONF option';
 
-/** A replica's end of the link to its primary. It connects again and again until it is stopped. */
+/** A replica's end of the link to its primary. It connects again and again until it is stopped, or meets a `LinkStop`. */
 export class PrimaryLink {
   /** Resolves when the link has stopped, and no longer touches the store. */
   readonly ended: Promise<void>;
@@ -54,7 +57,7 @@ export class PrimaryLink {
       state.enter('connect');
       this.noteFailure(error);
       // A copy that was accepted and could not be loaded is completed by the next start.
-      if (host.store.engine.keyspace.isLoading) return;
+      if (host.store.engine.keyspace.isLoading || error instanceof LinkStop) return;
       const longestMs = phase === 'sync' ? LAST_COPY_RETRY_MS : LAST_RETRY_MS;
       waitMs =
         error instanceof LinkRefusal ? LAST_RETRY_MS : Math.min(waitMs * 2 || FIRST_RETRY_MS, longestMs);
@@ -68,6 +71,11 @@ export class PrimaryLink {
     const facts = { primary: formatAddress(state.primary), cause };
     if (host.store.engine.keyspace.isLoading)
       host.log.error(facts, 'The full copy could not be loaded; restart the server');
+    else if (error instanceof LinkStop)
+      host.log.error(
+        facts,
+        'The link to the primary has stopped; remove the cause, and send REPLICAOF again',
+      );
     else if (cause !== state.failure && !this.stopping.signal.aborted)
       host.log[error instanceof LinkRefusal ? 'error' : 'warn'](facts, 'The link to the primary is down');
     state.failure = cause;
@@ -85,7 +93,16 @@ export class PrimaryLink {
     this.stopping.signal.addEventListener('abort', abort);
     try {
       await this.introduce(socket);
-      const datasetId = checked(await socket.ask('REPLCONF', 'journal', FORMAT_VERSION));
+      const answer = await socket.ask('REPLCONF', 'journal', FORMAT_VERSION);
+      if (answer.startsWith(ANSWER_OF_REDIS)) {
+        state.isToRedis = true;
+        return await new RedisFollower(host, state, socket, connection.signal).run();
+      }
+      const datasetId = checked(answer);
+      connection.signal.throwIfAborted();
+      state.isToRedis = false;
+      // The last connection to this address may have reached a Redis.
+      host.store.replication.becomeReplica();
       return await new JournalFollower(host, state, socket, connection.signal).run(datasetId);
     } finally {
       abort();
@@ -113,10 +130,4 @@ export class PrimaryLink {
     this.state.handover = null;
     handover.answered(line.startsWith('+') ? null : fromByteText(line.slice(1)));
   }
-}
-
-/** The text of a status reply. Throws for any other reply. */
-function checked(line: string): string {
-  if (line.startsWith('+')) return line.slice(1);
-  throw new Error(`the primary says: ${fromByteText(line.replace(/^-/, ''))}`);
 }

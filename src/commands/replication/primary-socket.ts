@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import {
   type Address,
   causeOf,
+  fromByteText,
   type Platform,
   ReplyWriter,
   type Timer,
@@ -12,6 +13,7 @@ import { ByteQueue } from '../../storage/index.js';
 import { notOfProtocol } from './protocol.js';
 
 const MAX_LINE_BYTES = 8192;
+const LINE_FEED = 0x0a;
 const TIMEOUT_CHECK_MS = 250;
 
 /** A replica's socket to its primary. Nothing is read until it is asked for, so a busy replica slows only the sending. */
@@ -58,6 +60,18 @@ export class PrimarySocket {
     return line;
   }
 
+  /** Like `line`, but skips the bare line feeds that Redis sends while it prepares a snapshot. */
+  async lineAfterKeepAlives(): Promise<string> {
+    while ((await this.input.peek())[0] === LINE_FEED) await this.input.take(1);
+    return this.line();
+  }
+
+  /** The body of a bulk string, whose first line has given this length. */
+  async bulk(length: number, maxBytes: number): Promise<Buffer> {
+    if (length > maxBytes) throw notOfProtocol();
+    return (await this.input.take(length + '\r\n'.length)).subarray(0, length);
+  }
+
   /** Sends a command whose reply is one line, and returns that line. */
   ask(...words: (string | number)[]): Promise<string> {
     this.send(...words);
@@ -86,4 +100,10 @@ export class PrimarySocket {
       throw new Error(isOfTls ? `TLS: ${tlsCauseOf(error as Error)}` : causeOf(error), { cause: error });
     }
   }
+}
+
+/** The rest of a line that starts with this RESP type character. Throws for any other line. */
+export function checked(line: string, type = '+'): string {
+  if (line.startsWith(type)) return line.slice(1);
+  throw new Error(`the primary says: ${fromByteText(line.replace(/^-/, ''))}`);
 }

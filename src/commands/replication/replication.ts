@@ -9,7 +9,7 @@ import {
   type Timer,
   type TlsClient,
 } from '../../base/index.js';
-import { LOADING } from '../../storage/index.js';
+import { LOADING, type SourcePosition } from '../../storage/index.js';
 import type { Features } from '../../tables/index.js';
 import type { Broker } from '../messaging/broker.js';
 import type { ChannelKind } from '../messaging/subscriptions.js';
@@ -20,6 +20,7 @@ import { MessageSender } from './message-sender.js';
 import { PrimaryLink } from './primary-link.js';
 import { type SessionHost, sessionOfPrimary } from './primary-session.js';
 import { HEARTBEAT_MS } from './protocol.js';
+import type { OpenSourceCommands } from './redis/source-commands.js';
 import { Replicas } from './replicas.js';
 import { replicatedChanges } from './replicated-changes.js';
 import { WriteWaits } from './write-waits.js';
@@ -27,11 +28,14 @@ import { WriteWaits } from './write-waits.js';
 const MASTER_DOWN = "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
 /** The highest number that Sentinel reads as a priority. */
 const LAST_PRIORITY = 2 ** 31 - 1;
+const PARTIAL_COPY = "LOADING this server has only part of its primary's data, and cannot be promoted";
+const NO_SOURCE_POSITION: SourcePosition = { replicationId: '0'.repeat(40), offset: 0, database: 0 };
 
 interface ReplicationHost extends FailoverHost, SessionHost {
   readonly config: Config;
   readonly features: Features;
   readonly broker: Broker;
+  readonly openSourceCommands: OpenSourceCommands;
   readonly sessions: ReadonlySet<Session>;
 }
 
@@ -65,7 +69,7 @@ export class Replication {
     private readonly tls: TlsClient | null,
     private readonly log: Logger,
   ) {
-    const { config, store, features, platform, pause } = host;
+    const { config, store, features, platform, pause, openSourceCommands } = host;
     this.replicas = new Replicas(store, platform.clock, log);
     this.waits = new WriteWaits(this.replicas, store.engine.tiers.journal, platform.clock);
     this.messages = new MessageSender(this.replicas, store.engine);
@@ -85,7 +89,17 @@ export class Replication {
     });
     const changes = replicatedChanges(store, features, log);
     const publish = this.publish.bind(this);
-    this.linkHost = { config, store, platform, pause, replicas: this.replicas, changes, publish, log };
+    this.linkHost = {
+      config,
+      store,
+      platform,
+      pause,
+      replicas: this.replicas,
+      changes,
+      publish,
+      openSourceCommands,
+      log,
+    };
   }
 
   /** Whether this is a replica that has no copy of a primary's data yet, or is replacing its copy. */
@@ -95,9 +109,19 @@ export class Replication {
     return !tiers.journal.isReplicated || this.link.state.phase === 'sync' || keyspace.isLoading;
   }
 
+  /** On a replica of a Redis, how far it has got in that server's stream. Null on any other server. */
+  get sourcePosition(): SourcePosition | null {
+    const { source } = this.host.store;
+    const { position } = source;
+    // Until the primary has answered, the data tells what kind of server it is.
+    if (this.link === null || !(this.link.state.isToRedis ?? position !== null)) return null;
+    return position === null || source.isPartial ? NO_SOURCE_POSITION : position;
+  }
+
   /** The error with which commands on data are refused now, or null. Only a replica has any. */
   get unavailability(): string | null {
-    if (this.host.store.engine.keyspace.isLoading) return LOADING;
+    const { engine, source } = this.host.store;
+    if (engine.keyspace.isLoading || source.isPartial) return LOADING;
     const isStale = this.link !== null && !this.link.state.isUp;
     return isStale && !this.host.config.values['replica-serve-stale-data'] ? MASTER_DOWN : null;
   }
@@ -110,13 +134,13 @@ export class Replication {
   /**
    * The priority that Sentinel is told. Sentinel promotes the replica with the lowest number other than 0, and among equals
    * the one with the highest offset. So a replica whose offset is doubtful goes last, and is promoted only if no other
-   * can be. One with none of its primary's data is never promoted.
+   * can be. One with none of its primary's data is never promoted. Nor is a replica of a Redis, which could not follow it.
    */
   get priority(): number {
     const { store, config } = this.host;
     const priority = config.values['replica-priority'];
     const lacksData = !store.engine.tiers.journal.isReplicated || this.link?.state.hasUnrelatedData === true;
-    if (priority === 0 || lacksData || this.hasFailedToLoad) return 0;
+    if (priority === 0 || lacksData || this.hasFailedToLoad || this.sourcePosition !== null) return 0;
     return this.isOffsetDoubtful ? LAST_PRIORITY : priority;
   }
 
@@ -136,17 +160,19 @@ export class Replication {
   }
 
   /** Makes this server a replica. Returns false if it follows this primary already. */
-  follow(primary: Address): boolean {
+  follow(primary: Address, isSentinelsOrder: boolean): boolean {
     const state = this.link?.state;
     const isSame = state !== undefined && formatAddress(state.primary) === formatAddress(primary);
     const isLinking = isSame && state.phase !== 'connect' && state.failure === '';
-    if (!isLinking || this.deferredChange !== null) this.demote(primary, null);
+    if (!isLinking || this.deferredChange !== null) this.demote(primary, null, isSentinelsOrder);
     return !isSame;
   }
 
   /** Makes this server a primary, with the data that it has. */
   promote(): void {
     if (this.link === null) return;
+    const { source, engine } = this.host.store;
+    if (source.isPartial && !engine.keyspace.isLoading) throw new ReplyError(PARTIAL_COPY);
     this.changeRole(null, () => {
       this.log.warn('Becoming a primary');
       this.link = this.primarySession = null;
@@ -177,14 +203,15 @@ export class Replication {
     this.replicas.dropAll('their primary is shutting down');
   }
 
-  private demote(primary: Address, handover: Handover | null): void {
+  private demote(primary: Address, handover: Handover | null, isSentinelsOrder = false): void {
     this.changeRole(primary, () => {
       this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
       for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
       this.host.features.leases.clear();
       this.isOffsetDoubtful ||= this.link === null;
       this.host.store.replication.becomeReplica();
-      this.connect(primary, /* mayDiscardData */ true).handover = handover;
+      const state = this.connect(primary, /* mayDiscardData */ true);
+      [state.handover, state.isSentinelsOrder] = [handover, isSentinelsOrder];
     });
   }
 

@@ -63,6 +63,8 @@ export function trimOptionsOf(
   if (threshold === null && (limit ?? 0) > 0)
     throw misused('LIMIT cannot be used without specifying a trimming strategy');
   if (threshold === null && checkId === null) throw misused('XTRIM must be called with a trimming strategy');
+  // A Redis tells its replicas the exact result of an approximate trim, and leaves the `LIMIT` in the command.
+  if (call.keyspace.obeysSource) limit = null;
   if (limit !== null && !isApproximate) throw misused('LIMIT cannot be used without the special ~ option');
   if (threshold === null) return { trim: null, mayCreate, end: index };
   limit ??= isApproximate ? defaultLimitOf(call.settings) : 0;

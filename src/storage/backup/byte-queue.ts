@@ -39,6 +39,12 @@ export class ByteQueue {
     }
   }
 
+  /** The bytes that can be taken now, after waiting for at least one. They stay in the queue. */
+  async peek(): Promise<Buffer> {
+    if (!(await this.has(1))) throw this.cutShort(this.received);
+    return this.held;
+  }
+
   async take(bytes: number): Promise<Buffer> {
     if (!(await this.has(bytes))) throw this.cutShort(this.received);
     const taken = this.held.subarray(0, bytes);

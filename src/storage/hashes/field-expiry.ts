@@ -52,7 +52,7 @@ export class FieldExpiry {
   /** The key's header must be in memory ("resident"). */
   isDue(key: Key): boolean {
     const { keyspace } = this;
-    return keyspace.fieldsDueAt(key) < keyspace.now && keyspace.peek(key) !== Kind.Absent;
+    return keyspace.fieldsDueAt(key) < keyspace.expiryNow && keyspace.peek(key) !== Kind.Absent;
   }
 
   /** Requests the records that the next `step` needs for a due key. Returns whether all of them are resident. */

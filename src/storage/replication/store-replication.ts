@@ -11,11 +11,13 @@ import { type History, HISTORY_ID_BYTES, withNewHistory } from '../journal/posit
 import { recover } from '../recovery.js';
 import type { Upkeep } from '../upkeep/upkeep.js';
 import { acceptIncomingCopy, discardIncomingCopy, INCOMING_FOLDER } from './incoming-copy.js';
+import type { SourcePosition, SourceRecord } from './source-record.js';
 
 interface StoreParts {
   readonly engine: Engine;
   readonly upkeep: Upkeep;
   readonly functions: FunctionRecords;
+  readonly source: SourceRecord;
   readonly folder: DataFolder;
 }
 
@@ -44,12 +46,29 @@ export class StoreReplication {
 
   becomePrimary(): void {
     const { keyspace, tiers } = this.store.engine;
-    keyspace.isReplica = false;
+    keyspace.isReplica = keyspace.hasSource = false;
     if (tiers.journal.isReplicated) this.beginHistory();
   }
 
   becomeReplica(): void {
-    this.store.engine.keyspace.isReplica = true;
+    const { keyspace } = this.store.engine;
+    keyspace.isReplica = true;
+    keyspace.hasSource = false;
+  }
+
+  /** On a replica, call before the data is replaced by a Redis's snapshot. No past state is of use to replicas then. */
+  beginSourceCopy(position: SourcePosition): void {
+    this.store.engine.keyspace.hasSource = true;
+    this.setHistories([]);
+    this.store.source.write(position, 'partial');
+  }
+
+  /** On a replica, call when the data equals a Redis's at this position. The store writes its own history from here. */
+  followSource(position: SourcePosition): void {
+    const { keyspace, tiers } = this.store.engine;
+    if (!keyspace.hasSource || !tiers.journal.isReplicated) this.beginHistory();
+    keyspace.hasSource = true;
+    this.store.source.write(position, 'following');
   }
 
   /** Undoes `becomeReplica` on a primary that has followed nobody since, and so may go on with its history. */
@@ -84,7 +103,7 @@ export class StoreReplication {
    * commands meanwhile. If this fails, `isLoading` stays true, and the next start completes the replacement.
    */
   async loadCopy(): Promise<void> {
-    const { engine, upkeep, functions, folder } = this.store;
+    const { engine, upkeep, functions, source, folder } = this.store;
     const { keyspace, residency, writeBack } = engine;
     const { journal, disk } = engine.tiers;
     keyspace.isLoading = true;
@@ -102,6 +121,7 @@ export class StoreReplication {
     disk.hasDeletedAll = false;
     const invalidations = await residency.unobserved(() => recover(engine, folder, this.log));
     await functions.load();
+    await source.load();
     for (const listener of this.copyListeners) await listener(invalidations);
     engine.tiers.idleTimes.clear();
     engine.fieldExpiry.hidden.forget();

@@ -61,19 +61,27 @@ export class FlushedNamespaces {
   }
 
   /**
-   * Deletes the next few keys. Returns false at the end of the namespace. Expired keys are not listed, and may then
-   * remain until the jobs for expiry reach them.
+   * Deletes the next few keys. Returns false at the end of the namespace. Expired keys are left to the jobs for
+   * expiry, except on a replica of a Redis, where those jobs spare raw records.
    */
   private async step(namespace: Namespace): Promise<boolean> {
     const { engine, cursors } = this;
-    const range = engine.keyspace.narrow(clientKeysOf(namespace.id, cursors.get(namespace)), KEYS_PER_STEP);
+    const { keyspace } = engine;
+    const range = keyspace.narrow(clientKeysOf(namespace.id, cursors.get(namespace)), KEYS_PER_STEP);
     // The cursor moves first, so that the next run gets past a range that cannot be read.
     const cursor = range.to % CLIENT_KEYS.to;
     cursors.set(namespace, cursor);
-    await engine.visit(await engine.list(range, {}), 'headers', (key) => {
-      // `FLUSHALL` may have given the namespace back to a database meanwhile.
-      if (namespace.database === NO_DATABASE) this.remove(key);
-    });
+    await engine.visit(
+      await engine.list(range, {}, { includesExpired: keyspace.hasSource }),
+      'headers',
+      (key) => {
+        // `FLUSHALL` may have given the namespace back to a database meanwhile.
+        if (namespace.database === NO_DATABASE)
+          keyspace.forSource(() => {
+            this.remove(key);
+          });
+      },
+    );
     if (namespace.keys === 0) cursors.delete(namespace);
     return namespace.keys > 0 && cursor !== 0;
   }

@@ -16,7 +16,7 @@ export async function removeOrphans(engine: Engine, stopping: AbortSignal): Prom
   const { keyspace, tiers } = engine;
   let due: Key[] = [];
   const removeDue = async (): Promise<void> => {
-    await engine.visit(due, 'headers', (key) => keyspace.remove(key));
+    await engine.visit(due, 'headers', (key) => keyspace.forSource(() => keyspace.remove(key)));
     due = [];
   };
 

@@ -63,7 +63,8 @@ export class Upkeep {
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
     const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused;
-    const mayRemoveOrphans = (): boolean => isHealthy() && !engine.keyspace.isReplica;
+    const mayRemoveOrphans = (): boolean =>
+      isHealthy() && (!engine.keyspace.isReplica || engine.keyspace.hasSource);
     const isRotationDue = (): boolean => isHealthy() && backlog.needsRotation;
     const isTrimmingDue = (): boolean => backlog.needsTrimming;
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;

@@ -17,6 +17,8 @@ import {
   ENCODINGS,
   FLOAT_BYTES,
   FUNCTIONS_PREFIX,
+  SOURCE_PREFIX,
+  SOURCE_RECORD_BYTES,
   HASH,
   hasTrailer,
   isInternal,
@@ -58,6 +60,11 @@ export function verifyLayout(record: StoredRecord): void {
     demand(
       header.kind === Kind.String && (record.value.length === 0 || record.value.startsWith('#!')),
       'it has the key of a library, and is not one',
+    );
+  else if (isInternal(key.hash) && key.region.bytes[key.start] === SOURCE_PREFIX)
+    demand(
+      header.kind === Kind.String && record.value.length === SOURCE_RECORD_BYTES,
+      "it has the key of a source's position, and is not one",
     );
   else if (isInternal(key.hash))
     demand(key.region.bytes[key.start] === ORPHAN_PREFIX && isSplit(kind), 'it is not a part or an orphan');

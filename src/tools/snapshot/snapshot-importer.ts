@@ -7,6 +7,7 @@
  * A key that fits in one page is written atomically, and many such keys are on their way at once. A larger key is
  * written page by page, and removed again if it cannot be completed, so that it is never taken for whole.
  */
+import { tmpdir } from 'node:os';
 import {
   compileGlob,
   type FileVisitor,
@@ -15,13 +16,12 @@ import {
   type RdbKey,
   type RdbValueType,
   type Span,
+  SYSTEM,
   type ValueVisitor,
 } from '../../base/index.js';
-import { isOwnKey } from '../../proxy/index.js';
+import { isOwnKey, type KeyWrites, MemberWrites, type Page, StreamWrites } from '../../proxy/index.js';
 import { type CopyTarget, KeyError } from '../copy/copy-target.js';
-import { type KeyWrites, MemberWrites, type Page } from './key-writes.js';
 import { SnapshotFile } from './snapshot-file.js';
-import { StreamWrites } from './stream-writes.js';
 
 /** How many keys are sent before their replies are awaited. */
 const KEYS_PER_BATCH = 1000;
@@ -117,7 +117,7 @@ export class SnapshotImporter implements FileVisitor {
     if (!this.isWanted(key, now)) return IGNORING_VISITOR;
     const writes =
       type === 'stream'
-        ? new StreamWrites(key, (what) => this.omissions.add(what))
+        ? new StreamWrites(key, tmpdir(), SYSTEM, (what) => this.omissions.add(what))
         : new MemberWrites(key, type, now);
     this.jobs.push((this.current = { key, type, writes, isComplete: false, state: 'unsent' }));
     return writes.visitor;

@@ -1,6 +1,6 @@
 import { hostAndPort } from '../backend-list.js';
 import type { Topic } from '../declaration.js';
-import { bytes, integer, MAX_INT32, seconds } from '../number-types.js';
+import { bytes, integer, MAX_INT32, MB, seconds } from '../number-types.js';
 import { optionalHost, password, userName, yesNo } from '../text-types.js';
 
 export const REPLICATION = {
@@ -85,6 +85,12 @@ export const REPLICATION = {
     default: '4gb',
     changeable: true,
     doc: 'How much of the journal may be kept for a replica during its full copy, and until it has caught up.',
+  },
+  'repl-spool-size': {
+    type: bytes(MB),
+    default: '4gb',
+    changeable: true,
+    doc: "How much of a Redis's commands a [replica of it](../guides/moving-in.md#follow-a-live-redis) may keep on disk until it can apply them. A change counts from the next connection.",
   },
   'repl-backlog-ttl': {
     type: seconds(0),

@@ -5,13 +5,12 @@
  * been deleted. A small stream is therefore one `RESTORE`. A large one is restored with its groups and no entries, which
  * are then added in pages. The file has the groups after the entries, so those pages wait in a temporary file.
  */
-import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import {
   IGNORING_VISITOR,
   isPortablePayload,
   joinStreamId,
+  openNamelessFileSync,
+  type Platform,
   type RdbGroup,
   RdbInput,
   type RdbKey,
@@ -24,7 +23,7 @@ import {
   type ValueVisitor,
   withErrorContext,
 } from '../../base/index.js';
-import type { Words } from '../../proxy/index.js';
+import type { Words } from '../backend/words.js';
 import { type KeyWrites, type Page, PAGE_BYTES, writeExpiry } from './key-writes.js';
 
 const PAGE_ENTRIES = 2000;
@@ -41,8 +40,11 @@ export class StreamWrites implements KeyWrites {
   private spillFile: number | null = null;
   private readonly spilledBytes: number[] = [];
 
+  /** The temporary file is made in `folder`. */
   constructor(
     private readonly key: RdbKey,
+    private readonly folder: string,
+    private readonly platform: Pick<Platform, 'files' | 'random'>,
     omitted: (what: string) => void,
   ) {
     this.visitor = {
@@ -84,7 +86,7 @@ export class StreamWrites implements KeyWrites {
   }
 
   close(): void {
-    if (this.spillFile !== null) closeSync(this.spillFile);
+    if (this.spillFile !== null) this.platform.files.closeSync(this.spillFile);
     this.spillFile = null;
   }
 
@@ -100,7 +102,9 @@ export class StreamWrites implements KeyWrites {
   private spill(): void {
     const { bytes } = this.page;
     withErrorContext(SPILL_FAULT, () => {
-      writeFileSync((this.spillFile ??= openNamelessFile()), bytes.span().subarray());
+      const file = (this.spillFile ??= openNamelessFileSync(this.folder, this.platform));
+      const page = bytes.span().subarray();
+      for (let done = 0; done < page.length;) done += this.platform.files.writeSync(file, page, done);
     });
     this.spilledBytes.push(bytes.length);
     bytes.length = this.pageEntries = 0;
@@ -120,20 +124,12 @@ export class StreamWrites implements KeyWrites {
     for (const length of this.spilledBytes) {
       const file = this.spillFile as number;
       const page = Buffer.allocUnsafe(length);
-      position += withErrorContext(SPILL_FAULT, () => readSync(file, page, 0, length, position));
+      position += withErrorContext(SPILL_FAULT, () =>
+        this.platform.files.readSync(file, page, 0, length, position),
+      );
       yield Span.of(page);
     }
     yield this.page.bytes.span();
-  }
-}
-
-/** The file is deleted at once, so it disappears with its descriptor however the process ends. */
-function openNamelessFile(): number {
-  const folder = mkdtempSync(join(tmpdir(), 'warmfront-'));
-  try {
-    return openSync(join(folder, 'stream'), 'w+');
-  } finally {
-    rmSync(folder, { recursive: true });
   }
 }
 

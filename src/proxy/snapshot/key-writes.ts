@@ -6,7 +6,9 @@ import {
   Span,
   type ValueVisitor,
 } from '../../base/index.js';
-import { type FieldDeadlines, type Words, writeContent, writeDeadlines } from '../../proxy/index.js';
+import type { Words } from '../backend/words.js';
+import { type FieldDeadlines, writeDeadlines } from '../field-lifetimes.js';
+import { writeContent } from '../transfer.js';
 
 /** A page is sent as one transaction, so these keep it below any server's limits, and keep it from pausing the server. */
 export const PAGE_BYTES = 256 * 1024;

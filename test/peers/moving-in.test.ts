@@ -1,0 +1,84 @@
+// REPLICAOF the current releases of Redis and Valkey.
+import t from 'tap';
+import { run } from '../commands/features/setup.js';
+import {
+  assertEqual,
+  follow,
+  linkError,
+  startSource,
+  untilFollowing,
+} from '../commands/replication/redis/setup.js';
+import { moveUnderLoad } from '../commands/replication/redis/under-load.js';
+import { Random, until } from '../support/client.js';
+import { startPeer } from '../support/peers.js';
+import { startNode } from '../support/replication.js';
+import { SCALE, seedOf } from '../support/scale.js';
+import { Recipes } from './additions/recipes.js';
+
+for (const peer of ['redis8', 'valkey'] as const) {
+  const start = (settings) => startPeer(peer, settings);
+
+  for (const [seed, kind] of ['a diskless primary', 'a replica'].entries()) {
+    await t.test(`${peer} moves in under constant writes, from ${kind}`, async (t) => {
+      const recipes = new Recipes(new Random(seedOf(seed)));
+      const additions = {
+        population: () => recipes.population(),
+        next: () => (peer === 'redis8' ? recipes.redis() : recipes.valkey()),
+      };
+      const primary = kind === 'a replica' ? await startSource(t, {}, start) : undefined;
+      const source = await startSource(t, { 'repl-diskless-sync': primary ? 'no' : 'yes' }, start);
+      if (primary) await follow(source, primary).then(() => untilFollowing(primary, source));
+      await moveUnderLoad(t, source, {
+        seed,
+        rounds: 8 * SCALE,
+        isRedis8: peer === 'redis8',
+        additions,
+        primary,
+      });
+    });
+  }
+
+  await t.test(`fields expire only when ${peer} says so`, async (t) => {
+    const source = await startSource(t, { 'enable-debug-command': 'yes' }, start);
+    const replica = await startNode(t);
+    await run(source.client, [
+      ['HSET', 'old', 'a', 1, 'b', 2],
+      ['HPEXPIRE', 'old', 1e6, 'FIELDS', 1, 'a'],
+    ]);
+    await follow(replica, source);
+    await untilFollowing(source, replica);
+
+    // The replica gets these commands only after the first lifetime has ended by its own clock.
+    replica.server.freeze();
+    await run(source.client, [
+      ['MULTI'],
+      ['HSETEX', 'late', 'PX', 30, 'FIELDS', 2, 'a', 5, 'b', 6],
+      ['HINCRBY', 'late', 'a', 1],
+      ['HPERSIST', 'late', 'FIELDS', 1, 'a'],
+      ['EXEC'],
+    ]);
+    await until(async () => (await source.client.call('HEXISTS', 'late', 'b')) === 0);
+    replica.server.thaw();
+    await until(async () => (await source.client.call('HLEN', 'late')) === 1);
+    await untilFollowing(source, replica);
+    t.same(await replica.client.call('HGETALL', 'late'), ['a', '6']);
+    await assertEqual(t, source, replica);
+  });
+}
+
+await t.test('a type that Warmfront lacks stops the link', async (t) => {
+  const source = await startSource(t, {}, (settings) => startPeer('redis8', settings));
+  const replica = await startNode(t);
+  await follow(replica, source);
+  await untilFollowing(source, replica);
+  await run(source.client, [['ARSET', 'scores', 0, 'x']]);
+  t.match(
+    await linkError(replica, /ARSET/),
+    /^cannot apply the primary's ARSET "scores": Warmfront has no such/,
+  );
+  await follow(replica, source);
+  t.match(
+    await linkError(replica, /array/),
+    /key "scores" of database 0: it is an array, which Warmfront does not/,
+  );
+});
