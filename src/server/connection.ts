@@ -201,7 +201,10 @@ export class Connection implements ClientConnection, BufferOwner {
 
   drained(): Promise<void> {
     return new Promise((resolve) => {
-      if (!this.isDraining || this.socket.closed) return void resolve();
+      if (!this.isDraining || this.socket.closed) {
+        resolve();
+        return;
+      }
       const end = (): void => {
         this.socket.off('close', end);
         resolve();

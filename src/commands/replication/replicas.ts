@@ -68,10 +68,10 @@ export class Replicas {
       if (replica.acknowledgedOffset < offset) replica.tell(`GETACK ${offset}`);
   }
 
-  /** Makes the store refuse writes while too few replicas are good. */
+  /** Makes the store refuse writes while too few replicas are good. A replica applies its primary's writes regardless. */
   checkEnough(): void {
-    const { store } = this;
-    store.lacksReplicas = (this.goodCount ?? Infinity) < store.engine.tiers.settings['min-replicas-to-write'];
+    const { replicaof, 'min-replicas-to-write': wanted } = this.store.engine.tiers.settings;
+    this.store.lacksReplicas = replicaof === null && (this.goodCount ?? Infinity) < wanted;
   }
 
   /** Call when a client's connection has closed. */

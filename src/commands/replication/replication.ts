@@ -82,10 +82,9 @@ export class Replication {
     config.onChange(() => {
       this.replicas.checkEnough();
     });
-    store.replication.copyListeners.push(() => {
+    store.engine.loadEnded.always(() => {
       // The copy may lack what clients wrote while this server was a primary, so `WAIT` must never confirm that.
       for (const session of host.sessions) if (session.writtenVersion > 0) session.writtenOffset = Infinity;
-      return Promise.resolve();
     });
     const changes = replicatedChanges(store, features, log);
     const publish = this.publish.bind(this);

@@ -115,7 +115,11 @@ export async function moveUnderLoad(t: Test, source: Node, plan: Plan): Promise<
   for (let round = 0; round < plan.rounds; round++) await writeRound();
   await run(source.client, [['CONFIG', 'SET', 'repl-backlog-size', '200mb']]);
 
-  const replica = await startNode(t, { maxmemory: '1mb', replicaof: `127.0.0.1 ${source.server.port}` });
+  const replica = await startNode(t, {
+    maxmemory: '1mb',
+    'min-replicas-to-write': 1,
+    replicaof: `127.0.0.1 ${source.server.port}`,
+  });
   await writeStage();
   await source.client.call('CLIENT', 'KILL', 'TYPE', 'replica');
   await writeStage();
