@@ -123,6 +123,12 @@ export class Store {
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;
   }
 
+  /** On a replica of a Redis, why that server's commands must wait now, as for a full disk. Otherwise null. */
+  get sourceDelay(): string | null {
+    const { keyspace } = this.engine;
+    return keyspace.hasSource ? keyspace.forSource(() => this.refusal(/* mayAddData */ true)) : null;
+  }
+
   /**
    * Applies backpressure to a write that was not refused. Returns false if the write may run now. Otherwise returns
    * true, and calls `retry` when it is time to ask again.

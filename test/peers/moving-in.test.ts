@@ -11,7 +11,7 @@ import {
 import { moveUnderLoad } from '../commands/replication/redis/under-load.js';
 import { Random, until } from '../support/client.js';
 import { startPeer } from '../support/peers.js';
-import { startNode } from '../support/replication.js';
+import { restartNode, startNode } from '../support/replication.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { Recipes } from './additions/recipes.js';
 
@@ -81,4 +81,22 @@ await t.test('a type that Warmfront lacks stops the link', async (t) => {
     await linkError(replica, /array/),
     /key "scores" of database 0: it is an array, which Warmfront does not/,
   );
+});
+
+await t.test('a kill in the middle of the snapshot leaves nothing that passes for a copy', async (t) => {
+  const source = await startSource(t, { 'enable-debug-command': 'yes' }, (settings) =>
+    startPeer('redis8', settings),
+  );
+  await run(source.client, [['DEBUG', 'POPULATE', 100_000, 'key', 300]]);
+  const replica = await startNode(t, { maxmemory: '2mb', replicaof: `127.0.0.1 ${source.server.port}` });
+  await until(async () => Number((await replica.client.info()).keys_on_disk) > 1000, 60_000);
+  await replica.server.kill();
+
+  source.server.freeze();
+  await restartNode(replica);
+  t.match(await replica.client.call('GET', 'key:1'), { message: /^LOADING/ });
+  t.match(await replica.client.call('REPLICAOF', 'NO', 'ONE'), { message: /only part/ });
+  source.server.thaw();
+  await untilFollowing(source, replica);
+  t.equal(await replica.client.call('DBSIZE'), 100_000);
 });

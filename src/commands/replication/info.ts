@@ -46,6 +46,7 @@ export function replicationInfo(host: ReplicationInfoHost): InfoFields {
 function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): InfoFields {
   const { sourcePosition } = host.replication;
   const { offset } = sourcePosition ?? host.store.engine.tiers.journal;
+  const failure = state.failure || (host.store.sourceDelay ?? '');
   const secondsSince = (time: number | null): number =>
     time === null ? -1 : Math.floor((host.platform.clock.monotonicMs() - time) / 1000);
   return {
@@ -56,7 +57,7 @@ function linkInfo(host: ReplicationInfoHost, { state, heardAt }: PrimaryLink): I
     master_sync_in_progress: Number(state.phase === 'sync'),
     ...(state.phase === 'sync' && { master_sync_read_bytes: state.copiedBytes }),
     ...(!state.isUp && { master_link_down_since_seconds: secondsSince(state.downSince) }),
-    ...(state.failure !== '' && { master_link_error: toByteText(state.failure).replace(/[\r\n]/g, ' ') }),
+    ...(failure !== '' && { master_link_error: toByteText(failure).replace(/[\r\n]/g, ' ') }),
     slave_read_repl_offset: sourcePosition === null ? offset : Math.max(state.primaryOffset, offset),
     slave_repl_offset: offset,
     slave_priority: host.replication.priority,

@@ -46,7 +46,12 @@ export class SourceRecord {
   private contents: Contents | null = null;
   private readonly key = Key.named(String.fromCharCode(SOURCE_PREFIX));
 
-  constructor(private readonly engine: Engine) {}
+  constructor(private readonly engine: Engine) {
+    // The loading of a snapshot starts with `FLUSHALL`, which removes internal records too.
+    engine.keyspace.flushed.always(() => {
+      if (this.contents?.state === 'partial') this.write(this.contents.position, 'partial');
+    });
+  }
 
   /** Whether the data is only part of a snapshot. */
   get isPartial(): boolean {

@@ -13,7 +13,7 @@
  * The whole snapshot is received and checked before the old data is touched. A broken link, or a key that cannot be
  * stored, then leaves that data as it was.
  */
-import { MB } from '../../../base/index.js';
+import { causeOf, MB } from '../../../base/index.js';
 import type { SourcePosition } from '../../../storage/index.js';
 import { type LinkHost, LinkRefusal, type LinkState, LinkStop, unrelatedData } from '../link-state.js';
 import { checked, type PrimarySocket } from '../primary-socket.js';
@@ -145,7 +145,12 @@ export class RedisFollower {
       replicas.dropAll('their primary is loading a full copy');
       store.replication.beginSourceCopy(position);
     });
-    await new SnapshotLoader(this.host, openSourceCommands(0, this.signal)).load(snapshot);
+    await new SnapshotLoader(this.host, openSourceCommands(0, this.signal))
+      .load(snapshot)
+      .catch((error: unknown) => {
+        if (error instanceof LinkStop || this.signal.aborted) throw error;
+        throw new LinkStop(`cannot load the primary's snapshot: ${causeOf(error)}`);
+      });
     await snapshot.close();
     log.info({ keys: store.engine.tiers.databases.total('keys') }, 'Loaded the snapshot');
   }

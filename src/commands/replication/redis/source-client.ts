@@ -95,7 +95,7 @@ export class SourceClient implements SourceCommands {
         this.signal.throwIfAborted();
         if (engine.isHeld) {
           await engine.released.next();
-        } else if (engine.keyspace.forSource(() => store.refusal(/* mayAddData */ true)) !== null) {
+        } else if (store.sourceDelay !== null) {
           // While the disk is failing or full, this server falls behind, and goes on when the disk recovers.
           await platform.clock.sleep(REFUSAL_POLL_MS, this.signal);
         } else {

@@ -20,6 +20,8 @@ writeFileSync(
 
 const source = await startSource(t, { 'repl-diskless-sync': 'no', databases: 32 });
 const replica = await startNode(t, { tables, 'repl-spool-size': '1mb' });
+/** Later becomes a replica of `replica`. */
+const follower = await startNode(t);
 
 async function write(...commands: Command[]): Promise<void> {
   await run(source.client, commands);
@@ -176,11 +178,11 @@ for (const [what, commands, reason, undo] of [
   });
 }
 
-const follower = await startNode(t, { replicaof: `127.0.0.1 ${replica.server.port}` });
 const untilFollowerHas = (value: string) =>
   until(async () => (await follower.client.call('GET', 'kept')) === value);
 
 await t.test("the link resumes after a restart, and after the source's own failover", async (t) => {
+  await follow(follower, replica);
   await untilFollowerHas('1');
   const successor = await startSource(t, { replicaof: `127.0.0.1 ${source.server.port}` });
   await untilFollowing(source, successor);
@@ -234,11 +236,11 @@ await t.test('half a snapshot never passes for a copy', async (t) => {
     [
       'FUNCTION',
       'LOAD',
-      `#!lua name=large\nredis.register_function('f', function() end) --${'x'.repeat(3e6)}`,
+      `#!lua name=large\nredis.register_function('f', function() end) local large = ('x'):rep(2e7)`,
     ],
     ['SET', 'kept', 9],
   ]);
-  await run(replica.client, [['CONFIG', 'SET', 'script-memory-limit', '1mb']]);
+  await run(replica.client, [['CONFIG', 'SET', 'script-memory-limit', '16mb']]);
   await follow(replica, source);
   await linkError(replica, /^cannot apply the primary's FUNCTION/);
   const assertPartial = async (): Promise<void> => {
