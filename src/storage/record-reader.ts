@@ -1,5 +1,6 @@
 import { Span } from '../base/index.js';
 import { CODED, Coder } from './coding/coder.js';
+import { MemberCounts } from './collections/member-counts.js';
 import { type Key, NO_RECORD } from './key.js';
 import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 import type { Records } from './memory/records.js';
@@ -26,6 +27,7 @@ export const NOT_PLAIN = CODED | Trait.Embedded;
  */
 export class RecordReader {
   readonly coder: Coder;
+  readonly memberCounts = new MemberCounts();
   protected readonly records: Records;
   private readonly headerRead = new RecordHeader();
   private readonly valueRead = new Span();
@@ -34,6 +36,12 @@ export class RecordReader {
   constructor(protected readonly tiers: Tiers) {
     this.records = tiers.memory.records;
     this.coder = new Coder(this.records, tiers.tables);
+  }
+
+  /** Call when a full copy replaces the data. A version that named an old record may name one of the copy's too. */
+  forgetVersions(): void {
+    this.coder.forgetRecent();
+    this.memberCounts.clear();
   }
 
   /** Whether a located key is resident: its record is in memory, or it is known to be absent. Starts no fetch. */

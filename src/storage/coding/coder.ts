@@ -57,6 +57,10 @@ export class Coder {
     );
   }
 
+  forgetRecent(): void {
+    this.recent = null;
+  }
+
   has({ record }: Key, traits: number): boolean {
     return (this.records.traits(record) & traits) !== 0;
   }

@@ -5,7 +5,7 @@ const SLOTS = 1024;
  * count, and walking 100 members takes a tenth of a push's time.
  *
  * A record's "version" is the number of its last change, and no two changes share one. So a count that is filed under a
- * version stays correct for ever, and nothing has to be invalidated.
+ * version stays correct until a full copy brings in another server's versions.
  */
 export class MemberCounts {
   private readonly versions = new Float64Array(SLOTS).fill(NaN);
@@ -21,5 +21,9 @@ export class MemberCounts {
     const slot = version & (SLOTS - 1);
     this.versions[slot] = version;
     this.counts[slot] = count;
+  }
+
+  clear(): void {
+    this.versions.fill(NaN);
   }
 }

@@ -6,7 +6,6 @@ import type { Key } from '../key.js';
 import type { Keyspace } from '../keyspace.js';
 import { Kind } from '../record-header.js';
 import { type CollectionType, outgrowsPacking } from './kinds.js';
-import { MemberCounts } from './member-counts.js';
 import { OrderedParts } from './ordered-parts.js';
 
 export const NO_PART = -1;
@@ -38,7 +37,6 @@ export abstract class Sequence {
   private exists = false;
   /** The member count of a packed collection, or -1 until it has been counted. */
   protected packedMembers = -1;
-  private readonly knownCounts = new MemberCounts();
   /** The last position walked to, cached until the next change. It lets a pop count, read and cut with one walk. */
   private readonly lastWalk = { part: NO_PART, rank: 0, offset: 0 };
 
@@ -200,7 +198,7 @@ export abstract class Sequence {
     else keyspace.splice(key, at, removed, inserted);
     this.exists = members > 0;
     this.packedMembers = members;
-    if (this.exists) this.knownCounts.set(keyspace.versionOf(key), members);
+    if (this.exists) keyspace.memberCounts.set(keyspace.versionOf(key), members);
   }
 
   /** Removes a range of members from the order. Only parts that keep some of their members need to be resident. */
@@ -236,14 +234,15 @@ export abstract class Sequence {
 
   private countPacked(): number {
     if (!this.exists) return 0;
-    const { cursor, knownCounts } = this;
+    const { cursor } = this;
+    const { memberCounts } = this.keyspace;
     const version = this.keyspace.versionOf(this.key);
-    const known = knownCounts.get(version);
+    const known = memberCounts.get(version);
     if (known !== -1) return known;
     const entries = this.entriesOf(0);
     cursor.open(entries).skip(entries.length);
     this.rememberWalk(0, cursor.passed - 1, cursor.entryStart - entries.start);
-    knownCounts.set(version, cursor.passed);
+    memberCounts.set(version, cursor.passed);
     return cursor.passed;
   }
 

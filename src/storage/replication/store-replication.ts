@@ -120,6 +120,7 @@ export class StoreReplication {
     disk.expiryEntriesFrom = 0;
     disk.hasDeletedAll = false;
     const invalidations = await residency.unobserved(() => recover(engine, folder, this.log));
+    keyspace.forgetVersions();
     await functions.load();
     await source.load();
     for (const listener of this.copyListeners) await listener(invalidations);

@@ -125,3 +125,13 @@ await t.test('a primary that has lost its folder empties no replica until it is 
   await untilCaughtUp(first, second);
   t.equal(await second.client.call('DBSIZE'), 0);
 });
+
+await t.test('what a replica remembered of its old records does not apply to a full copy', async (t) => {
+  const [primary, replica] = await Promise.all([startNode(t), startNode(t)]);
+  // Each is the first write in a new folder, so the two lists get the same version.
+  await primary.client.call('RPUSH', 'list', 'a', 'b');
+  await replica.client.call('RPUSH', 'list', 'x', 'y', 'z');
+  await replica.client.call('REPLICAOF', '127.0.0.1', primary.server.port);
+  await untilCaughtUp(primary, replica);
+  t.equal(await replica.client.call('LLEN', 'list'), 2);
+});
