@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { causeOf, type Files, hasErrorCode, type HashSeed, type Platform } from '../base/index.js';
 import { Rocks, type RocksOptions } from './disk/rocks.js';
-import { isLockHeld, StoreOpenError } from './errors.js';
-import { freeBytesAt, writeFileDurably } from './files.js';
+import { isLockHeld, isOutOfSpace, StoreOpenError } from './errors.js';
+import { freeBytesAt, makeFolderDurably, writeFileDurably } from './files.js';
 import { discardIncomingCopy, finishReplacement } from './replication/incoming-copy.js';
 
 export const FORMAT_VERSION = 2;
@@ -54,7 +54,7 @@ export class DataFolder {
     platform: Platform,
   ): Promise<DataFolder> {
     const { files } = platform;
-    await files.mkdir(path, { recursive: true, mode: 0o700 });
+    await makeFolderDurably(path, files, 0o700);
     await finishReplacement(path, REPLACED_BY_COPY, files);
     // Check the format before RocksDB opens, so that a folder of an unknown format is left untouched.
     const isOld = ((await readFormatFile(path, files))?.format ?? FORMAT_VERSION) < FORMAT_VERSION;
@@ -75,7 +75,12 @@ export class DataFolder {
   /** Closes RocksDB, puts the accepted full copy in place of the folder's files, and opens RocksDB again. */
   async switchToCopy(): Promise<void> {
     const { path, files } = this;
-    await this.rocks.reopen(() => finishReplacement(path, REPLACED_BY_COPY, files));
+    await this.rocks
+      .reopen(() => finishReplacement(path, REPLACED_BY_COPY, files))
+      .catch((error: unknown) => {
+        // As at a start, RocksDB is read-only on a full disk, and recovery goes on.
+        if (error !== this.rocks.openFailure || !isOutOfSpace(error)) throw error;
+      });
     const copied = await readFormatFile(path, files);
     if (copied === null) throw new StoreOpenError(lacksFormatFile(path));
     this.format = copied.format;

@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { causeOf, type Files, hasErrorCode, ignoreSystemError } from '../base/index.js';
 import { StoreOpenError } from './errors.js';
 
@@ -73,6 +73,14 @@ export async function readFully(
 export async function syncFolder(path: string, files: Files): Promise<void> {
   const folder = await files.open(path, 'r');
   await folder.sync().finally(() => folder.close());
+}
+
+/** Makes a folder and any missing ones above it, so that a power cut cannot take them with all that they hold. */
+export async function makeFolderDurably(path: string, files: Files, mode?: number): Promise<void> {
+  const first = await files.mkdir(path, { recursive: true, mode });
+  if (first === undefined) return;
+  for (let folder = resolve(path); folder.startsWith(resolve(first)); folder = dirname(folder))
+    await syncFolder(dirname(folder), files);
 }
 
 /** The size of a file, or 0 if it cannot be examined. One bad file must not stop the others from being counted. */

@@ -327,6 +327,7 @@ export class Journal implements Position {
   /** Retries the failed writes. If the disk accepts them, clears the journal's fault. */
   async retry(): Promise<void> {
     await this.serialize(async () => {
+      if (this.segment === null) return;
       try {
         await this.writeFrames();
         if (this.failure !== null) await this.syncFile();
@@ -348,9 +349,12 @@ export class Journal implements Position {
   /** Closes the journal, so that `open` can take other files. Nothing may be appended from this call until then. */
   async detach(): Promise<void> {
     this.markedVersion = Infinity;
-    await this.sync();
-    await this.close();
-    this.segment = null;
+    await this.awaitSync(this.appendedVersion);
+    await this.serialize(async () => {
+      const { file } = this.currentSegment();
+      this.segment = null;
+      await file.close();
+    });
   }
 
   private noteAppended(version: number, sharedBytes = 0): void {

@@ -1,9 +1,9 @@
 import type { FileHandle } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type { Logger } from 'pino';
 import type { Files, HashSeed } from '../../base/index.js';
 import { StoreOpenError } from '../errors.js';
-import { fileBytes, syncFolder, writeFileDurably } from '../files.js';
+import { fileBytes, makeFolderDurably, syncFolder, writeFileDurably } from '../files.js';
 import { decodeEntries, type Entry, newSegmentBytes } from './entries.js';
 import type { Position } from './position.js';
 import { FIRST_SEGMENT, gapsIn, listSegments, readEntries, segmentName } from './segment-files.js';
@@ -55,7 +55,7 @@ export class Segments {
    */
   async load(firstNeeded: number | null): Promise<void> {
     const { path, files } = this;
-    if ((await files.mkdir(path, { recursive: true })) !== undefined) await syncFolder(dirname(path), files);
+    await makeFolderDurably(path, files);
     const numbers = await listSegments(path, files);
     const gap = gapsIn(path, numbers, firstNeeded).at(0);
     if (gap !== undefined) throw new StoreOpenError(gap);

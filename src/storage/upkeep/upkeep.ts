@@ -80,7 +80,7 @@ export class Upkeep {
 
     this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
     this.add('journal sync', isSyncDue, () => journal.sync());
-    this.add('journal retry', isRetryDue, () => journal.retry());
+    const journalRetry = this.add('journal retry', isRetryDue, () => journal.retry());
     this.add('journal rotation', isRotationDue, async () => void (await journal.rotate()));
     this.add('trimming of the backlog', isTrimmingDue, () => backlog.trim());
     this.add('expiry in memory', isExpiryDue, () => memoryExpiry.sweep());
@@ -100,8 +100,12 @@ export class Upkeep {
     );
 
     this.timer = clock.every(TICK_MS, () => {
-      if (engine.keyspace.isLoading) return;
       this.ticks++;
+      if (engine.keyspace.isLoading) {
+        // The switch to a full copy waits for the work that is under way, and that may be waiting for the journal.
+        if (isRetryDue()) journalRetry.start();
+        return;
+      }
       // Write the records that are queued for RocksDB, however few, and bring memory back within `maxmemory`.
       writeBack.start();
       engine.reclaimer.tick();
