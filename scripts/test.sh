@@ -33,7 +33,7 @@ unset NODE_EXTRA_CA_CERTS
 
 # The slow folders come first, so that short files fill the gaps at the end.
 list_main_files() {
-  for folder in test/{storage/durability,commands/compat,proxy,commands/features,server,tables} test; do
+  for folder in test/{simulation,storage/durability,commands/compat,proxy,commands/features,server,tables} test; do
     find "$folder" -name '*.test.ts' -not -path 'test/peers/*' | sort
   done | awk '!seen[$0]++'
 }
@@ -77,6 +77,8 @@ run_file() {
   mkdir -p "$(dirname "$output")"
   # A test of resident memory needs the usual malloc.
   if grep -q used_memory_rss "$file"; then unset GLIBC_TUNABLES; fi
+  # At the scale of `make fuzz`, the simulation runs thousands of seeds.
+  if [[ $file = test/simulation/* ]]; then TIMEOUT_SECONDS=$((4 * TIMEOUT_SECONDS)); fi
   # tap's own timeout cannot end a process that spins.
   local command=(timeout --foreground --signal=KILL $((TIMEOUT_SECONDS + 30)) node --enable-source-maps $V8_FLAGS)
   { times=$({ time TAP_TIMEOUT=$TIMEOUT_SECONDS "${command[@]}" "$build/${file%.ts}.js" >"$output" 2>&3 </dev/null; } 2>&1); } 3>&2

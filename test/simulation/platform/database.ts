@@ -33,12 +33,10 @@ class SortedMap {
   scan(from: Buffer, to: Buffer, limit: number) {
     const start = this.#indexOf(from.toString('latin1'));
     const end = Math.min(this.#indexOf(to.toString('latin1')), start + limit);
-    return this.keys
-      .slice(start, end)
-      .map((key) => ({
-        key: Buffer.from(key, 'latin1'),
-        value: Buffer.from(this.values.get(key) as Buffer),
-      }));
+    return this.keys.slice(start, end).map((key) => ({
+      key: Buffer.from(key, 'latin1'),
+      value: Buffer.from(this.values.get(key) as Buffer),
+    }));
   }
 
   /** The values stay views of `batch`. */

@@ -43,6 +43,10 @@ export class Folder {
   readonly entries = new Map<string, File | Folder>();
 }
 
+/** The files in a folder, at any depth. */
+const filesIn = (entry: File | Folder): File[] =>
+  entry instanceof File ? [entry] : [...entry.entries.values()].flatMap(filesIn);
+
 /** An atomic change of names. `old` is what each name stood for before. */
 type NameChange = { readonly folder: Folder; readonly name: string; readonly old?: File | Folder }[];
 
@@ -149,20 +153,13 @@ export class Disk {
       if (old === undefined) folder.entries.delete(name);
       else folder.entries.set(name, old);
     }
-    for (const file of this.filesIn('/')) this.#loseWrites(file);
+    for (const file of filesIn(this.#root)) this.#loseWrites(file);
   }
 
   /** As if the disk were replaced by a new one. */
   erase() {
     this.#root = new Folder();
     this.#unsyncedNames = [];
-  }
-
-  /** The files in a folder, at any depth. */
-  filesIn(path: string): File[] {
-    const walk = (entry?: File | Folder): File[] =>
-      entry instanceof File ? [entry] : [...(entry?.entries.values() ?? [])].flatMap(walk);
-    return walk(this.find(path));
   }
 
   #setName(path: string, entry: File | Folder | undefined) {

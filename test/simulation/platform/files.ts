@@ -6,6 +6,8 @@ const OPERATION_MS = 0.1;
 const SYNC_MS = 2;
 /** What `statfs` reports for a disk that has no limit. */
 const AMPLE_BYTES = 2 ** 40;
+/** Without this file, a server would ask the real process for its limit on open files. */
+const LIMITS_FILE = '/proc/self/limits';
 
 /**
  * Runs an operation on the disk in two events. It takes effect in the first, and the process learns of that in the
@@ -135,7 +137,8 @@ export function simulatedFiles(process: SimulatedProcess, disk: Disk) {
       later(() => contentOf(disk.get(path) as File, encoding)),
     stat: (path: string) => later(() => statOf(disk.get(path))),
     statfs: () => later(() => ({ bsize: 1, bavail: Math.min(disk.freeBytes, AMPLE_BYTES) })),
-    existsSync: (path: string) => disk.find(path) !== undefined,
-    readFileSync: (path: string, encoding?: BufferEncoding) => contentOf(disk.get(path) as File, encoding),
+    existsSync: (path: string) => path === LIMITS_FILE || disk.find(path) !== undefined,
+    readFileSync: (path: string, encoding?: BufferEncoding) =>
+      path === LIMITS_FILE ? 'Max open files 65536' : contentOf(disk.get(path) as File, encoding),
   };
 }

@@ -80,9 +80,11 @@ export class SimulatedNetwork {
         [from, socket.localPort],
         true,
       );
-      accepted.establish(socket);
+      // Until the program accepts the connection, only the kernel knows of it.
+      const ignore = () => undefined;
+      accepted.on('error', ignore).establish(socket);
       listener.process.schedule(0, () => {
-        if (!accepted.isGone) listener.accept(accepted.pause());
+        if (!accepted.isGone) listener.accept(accepted.off('error', ignore).pause());
       });
       this.send(host, from, 0, () => {
         socket.establish(accepted);

@@ -21,6 +21,10 @@ export class SimulatedProcess extends Clock {
     super();
   }
 
+  get isFrozen() {
+    return this.#missed !== null;
+  }
+
   kill() {
     this.isAlive = false;
     for (const handler of this.exitHandlers) handler();
