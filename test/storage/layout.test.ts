@@ -29,6 +29,7 @@ import { hashKey, Key } from '../../src/storage/key.js';
 import { MemoryTier } from '../../src/storage/memory/memory-tier.js';
 import { applyPatch, PatchBuilder } from '../../src/storage/patch.js';
 import { Kind, RecordHeader } from '../../src/storage/record-header.js';
+import { decodeSourceRecord, encodeSourceRecord } from '../../src/storage/replication/source-record.js';
 
 const SEED = { low: 0x03020100, high: 0x07060504 };
 const VERSION = 0x060504030201;
@@ -327,4 +328,14 @@ await t.test('the head of a split list or sorted set, and the key of a part', as
     [Kind.Set, Kind.SplitSet, Kind.List, Kind.SplitList, Kind.SortedSet, Kind.SplitSortedSet],
     [8, 9, 10, 11, 12, 13],
   );
+});
+
+await t.test('the record of how far the data has followed a Redis', async (t) => {
+  const [replicationId, historyId] = ['ab'.repeat(20), 'cd'.repeat(20)];
+  const position = { replicationId, offset: VERSION, database: 9 };
+  for (const [number, state] of (['partial', 'following', 'stopped'] as const).entries()) {
+    const hex = `0${number} 09 010203040506 ${replicationId} ${historyId}`;
+    pin(t, encodeSourceRecord({ state, position, historyId }), hex, state);
+    t.strictSame(decodeSourceRecord(bytesOf(hex)), { state, position, historyId });
+  }
 });

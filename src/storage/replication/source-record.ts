@@ -78,7 +78,8 @@ export class SourceRecord {
     await engine.withClaim(
       (claim) => void claim.require(keyspace.locate(key, true)),
       () =>
-        (this.contents = keyspace.peek(key) === Kind.Absent ? null : decode(keyspace.value(key).subarray())),
+        (this.contents =
+          keyspace.peek(key) === Kind.Absent ? null : decodeSourceRecord(keyspace.value(key).subarray())),
       { isRecovery: true },
     );
   }
@@ -88,13 +89,13 @@ export class SourceRecord {
     const { keyspace, tiers } = this.engine;
     const contents = { state, position, historyId: tiers.journal.histories.at(-1)?.id ?? '' };
     keyspace.forSource(() => {
-      keyspace.set(keyspace.locate(this.key, true), Kind.String, Span.of(encode(contents)));
+      keyspace.set(keyspace.locate(this.key, true), Kind.String, Span.of(encodeSourceRecord(contents)));
     });
     this.contents = contents;
   }
 }
 
-function encode({ state, position, historyId }: Contents): Buffer {
+export function encodeSourceRecord({ state, position, historyId }: Contents): Buffer {
   const bytes = Buffer.alloc(SOURCE_RECORD_BYTES);
   bytes[0] = STATES.indexOf(state);
   bytes[DATABASE_AT] = position.database;
@@ -104,7 +105,7 @@ function encode({ state, position, historyId }: Contents): Buffer {
   return bytes;
 }
 
-function decode(bytes: Buffer): Contents {
+export function decodeSourceRecord(bytes: Buffer): Contents {
   const position = {
     replicationId: bytes.toString('hex', REPLICATION_ID_AT, HISTORY_ID_AT),
     offset: bytes.readUIntLE(OFFSET_AT, OFFSET_BYTES),

@@ -23,6 +23,7 @@ export interface Plan {
 
 /** The generators never flush or swap this database, so that the data stays ten times as large as memory. */
 const BULK_DATABASE = 9;
+const BLOCKING_POP = /^B[LRZ]/;
 const LIBRARY =
   "#!lua name=moved\nredis.register_function('touch', function(keys) return redis.call('INCR', keys[1]) end)";
 
@@ -50,13 +51,14 @@ function bulk(random: Random): Command[] {
 }
 
 /**
- * Redis does not tell its replicas of a consumer that has got nothing, nor that a consumer has read its history again.
- * So a source that takes these commands itself would differ from any replica.
+ * Redis does not tell its replicas of a consumer that has got nothing, that a consumer has read its history again, or of
+ * a key that a failed `BITFIELD` has created. A source that takes these commands itself would differ from any replica.
  */
 function replicable(command: Command): Command[] {
   const [name, ...words] = command;
   if (name === 'XCLAIM' || name === 'XAUTOCLAIM')
     return [['XGROUP', 'CREATECONSUMER', ...words.slice(0, 3)], command];
+  if (name === 'BITFIELD' && words.some((word) => /^fail$/i.test(String(word)))) return [];
   if (name !== 'XREADGROUP') return [command];
   const keysAndIds = words.slice(words.indexOf('STREAMS') + 1);
   const keys = keysAndIds.splice(0, keysAndIds.length / 2);
@@ -78,15 +80,21 @@ async function writer(client: Client, plan: Plan): Promise<() => Promise<unknown
     !(name === 'LSET' && Math.abs(Number(String(words[1]))) >= 2 ** 31);
   await run(client, bulk(random));
   await client.pipeline([['SELECT', 7], ...streams.population(100), ...(additions?.population() ?? [])]);
+  /** Nothing waits in a transaction, so a blocking pop gets one of its own. */
+  const inDatabase = (database: number, generated: Command[]): Command[] => {
+    const commands = plan.primary ? generated : generated.flatMap(replicable);
+    const transaction = [['MULTI'], ...commands.splice(0, commands.length / 6), ['EXEC']];
+    const rest = commands.flatMap((command) =>
+      BLOCKING_POP.test(String(command[0])) ? [['MULTI'], command, ['EXEC']] : [command],
+    );
+    return [['SELECT', database], ...transaction, ...rest];
+  };
+  const nextOther = (): Command => (additions && random.chance(0.6) ? additions : streams).next();
   return () => {
-    const commands = session.commands(120, 120).filter(isUsable);
-    const others = Array.from({ length: 40 }, () =>
-      (additions && random.chance(0.6) ? additions : streams).next(),
-    ).flatMap((command) => (plan.primary ? [command] : replicable(command)));
     const index = random.integer(0, 1999);
     return client.pipeline([
-      ...[['SELECT', 0], ['MULTI'], ...commands.splice(0, 20), ['EXEC'], ...commands],
-      ...[['SELECT', 7], ['MULTI'], ...others.splice(0, 8), ['EXEC'], ...others],
+      ...inDatabase(0, session.commands(120, 120).filter(isUsable)),
+      ...inDatabase(7, Array.from({ length: 40 }, nextOther)),
       ['SELECT', BULK_DATABASE],
       ['APPEND', `string:${index}`, 'more'],
       ['LSET', 'list', index, 'changed'],
