@@ -141,7 +141,8 @@ export {
   type RecordId,
 } from './key.js';
 export type { ChangeListener } from './keyspace-changes.js';
-export { causesUndo, Keyspace, type Tier } from './keyspace.js';
+export { causesUndo } from './edit-committer.js';
+export { Keyspace, type Tier } from './keyspace.js';
 export type { LatencyEvent, LatencyHistory, LatencyMonitor, LatencySample } from './latency-monitor.js';
 export { Listing, ListingBudget, type ListingFilter } from './listing.js';
 export { diskIndexChargeOf, headroomBytesOf, INDEX_BYTES_PER_RECORD } from './memory-budget.js';

@@ -1,7 +1,8 @@
-import { Span } from '../base/index.js';
+import { type HashSeed, Span } from '../base/index.js';
 import { CODED, Coder } from './coding/coder.js';
 import { MemberCounts } from './collections/member-counts.js';
-import { type Key, NO_RECORD } from './key.js';
+import type { Databases } from './databases.js';
+import { clientKeysOf, hashKey, type HashRange, type Key, NO_RECORD } from './key.js';
 import { INDEX_BYTES_PER_RECORD } from './memory-budget.js';
 import type { Records } from './memory/records.js';
 import {
@@ -14,18 +15,23 @@ import {
   Trait,
   TRANSIENT,
 } from './record-header.js';
+import type { Tables } from './tables.js';
 import type { Tiers } from './tiers.js';
 
 /** The traits (flags in the header) of a record whose bytes are not just its value. */
 export const NOT_PLAIN = CODED | Trait.Embedded;
 
 /**
- * The read-only half of `Keyspace`. It inspects a located key's record, without changing it or counting a use.
+ * The first layer of `Keyspace`. It locates a key and inspects its record, without changing it or counting a use.
  *
  * A key is "located" once it has been hashed and looked up in memory. A "coded" value is stored compressed, or as a
  * packed vector. A "stamp" follows a value that a table's function made, and notes what the value was made from.
  */
 export class RecordReader {
+  /** The current time, for expiry checks. It does not advance during a command or a transaction. */
+  now = 0;
+  /** Whether look-ups find drafts: in a dry run, and from `cover` until `uncover`. */
+  seesDrafts = false;
   readonly coder: Coder;
   readonly memberCounts = new MemberCounts();
   protected readonly records: Records;
@@ -33,9 +39,66 @@ export class RecordReader {
   private readonly valueRead = new Span();
   private readonly trailerRead = new Span();
 
-  constructor(protected readonly tiers: Tiers) {
+  constructor(
+    protected readonly tiers: Tiers,
+    readonly seed: HashSeed,
+  ) {
+    this.now = tiers.clock.epochMs();
     this.records = tiers.memory.records;
     this.coder = new Coder(this.records, tiers.tables);
+  }
+
+  get databases(): Databases {
+    return this.tiers.databases;
+  }
+
+  get tables(): Tables {
+    return this.tiers.tables;
+  }
+
+  /** Hashes a key of database 0 and looks for it in memory. Pass `internal` for the key of a part or an orphan. */
+  locate(key: Key, internal = false): Key {
+    if (!internal) return this.locateIn(0, key);
+    key.namespace = 0;
+    key.hash = hashKey(this.seed, key, true);
+    return this.find(key);
+  }
+
+  /** Like `locate`, for a client's key in any database. */
+  locateIn(database: number, key: Key): Key {
+    key.hash = hashKey(this.seed, key, false);
+    return this.find(this.placeIn(database, key));
+  }
+
+  /** Sets the `database` and `namespace` of a client's key. Its hash is the same in every database. */
+  placeIn(database: number, key: Key): Key {
+    key.database = database;
+    key.namespace = this.tiers.databases.mapping[database];
+    return key;
+  }
+
+  /** Like `locate`, for a key whose `hash` and `namespace` are already set. */
+  find(key: Key): Key {
+    this.tiers.memory.find(key);
+    if (this.seesDrafts) this.tiers.memory.drafts.find(key);
+    return key;
+  }
+
+  /** Whether a resident key has a raw record, even one that has expired. */
+  holdsRawRecord({ record }: Key): boolean {
+    const { records } = this;
+    return record !== NO_RECORD && records.kind(record) !== Kind.Absent && records.costMs(record) === RAW;
+  }
+
+  /** The range of a database's keys, from the hash `cursor` on. It is valid until the database is flushed or swapped. */
+  rangeOf(database: number, cursor = 0): HashRange {
+    return clientKeysOf(this.tiers.databases.mapping[database], cursor);
+  }
+
+  /** The shortest prefix of `range` in which one of the tiers has about `count` keys, or else the whole range. */
+  narrow({ from, to }: HashRange, count: number): HashRange {
+    const { memory, disk } = this.tiers;
+    return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
   }
 
   /** Call when a full copy replaces the data. A version that named an old record may name one of the copy's too. */
@@ -141,5 +204,11 @@ export class RecordReader {
   /** The eviction policy's count of the record's recent uses, from 0 to 3. */
   frequency(key: Key): number {
     return this.tiers.memory.evictor.frequency(key.record);
+  }
+
+  /** The key need not be resident. */
+  protected hasValue(key: Key): boolean {
+    if (key.record === NO_RECORD) return this.tiers.disk.directory.holds(key);
+    return this.records.kind(key.record) !== Kind.Absent;
   }
 }
