@@ -200,3 +200,16 @@ await t.test('a demotion ends leases, and does not deny a save that has reached 
   t.equal((await replica.client.info('stats')).sync_full, 0);
   for (const { server } of [primary, replica]) t.notMatch(server.output(), /"level":(50|"error")/);
 });
+
+await t.test('a full copy whose tiles do not fit the module is kept, with a warning', async (t) => {
+  const [source, copy] = [replica, primary];
+  const warnings = () => copy.server.output().split('its tiles are of 86400000 ms').length - 1;
+  await run(copy.client, [['REPLICAOF', 'NO', 'ONE'], ['FLUSHALL']]);
+  t.equal(await copy.setTile('1h'), 'OK');
+  t.equal(warnings(), 0);
+  await follow(copy, source);
+  await untilCaughtUp(source, copy);
+  await until(() => warnings() === 1);
+  t.match(await copy.client.call('GET', 'card:1'), { message: /its tiles are of 86400000 ms/ });
+  t.equal(await copy.client.call('GET', 'double:1'), '33');
+});
