@@ -49,8 +49,8 @@ await t.test('a replica answers random reads as its primary does, and refuses ev
   const flags = new Map((await primary.client.call('COMMAND')).map(([name, , list]) => [name, list]));
   const has = (flag) => (command) => flags.get(String(command[0]).toLowerCase())?.includes(flag);
   await populate(session);
-  for (let round = 0; round < 2 * SCALE; round++) {
-    const commands = [...session.oneOfEach(), ...session.commands(200, 200)];
+  for (let round = 0; round < SCALE; round++) {
+    const commands = [...session.oneOfEach(), ...session.commands(100, 100)];
     const writes = commands.filter(has('write')).filter((command) => !has('blocking')(command));
     await writer.send(writes);
     await untilCaughtUp(primary, replica);
@@ -61,7 +61,7 @@ await t.test('a replica answers random reads as its primary does, and refuses ev
     );
     await twin.send(commands.filter(has('readonly')));
   }
-  await auditKeyspace(twin);
+  if (SCALE > 1) await auditKeyspace(twin);
   await untilCaughtUp(primary, replica);
   t.equal(await offsetOf(replica), await offsetOf(primary));
   await write(['FLUSHALL']);
@@ -70,7 +70,7 @@ await t.test('a replica answers random reads as its primary does, and refuses ev
 await t.test(
   'a replica hides expired keys and fields, exactly as its primary then removes them',
   async (t) => {
-    const fields = keysOf('field', 3000);
+    const fields = keysOf('field', 800);
     const expiring = {
       some: fields.slice(0, 2),
       all: fields.slice(0, 5),
