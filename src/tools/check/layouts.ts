@@ -25,7 +25,6 @@ import {
   isPart,
   isSplit,
   isStamped,
-  type Key,
   Kind,
   LIST,
   NO_DEADLINE,
