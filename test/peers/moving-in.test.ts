@@ -1,4 +1,4 @@
-// REPLICAOF the current releases of Redis and Valkey.
+// REPLICAOF Redis 7.0, and the current releases of Redis and Valkey, with data ten times memory.
 import t from 'tap';
 import { run } from '../commands/features/setup.js';
 import {
@@ -14,6 +14,15 @@ import { startPeer } from '../support/peers.js';
 import { restartNode, startNode } from '../support/replication.js';
 import { SCALE, seedOf } from '../support/scale.js';
 import { Recipes } from './additions/recipes.js';
+
+await t.test('Redis 7.0 moves in under constant writes', async (t) => {
+  await moveUnderLoad(t, await startSource(t), {
+    seed: 2,
+    rounds: 8 * SCALE,
+    megabytes: 10,
+    isRedis8: false,
+  });
+});
 
 for (const peer of ['redis8', 'valkey'] as const) {
   const start = (settings) => startPeer(peer, settings);
@@ -31,6 +40,7 @@ for (const peer of ['redis8', 'valkey'] as const) {
       await moveUnderLoad(t, source, {
         seed,
         rounds: 8 * SCALE,
+        megabytes: 10,
         isRedis8: peer === 'redis8',
         additions,
         primary,

@@ -14,6 +14,8 @@ export interface Plan {
   readonly seed: number;
   /** The rounds of writes in each of the move's stages. */
   readonly rounds: number;
+  /** The size of the data that is there beforehand. The replica's memory is one megabyte. */
+  readonly megabytes: number;
   readonly isRedis8: boolean;
   /** If the source is itself a replica, the primary that takes the writes. */
   readonly primary?: Node;
@@ -21,16 +23,16 @@ export interface Plan {
   readonly additions?: { population(): Command[]; next(): Command };
 }
 
-/** The generators never flush or swap this database, so that the data stays ten times as large as memory. */
+/** The generators never flush or swap this database, so that the data stays larger than memory. */
 const BULK_DATABASE = 9;
 const BLOCKING_POP = /^B[LRZ]/;
 const LIBRARY =
   "#!lua name=moved\nredis.register_function('touch', function(keys) return redis.call('INCR', keys[1]) end)";
 
-/** Eleven megabytes, in which one key of each type is larger than memory. */
-function bulk(random: Random): Command[] {
+/** From ten megabytes on, one key of each type is larger than memory. */
+function bulk(random: Random, megabytes: number): Command[] {
   const member = (index: number): string => `${index}:`.padEnd(600, String(random.integer(0, 1e9)));
-  const runs = Array.from({ length: 20 }, (_, run) =>
+  const runs = Array.from({ length: 2 * megabytes }, (_, run) =>
     Array.from({ length: 100 }, (_, rank) => run * 100 + rank),
   );
   return [
@@ -78,7 +80,7 @@ async function writer(client: Client, plan: Plan): Promise<() => Promise<unknown
     // From 7.2 on, Redis accepts an index beyond 32 bits by mistake. Warmfront refuses it, which stops the link.
     !(plan.additions && words.some((word) => /^LSET$/i.test(String(word)))) &&
     !(name === 'LSET' && Math.abs(Number(String(words[1]))) >= 2 ** 31);
-  await run(client, bulk(random));
+  await run(client, bulk(random, plan.megabytes));
   await client.pipeline([['SELECT', 7], ...streams.population(100), ...(additions?.population() ?? [])]);
   /** Nothing waits in a transaction, so a blocking pop gets one of its own. */
   const inDatabase = (database: number, generated: Command[]): Command[] => {
@@ -91,7 +93,7 @@ async function writer(client: Client, plan: Plan): Promise<() => Promise<unknown
   };
   const nextOther = (): Command => (additions && random.chance(0.6) ? additions : streams).next();
   return () => {
-    const index = random.integer(0, 1999);
+    const index = random.integer(0, 200 * plan.megabytes - 1);
     return client.pipeline([
       ...inDatabase(0, session.commands(120, 120).filter(isUsable)),
       ...inDatabase(7, Array.from({ length: 40 }, nextOther)),
