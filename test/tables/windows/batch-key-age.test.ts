@@ -17,6 +17,8 @@ for (const isMoving of [false, true]) {
       changed: new Signal(),
       backends: [{ currentAt: Infinity }, replica],
       settledOwnerOf: () => (isMoving ? null : replica),
+    };
+    const replicaReads = {
       exchange: () => {
         fetches++;
         return Promise.resolve([{ isError: false, items: () => [] }]);
@@ -24,7 +26,10 @@ for (const isMoving of [false, true]) {
     };
     const engine = { tiers: { settings: { 'max-staleness': MAX_STALENESS_MS } } };
     // This gate never runs the background refresh of the standby copies.
-    const runner = new PoolRunner({ clock, engine }, { topology, gate: { shared: () => undefined } });
+    const runner = new PoolRunner(
+      { clock, engine },
+      { topology, replicaReads, gate: { shared: () => undefined } },
+    );
 
     await runner.readBatches('table', { mayLag: true });
     await clock.advance(MAX_STALENESS_MS - LAG_MS - 1);
