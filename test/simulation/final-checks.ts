@@ -68,16 +68,21 @@ export async function audit(cluster: Cluster, machine: Machine) {
   const { tiers, writeBack, residency, keyspace } = engine;
   const changeCount = () => keyspace.editCount + tiers.memory.index.changes + writeBack.requested;
   let records;
-  await cluster.until(`${machine.host} to finish its background work`, async () => {
-    const isBusy =
-      tiers.memory.pins.size > 0 || writeBack.isRunning || upkeep.jobs.some(({ job }) => job.isRunning);
-    if (isBusy || residency.orphanCount > 0 || tiers.databases.flushed.size > 0) return false;
-    const before = changeCount();
-    records = await auditIdleStore(engine).catch((error) => {
-      if (changeCount() === before) throw new Violation(`${machine.host} fails its audit: ${error.message}`);
-    });
-    return records !== undefined;
-  });
+  await cluster.until(
+    `${machine.host} to finish its background work, with its expiry index in order`,
+    async () => {
+      const isBusy =
+        tiers.memory.pins.size > 0 || writeBack.isRunning || upkeep.jobs.some(({ job }) => job.isRunning);
+      if (isBusy || residency.orphanCount > 0 || tiers.databases.flushed.size > 0) return false;
+      const before = changeCount();
+      records = await auditIdleStore(engine).catch((error) => {
+        // A replica puts off the index entries of expired keys, so such an entry may be late for a while.
+        const mayPass = changeCount() !== before || error.message.endsWith('is in the expiry index');
+        if (!mayPass) throw new Violation(`${machine.host} fails its audit: ${error.message}`);
+      });
+      return records !== undefined;
+    },
+  );
   return records;
 }
 

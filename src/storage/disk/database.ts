@@ -5,6 +5,7 @@ import RocksDB, { type Options } from 'rocksdb-native';
 import {
   type Database,
   type DatabaseAccess,
+  type DatabaseSnapshot,
   type Files,
   ignoreSystemError,
   type Platform,
@@ -44,7 +45,7 @@ function asDatabase(rocks: RocksDB, companion: { close(): Promise<void> } | null
   return {
     read: (keys) => readBatch(rocks, keys),
     scan: (from, to, limit) => scan(rocks, from, to, limit),
-    snapshot() {
+    snapshot(): DatabaseSnapshot {
       const session = rocks.snapshot();
       return {
         scan: (from, to, limit) =>

@@ -81,7 +81,9 @@ export class Upkeep {
     this.checkpoint = this.add('checkpoint', isCheckpointDue, () => this.runCheckpoint());
     this.add('journal sync', isSyncDue, () => journal.sync());
     const journalRetry = this.add('journal retry', isRetryDue, () => journal.retry());
-    this.add('journal rotation', isRotationDue, async () => void (await journal.rotate()));
+    this.add('journal rotation', isRotationDue, async () => {
+      await journal.rotate();
+    });
     this.add('trimming of the backlog', isTrimmingDue, () => backlog.trim());
     this.add('expiry in memory', isExpiryDue, () => memoryExpiry.sweep());
     this.add('expiry on disk', isExpiryDue, () => expireOnDisk(engine, signal));
