@@ -97,8 +97,11 @@ export class Applier {
   /** While the disk fails, the replica falls behind. The link stays up, so it can go on when the disk recovers. */
   private async awaitRoom(): Promise<void> {
     const { engine, signal } = this;
-    for (await engine.roomOrFailure(); engine.health.refusal !== null; await engine.roomOrFailure())
+    for (;;) {
+      await engine.roomOrFailure();
+      if (engine.health.refusal === null) return;
       await engine.tiers.clock.sleep(FAILING_DISK_POLL_MS, signal);
+    }
   }
 
   private require(claim: Claim, edits: readonly EditEntry[]): void {
