@@ -114,7 +114,7 @@ export { HashValue, type PartRange } from './hashes/hash-value.js';
 export { fieldsOutgrowPacking, hashTypeUnder } from './hashes/packing.js';
 export type { EditEntry, Entry } from './journal/entries.js';
 export { Journal } from './journal/journal.js';
-export { type History, historyIdAt, MAX_HISTORIES } from './journal/position.js';
+export { hasLostWrites, type History, historyIdAt, MAX_HISTORIES } from './journal/position.js';
 export { gapsIn, listSegments, readEntries, segmentName } from './journal/segment-files.js';
 export { SegmentReader } from './journal/segment-reader.js';
 export type { KeyEventListener } from './key-event-listener.js';

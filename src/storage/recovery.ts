@@ -49,7 +49,7 @@ export async function recover(engine: Engine, folder: DataFolder, log: Logger): 
       if (entry.type === 'edit') edits.push(entry);
       if (entry.type === 'mapping') mapping = entry.mapping;
       if (entry.type === 'invalidation') invalidations.set(entry.table, entry.version);
-      wasReplicated ||= entry.type === 'position';
+      wasReplicated ||= entry.type === 'position' && entry.position.histories.length > 0;
       // A `FLUSHALL` cancels all that came before it.
       if (entry.type === 'flush') {
         edits = [];

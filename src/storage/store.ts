@@ -27,7 +27,6 @@ import { Upkeep } from './upkeep/upkeep.js';
 
 /** The reply to a write that would add data while the data folder is past `maxdisk`. */
 const OVER_QUOTA = "OOM command not allowed when used disk > 'maxdisk'.";
-const NO_REPLICAS = 'NOREPLICAS Not enough good replicas to write.';
 
 /** An open data folder, with the engine that serves it and its background work (`upkeep`). */
 export class Store {
@@ -35,8 +34,8 @@ export class Store {
   readonly bgsave: BackgroundSave;
   readonly bgrewriteaof: BackgroundSave;
   readonly replication: StoreReplication;
-  /** Whether fewer replicas are in touch than `min-replicas-to-write`. */
-  lacksReplicas = false;
+  /** The reply to writes while the state of this primary's replicas forbids them, as with `min-replicas-to-write`. */
+  replicationRefusal: string | null = null;
   /** Limits the deletions that are accepted while RocksDB is failing. */
   private readonly deleteAllowance: DeleteAllowance;
 
@@ -117,7 +116,7 @@ export class Store {
   /** The error reply for a write that must be refused now, or null. Deletions are accepted even past `maxdisk`. */
   refusal(mayAddData: boolean): string | null {
     if (this.engine.keyspace.isReplica) return READ_ONLY;
-    if (this.lacksReplicas && !this.engine.keyspace.obeysSource) return NO_REPLICAS;
+    if (this.replicationRefusal !== null && !this.engine.keyspace.obeysSource) return this.replicationRefusal;
     const { refusal } = this.engine.health;
     if (refusal !== null) return !mayAddData && this.deleteAllowance.allowsMore() ? null : refusal;
     return mayAddData && this.upkeep.quota.isFull ? OVER_QUOTA : null;

@@ -125,8 +125,8 @@ export class Cluster {
     for (const replica of this.replicas) {
       await this.until(`${replica.host} to take its new primary`, async () => {
         const { master_host: host, master_link_error: error = '' } = await this.info(replica);
-        // Only an operator can allow a server to discard unrelated data.
-        if (host !== this.primary.host || error.includes('unrelated')) await this.follow(replica);
+        // Only an operator can allow a server to discard unrelated data, or writes that its primary has lost.
+        if (host !== this.primary.host || error.includes('REPLICAOF again')) await this.follow(replica);
         else if (await this.#isLinked(replica)) return true;
         return false;
       });

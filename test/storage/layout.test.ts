@@ -229,14 +229,14 @@ await t.test("the journal's entries and their frame", async (t) => {
 
 await t.test("the journal's entries for replication, and the offset that they reach", async (t) => {
   const frames = new FrameBuffer(SEED);
-  const histories = [{ id: 'ab'.repeat(20), startOffset: 1 }];
+  const histories = [{ id: 'ab'.repeat(20), startOffset: 1, isPromotion: true }];
   encodePosition(frames, { offset: 256, histories }, VERSION);
   encodeInvalidation(frames, 'ab', VERSION);
   encodeEdit(frames, KEY, editOf({ kind: Kind.Absent }), /* isLocal */ true);
   const [{ region, length }] = frames.take();
   const payload = region.bytes.subarray(12, length);
   const entries = [
-    `07 010203040506 2000 000100000000 ${'ab'.repeat(20)} 010000000000`,
+    `07 010203040506 2100 000100000000 ${'ab'.repeat(20)} 010000000000 01`,
     '08 010203040506 0200 6162',
     '41 44332211 0200 6162 00 00 010203040506 00000000',
   ];

@@ -9,8 +9,6 @@ import type { FailoverRequest } from '../replication/failover.js';
 type ReplicationHost = Pick<Host, 'replication' | 'store'>;
 
 const MAX_HOST_BYTES = 255;
-/** Sentinel names each of its connections like this. */
-const SENTINEL_NAME_PREFIX = 'sentinel-';
 const MAX_PORT = 65_535;
 const HISTORY_ID_LENGTH = 40;
 
@@ -39,7 +37,7 @@ function replicaof(call: Call, { replication }: ReplicationHost): void {
     replication.promote();
     reply.ok();
   } else {
-    const isNew = replication.follow(primaryOf(call), session.name.startsWith(SENTINEL_NAME_PREFIX));
+    const isNew = replication.follow(primaryOf(call), session.isSentinel);
     reply.simple(isNew ? 'OK' : 'OK Already connected to specified master');
   }
 }
@@ -105,6 +103,7 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     if (request.is(index, 'listening-port')) announced.port = call.integer(index + 1);
     else if (request.is(index, 'ip-address')) announced.host = announcedHost(call, index + 1);
     else if (request.is(index, 'journal')) announced.readsJournal = checkFormat(call.integer(index + 1));
+    else if (request.is(index, 'ahead')) replication.replicas.abdication.noteReplicaAhead();
     else if (!request.is(index, 'capa'))
       throw new ReplyError(`ERR Unrecognized REPLCONF option: ${echoedArgument(request, index)}`);
   }

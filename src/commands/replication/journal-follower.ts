@@ -1,14 +1,17 @@
 import { fromByteText, MB, Span } from '../../base/index.js';
-import { Applier, DivergenceError, historyIdAt } from '../../storage/index.js';
+import { Applier, DivergenceError, hasLostWrites, historyIdAt } from '../../storage/index.js';
 import { type LinkHost, LinkRefusal, type LinkState, unrelatedData } from './link-state.js';
 import { MAX_QUEUED_MESSAGE_BYTES, MessageQueue } from './messages.js';
 import type { PrimarySocket } from './primary-socket.js';
-import { HEARTBEAT_MS, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
+import { HEARTBEAT_MS, NOT_A_PAST_STATE, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
 
 /** A replica reports a new offset at most this often, unless its primary asks. */
 const REPORT_INTERVAL_MS = 100;
 const PAUSE_POLL_MS = 10;
 const MAX_PIECE_BYTES = 1 * MB;
+const LOST_WRITES =
+  'the primary has restarted without writes that this server has, as after a power cut or from a backup. ' +
+  'Promote this server to keep them, or send it REPLICAOF again to discard them';
 
 /** Follows a Warmfront primary over one connection. protocol.ts lists what the two say. */
 export class JournalFollower {
@@ -34,7 +37,7 @@ export class JournalFollower {
       const isSameDataset = datasetId === this.host.store.replication.datasetId;
       let accepted = isSameDataset ? await this.askToCatchUp() : null;
       if (accepted === null) {
-        if (!isSameDataset) this.checkMayDiscardData();
+        if (!isSameDataset) await this.checkMayDiscardData();
         this.state.hasUnrelatedData = !isSameDataset;
         await this.copy();
         this.state.hasUnrelatedData = false;
@@ -49,7 +52,8 @@ export class JournalFollower {
 
   /** Returns the words after `CONTINUE`, or null if a full copy is needed. */
   private async askToCatchUp(): Promise<string[] | null> {
-    const { histories, offset } = this.host.store.engine.tiers.journal;
+    const { journal } = this.host.store.engine.tiers;
+    const { histories, offset } = journal;
     const historyId = historyIdAt(histories, offset);
     if (historyId === null) return null;
     this.socket.send('PSYNC', historyId, offset);
@@ -57,15 +61,32 @@ export class JournalFollower {
     if (!Array.isArray(answer)) throw notOfProtocol();
     const [verdict, ...rest] = answer;
     if (verdict === 'CONTINUE') return rest;
-    if (verdict !== 'NEEDCOPY') throw notOfProtocol();
-    this.host.log.warn({ cause: rest.join(' ') }, 'This replica needs a full copy');
+    const hasDiverged = verdict === 'DIVERGED';
+    if (!hasDiverged && verdict !== 'NEEDCOPY') throw notOfProtocol();
+    if (hasDiverged && !this.state.mayDiscardData && hasLostWrites(parseHistories(rest), journal)) {
+      await this.offerToTakeOver();
+      throw new LinkRefusal(LOST_WRITES);
+    }
+    this.host.log.warn(
+      { cause: hasDiverged ? NOT_A_PAST_STATE : rest.join(' ') },
+      'This replica needs a full copy',
+    );
     return null;
   }
 
-  private checkMayDiscardData(): void {
+  private async checkMayDiscardData(): Promise<void> {
     const keys = this.host.store.engine.tiers.databases.total('keys');
     if (keys === 0 || this.state.mayDiscardData) return;
+    // If the link has never been up, the mistake may well be in this server's settings.
+    if (this.state.downSince !== null) await this.offerToTakeOver();
     throw new LinkRefusal(unrelatedData(keys));
+  }
+
+  /** Tells the primary that it has lost writes, unless Sentinel could not promote this server. See abdication.ts. */
+  private async offerToTakeOver(): Promise<void> {
+    if (this.host.config.values['replica-priority'] === 0) return;
+    this.socket.send('REPLCONF', 'ahead', 'yes');
+    await this.next();
   }
 
   private async copy(): Promise<void> {

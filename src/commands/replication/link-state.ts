@@ -52,8 +52,8 @@ export class LinkState {
   constructor(
     readonly primary: Address,
     /**
-     * Whether a full copy may replace keys that did not come from this primary's data. Only `REPLICAOF` allows that, and
-     * only until the link has been up. So a primary that has lost its data cannot empty its replicas.
+     * Whether a full copy may replace keys that did not come from this primary's data, or writes that it has lost. Only
+     * `REPLICAOF` allows that, and only until the link has been up. So a primary's loss never spreads to its replicas.
      */
     public mayDiscardData: boolean,
     private readonly onPhase: () => void,

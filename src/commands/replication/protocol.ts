@@ -7,8 +7,10 @@
  *     PSYNC <history id> -1 FAILOVER       +OK               Only after `FAILOVER`: it promotes the server that gets it.
  *     REPLCONF listening-port <port>       +OK
  *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
- *     PSYNC <history id> <offset>          +CONTINUE <offset> <id>@<start offset> ..., and then the journal from that
- *                                          offset on, in bulk strings; or +NEEDCOPY <reason>
+ *     PSYNC <history id> <offset>          +CONTINUE <offset> <histories>, and then the journal from that offset on, in
+ *                                          bulk strings; or +NEEDCOPY <reason>; or +DIVERGED <histories>, after which
+ *                                          the replica decides whether to take a copy
+ *     REPLCONF ahead yes                   +OK               The replica keeps writes that the primary has lost.
  *     PSYNC ? -1                           a backup, in bulk strings, and +COPIED. The replica loads it, and then sends
  *                                          the first form of PSYNC.
  *     REPLCONF ACK <offset> FACK <offset>  nothing. The offsets say what the replica has journalled, and has synced.
@@ -21,23 +23,28 @@
  *                         and then a published message's channel and payload, in one bulk string
  *     -ERR <reason>       before it closes the link
  *
- * storage/journal/position.ts explains offsets and histories.
+ * storage/journal/position.ts explains offsets and histories. Each history is sent as `<id>@<start offset>`, with a `!`
+ * after it if it is a promotion.
  */
 import { type History, MAX_HISTORIES } from '../../storage/index.js';
 
 /** Each side sends something at least this often, so that silence means a fault. */
 export const HEARTBEAT_MS = 1000;
 
+export const NOT_A_PAST_STATE = "the replica's data is not a past state of its primary's";
+
 export function formatHistories(histories: readonly History[]): string {
-  return histories.map(({ id, startOffset }) => `${id}@${startOffset}`).join(' ');
+  return histories
+    .map(({ id, startOffset, isPromotion }) => `${id}@${startOffset}${isPromotion ? '!' : ''}`)
+    .join(' ');
 }
 
 export function parseHistories(words: readonly string[]): History[] {
   if (words.length === 0 || words.length > MAX_HISTORIES) throw notOfProtocol();
   return words.map((word) => {
-    const match = /^([0-9a-f]{40})@(\d+)$/.exec(word);
+    const match = /^([0-9a-f]{40})@(\d+)(!?)$/.exec(word);
     if (match === null) throw notOfProtocol();
-    return { id: match[1], startOffset: parseOffset(match[2]) };
+    return { id: match[1], startOffset: parseOffset(match[2]), isPromotion: match[3] === '!' };
   });
 }
 

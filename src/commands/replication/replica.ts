@@ -11,7 +11,7 @@ import {
 import type { Session } from '../session/session.js';
 import { LagMeter } from './lag-meter.js';
 import { MAX_QUEUED_MESSAGE_BYTES, type PublishedMessage } from './messages.js';
-import { formatHistories } from './protocol.js';
+import { formatHistories, NOT_A_PAST_STATE } from './protocol.js';
 
 const FELL_BEHIND = 'the replica is further behind than the backlog that is kept for it';
 
@@ -125,13 +125,15 @@ export class Replica implements FeedSink {
 
   /** Sends the journal from the replica's position on, if that is a past state of this server. Returns whether it is. */
   async catchUpFrom(historyId: string, offset: number): Promise<boolean> {
-    const { journal } = this.store.engine.tiers;
+    const { journal, settings } = this.store.engine.tiers;
     const isPastState = offset <= journal.offset && historyIdAt(journal.histories, offset) === historyId;
     const start = isPastState ? await this.store.upkeep.backlog.seek(offset) : null;
     if (this.isClosed) return false;
     if (start === null) {
-      const reason = isPastState ? FELL_BEHIND : "the replica's data is not a past state of its primary's";
-      this.tell(`NEEDCOPY ${reason}`);
+      // Only a primary's lost writes are worth keeping. A replica of a replica just follows.
+      if (!isPastState && settings.replicaof === null)
+        this.tell(`DIVERGED ${formatHistories(journal.histories)}`);
+      else this.tell(`NEEDCOPY ${isPastState ? FELL_BEHIND : NOT_A_PAST_STATE}`);
       return false;
     }
     this.tell(`CONTINUE ${start.offset} ${formatHistories(journal.histories)}`);

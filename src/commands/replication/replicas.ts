@@ -2,9 +2,11 @@ import type { Logger } from 'pino';
 import { type Clock, ReplyError, Signal } from '../../base/index.js';
 import type { Store } from '../../storage/index.js';
 import type { Session } from '../session/session.js';
+import { Abdication, HAS_LOST_WRITES } from './abdication.js';
 import { Replica } from './replica.js';
 
 const MAX_REPLICAS = 64;
+const NO_REPLICAS = 'NOREPLICAS Not enough good replicas to write.';
 const NO_COUNTS = { fullSyncs: 0, partialSyncs: 0, refusedSyncs: 0, droppedMessages: 0 };
 
 /** The replicas that follow this server. */
@@ -12,6 +14,7 @@ export class Replicas {
   readonly all = new Map<Session, Replica>();
   /** Fires when a replica reports its offsets, or leaves. */
   readonly changed = new Signal();
+  readonly abdication: Abdication;
   /** The counts of `INFO stats`. */
   counts = { ...NO_COUNTS };
   /** When this server last had a replica, or became a primary. */
@@ -23,6 +26,8 @@ export class Replicas {
     private readonly log: Logger,
   ) {
     this.neededBacklogAt = clock.monotonicMs();
+    this.abdication = new Abdication(clock, log);
+    this.abdication.changed.always(this.checkEnough.bind(this));
     this.changed.always(this.checkEnough.bind(this));
     this.checkEnough();
   }
@@ -46,8 +51,7 @@ export class Replicas {
     const replica = this.all.get(session) ?? this.add(session);
     if (replica.isBusy || replica.state === 'online')
       throw new ReplyError('ERR this replica is already being synchronized');
-    const { replication, engine } = this.store;
-    if (!engine.tiers.journal.isReplicated) replication.beginHistory();
+    this.store.replication.beginReplicating();
     replica.isBusy = true;
     this.answer(replica, historyId, offset).then(
       () => (replica.isBusy = false),
@@ -68,10 +72,12 @@ export class Replicas {
       if (replica.acknowledgedOffset < offset) replica.tell(`GETACK ${offset}`);
   }
 
-  /** Makes the store refuse writes while too few replicas are good. A replica applies its primary's writes regardless. */
+  /** Makes the store refuse writes while too few replicas are good, or this primary is abdicating. */
   checkEnough(): void {
     const { replicaof, 'min-replicas-to-write': wanted } = this.store.engine.tiers.settings;
-    this.store.lacksReplicas = replicaof === null && (this.goodCount ?? Infinity) < wanted;
+    const lacksReplicas = replicaof === null && (this.goodCount ?? Infinity) < wanted;
+    if (this.abdication.hasBegun) this.store.replicationRefusal = HAS_LOST_WRITES;
+    else this.store.replicationRefusal = lacksReplicas ? NO_REPLICAS : null;
   }
 
   /** Call when a client's connection has closed. */
@@ -129,6 +135,7 @@ export class Replicas {
     await this.clock.nextTurn();
     if (historyId === null) {
       this.counts.fullSyncs++;
+      this.abdication.withdraw();
       await replica.sendCopy();
       return;
     }

@@ -153,6 +153,7 @@ export class Replication {
   start(): void {
     const { config, platform } = this.host;
     if (config.values.replicaof !== null) this.connect(config.values.replicaof, /* mayDiscardData */ false);
+    else this.replicas.abdication.allow();
     this.ticker = platform.clock.every(HEARTBEAT_MS, () => {
       this.replicas.tick();
     });
@@ -207,6 +208,7 @@ export class Replication {
       this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
       for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
       this.host.features.leases.clear();
+      this.replicas.abdication.end();
       this.isOffsetDoubtful ||= this.link === null;
       this.host.store.replication.becomeReplica();
       const state = this.connect(primary, /* mayDiscardData */ true);

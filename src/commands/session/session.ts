@@ -135,6 +135,11 @@ export class Session<Queued extends Command = Command> {
     return !this.isAuthenticated && !this.defaultUser.isOpen;
   }
 
+  /** A Sentinel names each of its connections in this way. */
+  get isSentinel(): boolean {
+    return this.name.startsWith('sentinel-');
+  }
+
   /** Whether this is the session that runs the commands of scripts. */
   get isScript(): boolean {
     return this.connection === NO_CONNECTION;

@@ -8,8 +8,10 @@
  *     mark     | 4 | version:u48 |    versions up to this one are used; no earlier entry has a higher one
  *     patch    | 5 | hash:u32 | key length:u16 | key | header | length:u32 | patch, as in patch.ts |
  *     mapping  | 6 | version:u48 | length:u16 | mapping, as in databases.ts |    SWAPDB or FLUSHDB
- *     position | 7 | version:u48 | length:u16 | offset:u48 | then for each history: id:20 bytes | start offset:u48 |
+ *     position | 7 | version:u48 | length:u16 | offset:u48 | histories |
  *     invalid. | 8 | version:u48 | length:u16 | table's name |    FEATURE.INVALIDATE of a whole table
+ *
+ * Each history is `| id:20 bytes | start offset:u48 | is a promotion:u8 |`.
  *
  * For a key outside namespace 0, the type has its top bit set, and is followed by `| namespace:u16 |`.
  *
@@ -43,7 +45,7 @@ const MARKER_BYTES = 7;
 /** Where the body of a mapping, a position or an invalidation starts. */
 const BODY_START = 9;
 const OFFSET_BYTES = 6;
-const HISTORY_BYTES = HISTORY_ID_BYTES + OFFSET_BYTES;
+const HISTORY_BYTES = HISTORY_ID_BYTES + OFFSET_BYTES + 1;
 const KEY_START = 7;
 /** The 12 bytes are a splice's `at`, `removed` and `length`. */
 const MAX_EDIT_OVERHEAD = NAMESPACE_BYTES + KEY_START + MAX_HEADER_BYTES + 12;
@@ -121,8 +123,10 @@ export function encodePosition(
 ): number {
   const body = Buffer.allocUnsafe(OFFSET_BYTES + histories.length * HISTORY_BYTES);
   let at = body.writeUIntLE(offset, 0, OFFSET_BYTES);
-  for (const { id, startOffset } of histories)
+  for (const { id, startOffset, isPromotion } of histories) {
     at = body.writeUIntLE(startOffset, at + body.write(id, at, 'hex'), OFFSET_BYTES);
+    body[at++] = Number(isPromotion);
+  }
   return encodeWithBody(frames, POSITION, version, body);
 }
 
@@ -143,7 +147,7 @@ export function positionAfter(start: Position, entries: readonly Entry[]): Posit
 export function newSegmentBytes(seed: HashSeed, version: number, position = UNREPLICATED): Buffer {
   const frames = new FrameBuffer(seed);
   encodeMarker(frames, 'mark', version);
-  if (position.histories.length > 0) encodePosition(frames, position, version);
+  if (position.histories.length > 0 || position.offset > 0) encodePosition(frames, position, version);
   const [{ region, length }] = frames.take();
   return region.bytes.subarray(0, length);
 }
@@ -221,6 +225,7 @@ function decodeBody(type: number, body: Buffer): EntryBody {
     histories.push({
       id: body.toString('hex', at, idEnd),
       startOffset: body.readUIntLE(idEnd, OFFSET_BYTES),
+      isPromotion: body[idEnd + OFFSET_BYTES] === 1,
     });
   }
   return { type: 'position', position: { offset: body.readUIntLE(0, OFFSET_BYTES), histories } };

@@ -18,6 +18,8 @@ export interface History {
   /** 40 hexadecimal digits. */
   readonly id: string;
   readonly startOffset: number;
+  /** Whether the server was chosen as the primary here. Otherwise it only restarted, or got its first replica. */
+  readonly isPromotion: boolean;
 }
 
 export interface Position {
@@ -39,8 +41,25 @@ export function historyIdAt(histories: readonly History[], offset: number): stri
 }
 
 /** The histories of a server that becomes a primary at this position. */
-export function withNewHistory({ offset, histories }: Position, id: string): History[] {
-  // The first history stays even if it has no entries, because it names the data that the first replica copied.
-  const past = histories.filter(({ startOffset }, index) => index === 0 || startOffset < offset);
-  return [...past, { id, startOffset: offset }].slice(-MAX_HISTORIES);
+export function withNewHistory({ offset, histories }: Position, id: string, isPromotion: boolean): History[] {
+  // A history with no entries is dropped, with two exceptions. The first one names the data that the first replica
+  // copied. And a restart must not hide the promotion before it from `hasLostWrites`.
+  const past = histories.filter(
+    (each, index) =>
+      index === 0 ||
+      each.startOffset < offset ||
+      (each.startOffset === offset && each.isPromotion && !isPromotion),
+  );
+  return [...past, { id, startOffset: offset, isPromotion }].slice(-MAX_HISTORIES);
+}
+
+/**
+ * Whether a primary with these histories has restarted without writes that the replica has, as after a power cut or from
+ * a backup. A promotion also leaves writes behind, but somebody chose that, so it does not count.
+ */
+export function hasLostWrites(primary: readonly History[], replica: Position): boolean {
+  const isKnown = ({ id }: History): boolean => replica.histories.some((known) => known.id === id);
+  const unknown = primary.slice(primary.findLastIndex(isKnown) + 1);
+  if (unknown.length === 0 || unknown.some(({ isPromotion }) => isPromotion)) return false;
+  return unknown[0].startOffset < replica.offset;
 }

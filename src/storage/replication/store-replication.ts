@@ -33,9 +33,10 @@ export class StoreReplication {
     private readonly platform: Platform,
     private readonly log: Logger,
   ) {
+    const { settings, journal } = store.engine.tiers;
+    if (settings.replicaof !== null) this.becomeReplica();
     // A power cut may have lost entries that a replica has, so a primary never goes on with its last history.
-    if (store.engine.tiers.settings.replicaof === null) this.becomePrimary();
-    else this.becomeReplica();
+    else if (journal.isReplicated) this.beginHistory(/* isPromotion */ false);
   }
 
   /** The same for a data folder and all its copies, and different for any other. It does not reveal the hash seed. */
@@ -47,7 +48,7 @@ export class StoreReplication {
   becomePrimary(): void {
     const { keyspace, tiers } = this.store.engine;
     keyspace.isReplica = keyspace.hasSource = false;
-    if (tiers.journal.isReplicated) this.beginHistory();
+    if (tiers.journal.isReplicated) this.beginHistory(/* isPromotion */ true);
   }
 
   becomeReplica(): void {
@@ -66,7 +67,7 @@ export class StoreReplication {
   /** On a replica, call when the data equals a Redis's at this position. The store writes its own history from here. */
   followSource(position: SourcePosition): void {
     const { keyspace, tiers } = this.store.engine;
-    if (!keyspace.hasSource || !tiers.journal.isReplicated) this.beginHistory();
+    if (!keyspace.hasSource || !tiers.journal.isReplicated) this.beginHistory(/* isPromotion */ true);
     keyspace.hasSource = true;
     this.store.source.write(position, 'following');
   }
@@ -77,9 +78,10 @@ export class StoreReplication {
   }
 
   /** On a primary, makes the journal count its offset and keep a backlog, if it does not yet. */
-  beginHistory(): void {
-    const id = this.platform.random.bytes(HISTORY_ID_BYTES).toString('hex');
-    this.setHistories(withNewHistory(this.store.engine.tiers.journal, id));
+  beginReplicating(): void {
+    const { isReplicated, offset } = this.store.engine.tiers.journal;
+    // Data with an offset was replicated before, and its forgotten histories may have held a promotion.
+    if (!isReplicated) this.beginHistory(/* isPromotion */ offset > 0);
   }
 
   /** A replica takes its primary's histories. With none, the data is no longer replicated. */
@@ -130,5 +132,10 @@ export class StoreReplication {
     keyspace.isLoading = false;
     residency.announceAll(null);
     engine.loadEnded.fire();
+  }
+
+  private beginHistory(isPromotion: boolean): void {
+    const id = this.platform.random.bytes(HISTORY_ID_BYTES).toString('hex');
+    this.setHistories(withNewHistory(this.store.engine.tiers.journal, id, isPromotion));
   }
 }

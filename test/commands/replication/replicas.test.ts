@@ -1,8 +1,9 @@
-import { readdirSync, rmSync, statSync } from 'node:fs';
+import { cpSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { until } from '../../support/client.js';
 import { restartNode, startNode, startReplica, untilCaughtUp } from '../../support/replication.js';
+import { temporaryFolder } from '../../support/servers.js';
 import { keysOf, load, run } from '../features/setup.js';
 
 const SMALL = { maxmemory: '1mb', 'repl-backlog-size': '2mb' };
@@ -111,6 +112,39 @@ await t.test('a frozen replica neither stops nor fills its primary', async (t) =
   await assertEqual(t, first, second);
   t.equal(await fullCopies(first), copies + 1);
 });
+
+await t.test(
+  'a primary that restarts without its last writes does not take them from its replica',
+  async (t) => {
+    const [{ dir }, past] = [first.server, temporaryFolder()];
+    await first.server.kill();
+    cpSync(dir, past, { recursive: true });
+    await restartNode(first);
+    await first.client.call('SET', 'fate', 'confirmed');
+    t.equal(await first.client.call('WAIT', 1, 0), 1);
+    await first.server.kill();
+    rmSync(dir, { recursive: true });
+    cpSync(past, dir, { recursive: true });
+    await restartNode(first);
+
+    await until(async () =>
+      /restarted without writes/.test(String((await second.client.info('replication')).master_link_error)),
+    );
+    t.equal(await second.client.call('GET', 'fate'), 'confirmed');
+    t.equal(await first.client.call('SET', 'k', 1), 'OK', 'without a Sentinel, the primary goes on serving');
+
+    const sentinel = await first.server.connect();
+    await sentinel.call('CLIENT', 'SETNAME', 'sentinel-1-cmd');
+    const refusal = { message: /^READONLY this primary has lost writes/ };
+    t.match(await sentinel.call('PING').catch((error) => error), refusal);
+    t.match(await first.client.call('SET', 'k', 1).catch((error) => error), refusal);
+    t.equal(await first.client.call('PING'), 'PONG');
+
+    await follow(second, first);
+    await assertEqual(t, first, second);
+    t.strictSame([await sentinel.call('PING'), await first.client.call('SET', 'k', 1)], ['PONG', 'OK']);
+  },
+);
 
 await t.test('a primary that has lost its folder empties no replica until it is told to', async (t) => {
   const before = await contents(second);
