@@ -76,8 +76,9 @@ function zmscore(call: Call): void {
 /** `WITHSCORE` is from Redis 7.2, and a proxy must pass it on to such backends. */
 function rank(call: Call, isReversed: boolean): void {
   const { request, reply } = call;
-  const withScore = request.count === 4 && request.is(3, 'withscore');
-  if (request.count > 3 && !withScore) throw wrongArity(call.command.fullName);
+  if (request.count > 4) throw wrongArity(call.command.fullName);
+  const withScore = request.count === 4;
+  if (withScore && !request.is(3, 'withscore')) throw syntaxError();
   const set = sortedSetAt(call, 1);
   const member = call.argument(2);
   const score = set.score(member);

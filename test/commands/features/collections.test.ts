@@ -67,4 +67,10 @@ await t.test('ranks come with their scores', async (t) => {
     ),
     [[1, '2.5'], [2, '2.5'], null],
   );
+  t.match(await client.pipeline([words('ZRANK ranked b EX'), words('ZREVRANK ranked b WITHSCORE EX')]), [
+    { message: 'ERR syntax error' },
+    { message: "ERR wrong number of arguments for 'zrevrank' command" },
+  ]);
+  const [, queued, [refusal]] = await client.pipeline([['MULTI'], words('ZREVRANK ranked b EX'), ['EXEC']]);
+  t.match([queued, refusal], ['QUEUED', { message: 'ERR syntax error' }]);
 });

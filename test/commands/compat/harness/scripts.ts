@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Test } from 'tap';
 import type { Command } from '../../../support/client.js';
+import { hasChangedSince70 } from './specified.js';
 import { Mismatch, show, Twin, type Endpoints, type Protocol } from './twin.js';
 
 /**
@@ -43,7 +44,9 @@ export const twoOf = (options: string[]) =>
 
 /** The command cut short at every length, and with one argument too many. */
 export const wrongLengths = (line: string): Command[] =>
-  words(`${line} junk`).map((_, index, all) => all.slice(0, index + 1));
+  words(`${line} junk`)
+    .map((_, index, all) => all.slice(0, index + 1))
+    .filter((command) => !hasChangedSince70(command));
 
 async function play(endpoints: Endpoints, protocol: Protocol, script: Script): Promise<void> {
   const main = await Twin.connect(endpoints, protocol);
