@@ -67,8 +67,9 @@ export function beginWrites(call: Call, indexes: readonly number[], pool: Pool, 
   return indexes.map((index) => {
     const key = call.key(index);
     pool.beginWrite(key);
-    const backend = owner ?? pool.topology.ownersOf(key).at(0);
-    if (backend !== undefined) routing.written.add(backend);
+    // A write removes its key from any former owner. If a failover lost that removal, the old value would come back.
+    if (owner === undefined) for (const backend of pool.topology.ownersOf(key)) routing.written.add(backend);
+    else routing.written.add(owner);
     call.features.changes.written(key);
     if (call.features.isActive) call.features.windows.written(key);
     return key.hash;

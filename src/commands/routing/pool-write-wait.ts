@@ -72,15 +72,16 @@ export class PoolWriteWait implements BlockedCommand {
     const { demand } = this;
     const { topology } = this.pool;
     const { written } = this.session.routing;
-    written.checkSameServers(topology);
+    written.checkSameServers(topology, demand.replicas);
     const backends = written.toAsk(topology, demand.needsSync ? Infinity : demand.replicas);
     if (backends.length === 0) throw new ReplyError('UNAVAILABLE the pool has no known backend');
     const counts = await Promise.all(backends.map((backend) => this.ask(backend)));
     // A restart may have come to light only when the dedicated link connected.
-    written.checkSameServers(topology);
+    written.checkSameServers(topology, demand.replicas);
     // After a wait was cut short, the client may already have written again.
     if (this.session.blocked === this)
-      for (const [index, backend] of backends.entries()) written.confirm(backend, counts[index].replicas);
+      for (const [index, backend] of backends.entries())
+        written.confirm(backend, counts[index].replicas, demand.replicas);
     return {
       local: Math.min(...counts.map(({ local }) => local)),
       replicas: Math.min(written.confirmedReplicas, ...counts.map(({ replicas }) => replicas)),

@@ -6,6 +6,8 @@ interface Writes {
   incarnation: number;
   /** How many replicas are known to have all these writes. */
   replicas: number;
+  /** Whether the last `WAIT` found as many replicas as it asked for. One that timed out confirms nothing. */
+  isConfirmed: boolean;
 }
 
 /** The backends that one client has written to, which are those that its `WAIT` must ask. */
@@ -20,17 +22,20 @@ export class WrittenBackends {
   add(backend: Backend): void {
     const writes = this.writes.get(backend);
     if (writes === undefined) {
-      this.writes.set(backend, { incarnation: backend.incarnation, replicas: 0 });
+      this.writes.set(backend, { incarnation: backend.incarnation, replicas: 0, isConfirmed: false });
     } else if (writes.replicas > 0) {
-      writes.incarnation = backend.incarnation;
+      if (writes.isConfirmed) writes.incarnation = backend.incarnation;
       writes.replicas = 0;
+      writes.isConfirmed = false;
     }
   }
 
-  /** Call when `WAIT` has found that this many replicas of the backend have the client's writes. */
-  confirm(backend: Backend, replicas: number): void {
+  /** Call when a `WAIT` for `wanted` replicas has found that `replicas` of the backend's have the client's writes. */
+  confirm(backend: Backend, replicas: number, wanted: number): void {
     const writes = this.writes.get(backend);
-    if (writes !== undefined) writes.replicas = replicas;
+    if (writes === undefined) return;
+    writes.replicas = replicas;
+    writes.isConfirmed = replicas > 0 && replicas >= wanted;
   }
 
   /**
@@ -45,15 +50,16 @@ export class WrittenBackends {
   }
 
   /**
-   * A backend's present server knows nothing of writes that an earlier server took and lost. If there may be such writes,
-   * this throws, and forgets them. A direct client would have learned the same from its broken connection.
+   * A backend's present server knows nothing of writes that an earlier server took and lost. So if an earlier server has
+   * not confirmed its writes on `wanted` replicas, this throws, and forgets them. A direct client would have learned the
+   * same from its broken connection.
    */
-  checkSameServers({ backends }: Topology): void {
+  checkSameServers({ backends }: Topology, wanted: number): void {
     let replaced: Backend | null = null;
-    for (const [backend, { incarnation, replicas }] of this.writes) {
+    for (const [backend, { incarnation, replicas, isConfirmed }] of this.writes) {
       if (incarnation === backend.incarnation && backends.includes(backend)) continue;
       this.writes.delete(backend);
-      if (replicas === 0) replaced = backend;
+      if (!isConfirmed || replicas < wanted) replaced = backend;
     }
     if (replaced === null) return;
     throw new ReplyError(

@@ -1,14 +1,14 @@
 import t from 'tap';
 import { type Client, until } from '../../support/client.js';
 import { startRelay } from '../../support/relay.js';
-import { startNode, untilCaughtUp } from '../../support/replication.js';
+import { restartNode, startNode, untilCaughtUp } from '../../support/replication.js';
 
 const primary = await startNode(t, { maxmemory: '1mb' });
 const relay = await startRelay(primary.server);
 t.teardown(() => relay.close());
 const replica = await startNode(t, { replicaof: `127.0.0.1 ${relay.port}` });
 await untilCaughtUp(primary, replica);
-const admin = primary.client;
+let admin = primary.client;
 
 const untilBlocked = (count: number, client: Client = admin) =>
   until(async () => (await client.info('clients')).blocked_clients === count);
@@ -153,6 +153,35 @@ await t.test('through a proxy', async (t) => {
   await until(async () => (await proxy.client.call('INCR', unreplicated)) === 2);
   t.match(await client.call('WAIT', 1, 20), { message: /^UNCERTAIN backend .* has restarted/ });
   t.strictSame(await writeAndWait(replicated, 0), [3, 1], 'which is said once');
+
+  // Once `alone` has left the ring, its keys move to the replicated backend as they are written.
+  await proxy.client.call('CONFIG', 'SET', 'backends', `${primary.server.address}=a`);
+  t.strictSame(await writeAndWait(unreplicated, 20), [3, 0], "a moved key's former owner counts too");
+});
+
+await t.test('through a proxy, a wait that timed out confirms nothing', async (t) => {
+  const proxy = await startNode(t, { backends: primary.server.address });
+  const [retrier, rewriter, raiser, content] = await Promise.all(
+    [1, 2, 3, 4].map(() => proxy.server.connect()),
+  );
+  for (const client of [retrier, rewriter, raiser, content]) {
+    await client.call('INCR', 'partly');
+    t.equal(await client.call('WAIT', 1, 0), 1);
+  }
+  for (const client of [retrier, rewriter]) t.equal(await client.call('WAIT', 2, 20), 1);
+  await restartNode(primary);
+  admin = primary.client;
+  await untilCaughtUp(primary, replica);
+  await until(async () => (await proxy.client.call('GET', 'partly')) === '4');
+
+  await rewriter.call('INCR', 'partly');
+  for (const [client, replicas] of [
+    [retrier, 2],
+    [rewriter, 1],
+    [raiser, 2],
+  ] as const)
+    t.match(await client.call('WAIT', replicas, 20), { message: /^UNCERTAIN/ });
+  t.equal(await content.call('WAIT', 1, 0), 1);
 });
 
 await t.test('a demotion ends waits and transactions', async (t) => {
