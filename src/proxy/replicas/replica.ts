@@ -85,16 +85,10 @@ export class Replica {
     const link = backend.link(protocol);
     const batch = this.batches[protocol];
     if (batch?.isOpen && batch.link === link && batch.expected === reached) return batch;
-    return (this.batches[protocol] = new CheckedReads(
-      link,
-      reached,
-      backend.name,
-      backend.context.clock,
-      () => {
-        // The last observation is outdated too, and must not make the replica fresh again.
-        this.observation = { state: 'unreachable', primaryDownAt: -Infinity };
-        this.reached = null;
-      },
-    ));
+    return (this.batches[protocol] = new CheckedReads(link, reached, backend.name, backend.context, () => {
+      // The last observation is outdated too, and must not make the replica fresh again.
+      this.observation = { state: 'unreachable', primaryDownAt: -Infinity };
+      this.reached = null;
+    }));
   }
 }

@@ -212,6 +212,26 @@ export async function testReplicaReads(t: Test, startNode) {
     );
   }
 
+  await scenario('a batch holds only so many replies', { 'max-staleness': LOOSE_BOUND_MS }, async (t) => {
+    const value = 'x'.repeat(70_000);
+    await client.call('SET', 'large', value);
+    await untilCurrent(proxy, near, far);
+    const other = await proxy.connect();
+    t.teardown(() => other.close());
+    // A connection may have more requests in flight once its replies have proved small.
+    await repliesTo(other, 'LLEN', 'list');
+    await configure(client, { 'client-reply-limit': '128kb' });
+    const gets = async () => {
+      const infos = await Promise.all([primary, near, far].map((node) => node.client.info('stats')));
+      return infos.reduce((sum, info) => sum + Number(info.keyspace_hits), 0);
+    };
+    const before = await gets();
+    const replies = await other.pipeline(Array(20).fill(['GET', 'large']));
+    await configure(client, { 'client-reply-limit': '1gb' });
+    t.ok(replies.every((reply) => reply === value || /client-reply-limit/.test(String(reply))));
+    t.ok((await gets()) - before > 20, 'the reads whose replies did not fit were sent again');
+  });
+
   await scenario('a flush', { 'max-staleness': LOOSE_BOUND_MS }, async (t) => {
     relay.stall();
     await client.call('FLUSHALL');
