@@ -1,10 +1,12 @@
 /* Starts the servers behind the proxy: a Warmfront for each backend and, if wanted, its replicas and the Sentinels. */
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import type { BackendSpec } from '../../src/base/index.js';
 import type { Settings } from '../../src/base/config/settings.js';
 import { Client, type Command, type Value } from '../../test/support/client.js';
 import { toFlags } from '../../test/support/servers.js';
+import { recordedPrimary, sentinelFile } from './recorded-primaries.js';
 import { HOST, type Service, type Supervisor, WARMFRONT } from './supervisor.js';
 
 /** A backend on port 6380 has its replicas on 6480, 6580 and so on. */
@@ -17,8 +19,25 @@ export function replicaPortsOf(port: number, count: number): number[] {
   return Array.from({ length: count }, (_, index) => port + (index + 1) * REPLICA_PORT_STEP);
 }
 
+/**
+ * The port of a backend's primary, which a failover in an earlier run may have changed. Throws if that server is not among
+ * those to be started. The others may lack its latest writes, and would drop their own when it returned.
+ */
+function primaryPortOf({ port, alias }: BackendSpec, { dir }: Settings, replicas: number): number {
+  const primary = recordedPrimary(dir, alias ?? '') ?? port;
+  if (primary === port || replicaPortsOf(port, replicas).includes(primary)) return primary;
+  const needed = (primary - port) / REPLICA_PORT_STEP;
+  const remedy =
+    Number.isInteger(needed) && needed > 0 ? `pass --replicas ${needed}` : 'pass the same --backends as then';
+  throw new Error(
+    `an earlier run left the primary of '${alias ?? ''}' on port ${primary}; ${remedy}, or delete ${dir} to start afresh`,
+  );
+}
+
 export async function startBackends(supervisor: Supervisor, settings: Settings): Promise<void> {
-  await supervisor.start(settings.backends.map(({ port }) => backendService(port, settings)));
+  await supervisor.start(
+    settings.backends.map((backend) => backendService(primaryPortOf(backend, settings, 0), settings)),
+  );
 }
 
 /** Resolves once a failover could succeed. */
@@ -30,8 +49,9 @@ export async function startShards(
   const { backends, 'backend-password': password, 'backend-sentinels': sentinels } = settings;
   const program = findSentinelProgram();
   const newReplicas: number[] = [];
-  const servers = backends.flatMap(({ port: primary }) =>
-    [primary, ...replicaPortsOf(primary, replicas)].map((port): Service => {
+  const servers = backends.flatMap((backend) => {
+    const primary = primaryPortOf(backend, settings, replicas);
+    return [backend.port, ...replicaPortsOf(backend.port, replicas)].map((port): Service => {
       // Sentinel has each server write its role to this file, so the roles outlast a restart.
       const file = join(backendFolder(port, settings), 'warmfront.conf');
       const isReplica = port !== primary;
@@ -39,8 +59,8 @@ export async function startShards(
       createOnce(file, isReplica ? `replicaof ${HOST} ${primary}\n` : '');
       const { name, command } = backendService(port, settings, [file]);
       return { name, port, command: [...command, '--masterauth', password], restarts: true };
-    }),
-  );
+    });
+  });
   // New replicas start later, or each would log that its primary is down.
   await supervisor.start(servers.filter(({ port }) => !newReplicas.includes(port)));
   await supervisor.start(servers.filter(({ port }) => newReplicas.includes(port)));
@@ -71,8 +91,8 @@ function findSentinelProgram(): string {
 }
 
 function sentinelService(program: string, port: number, settings: Settings): Service {
-  const dir = join(settings.dir, `sentinel-${port}`);
-  const file = join(dir, 'sentinel.conf');
+  const file = sentinelFile(settings.dir, port);
+  const dir = dirname(file);
   createOnce(file, '');
   const requirepass = settings['backend-sentinel-password'];
   const flags = toFlags({ port, bind: HOST, dir, logfile: 'sentinel.log', requirepass });
@@ -90,7 +110,10 @@ async function monitorShards(
   const { backends, 'backend-sentinels': sentinels, 'backend-password': password } = settings;
   const sentinel = (...words: Command): Promise<Value> =>
     ask(sentinelPort, settings['backend-sentinel-password'], ['SENTINEL', ...words]);
-  const shards = backends.map(({ port, alias }) => ({ port, name: Buffer.from(alias ?? '', 'latin1') }));
+  const shards = backends.map((backend) => ({
+    port: primaryPortOf(backend, settings, replicas),
+    name: Buffer.from(backend.alias ?? '', 'latin1'),
+  }));
   for (const { port, name } of shards) {
     if ((await sentinel('GET-MASTER-ADDR-BY-NAME', name)) === null)
       await sentinel('MONITOR', name, HOST, port, Math.floor(sentinels.length / 2) + 1);

@@ -88,23 +88,24 @@ await t.test('in make pool, writes resume within five seconds of a kill', async 
   const [port, ...sentinelPorts] = await Promise.all([0, 1, 2, 3].map(() => freePort()));
   let primaryPort;
   do primaryPort = await freePort();
-  while ((await freePort(primaryPort + 100)) !== primaryPort + 100);
+  while (
+    (await freePort(primaryPort + 100)) !== primaryPort + 100 ||
+    (await freePort(primaryPort + 200)) !== primaryPort + 200
+  );
+  const plainFlags = toFlags({ port, dir: temporaryFolder(), backends: `127.0.0.1:${primaryPort}=one` });
   const flags = toFlags({
-    port,
-    dir: temporaryFolder(),
-    backends: `127.0.0.1:${primaryPort}=one`,
     'backend-sentinels': sentinelPorts.map((each) => `127.0.0.1:${each}`).join(),
     'backend-password': 'secret',
-    replicas: 1,
   });
-  const startPool = async () => {
-    const pool = await startChild([process.execPath, '--import', 'tsx', POOL_SCRIPT, ...flags]);
+  const command = [process.execPath, '--import', 'tsx', POOL_SCRIPT, ...plainFlags];
+  const startPool = async (replicas: number) => {
+    const pool = await startChild([...command, ...flags, '--replicas', String(replicas)]);
     t.teardown(() => pool.signal('SIGTERM'));
     await until(() => !pool.running() || pool.output().includes('Try:'), 60_000);
     t.ok(pool.running(), 'the pool runs', { output: pool.output() });
     return [pool, await Client.connect(port)];
   };
-  const [pool, client] = await startPool();
+  const [pool, client] = await startPool(1);
   const primary = await Client.connect(primaryPort);
   await primary.call('AUTH', 'secret');
   await until(async () => (await shardInfo(client, 'one')).replicas === '1', 30_000);
@@ -119,7 +120,17 @@ await t.test('in make pool, writes resume within five seconds of a kill', async 
   for (const each of [port, primaryPort, primaryPort + 100, ...sentinelPorts])
     await t.rejects(Client.connect(each), { code: 'ECONNREFUSED' });
 
-  const [, again] = await startPool();
+  const refused = await startChild(command);
+  t.teardown(() => refused.signal('SIGTERM'));
+  await until(() => /pool:|Try:/.test(refused.output()), 60_000);
+  t.match(
+    refused.output(),
+    `on port ${primaryPort + 100}; pass --replicas 1`,
+    'the primary is never left out',
+  );
+
+  // A further replica must follow the promoted server, or the Sentinels would never find it.
+  const [, again] = await startPool(2);
   t.equal(await again.call('GET', 'key'), 'after');
   t.match(await shardInfo(again, 'one'), { address: `127.0.0.1:${primaryPort + 100}` });
 });
