@@ -2,11 +2,11 @@ import { ByteBuilder, compareBytes, type ReplyWriter, Span } from '../../base/in
 import { appendEntry, type Key, Kind, SCORE_BYTES, type SortedSet, writeScore } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { sortedSetAt } from '../collections/opening.js';
+import { sortFirst } from '../collections/partial-sort.js';
 import { claimNamedKey } from '../collections/sort-patterns.js';
 import { type CommandFamily, type CommandRow, ONE_KEY, TWO_KEYS } from '../command.js';
 import { positionOf } from '../geo/geohash.js';
 import { replyDistance, replyPosition } from '../geo/notation.js';
-import { sortFirst } from '../geo/partial-sort.js';
 import {
   type CentreForm,
   OPTIONS_AT,

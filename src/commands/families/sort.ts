@@ -2,6 +2,7 @@ import { parseLenientDouble, ReplyError, type Span } from '../../base/index.js';
 import { isOfType, Key, Kind, orderByFloats, SET, SORTED_SET } from '../../storage/index.js';
 import type { Call } from '../call.js';
 import { listAt, setAt, sortedSetAt } from '../collections/opening.js';
+import { sortFirst } from '../collections/partial-sort.js';
 import { limited } from '../collections/ranges.js';
 import { inSetOrder } from '../collections/replies.js';
 import { claimNamedKey, lookUpByPattern } from '../collections/sort-patterns.js';
@@ -92,13 +93,18 @@ function compare(a: string | null, b: string | null): number {
 function sorted(
   elements: string[],
   weights: (string | null)[],
-  { isAlphabetic, isDescending }: SortOptions,
+  { isAlphabetic, isDescending, offset, count }: SortOptions,
 ): string[] {
   if (isAlphabetic && weights !== elements) {
-    // Elements with equal weights keep their order, also in a descending sort.
-    return [...elements.keys()]
-      .sort((a, b) => (isDescending ? compare(weights[b], weights[a]) : compare(weights[a], weights[b])))
-      .map((rank) => elements[rank]);
+    const ranks = [...elements.keys()];
+    const byWeight = (a: number, b: number): number =>
+      isDescending ? compare(weights[b], weights[a]) : compare(weights[a], weights[b]);
+    const end = count < 0 ? Infinity : Math.max(offset, 0) + count;
+    // Equal weights must come out in Redis's order, or a replica of a Redis would store another list than its primary.
+    // They keep their order, also in a descending sort, unless `LIMIT` leaves elements out.
+    if (offset > 0 || end < ranks.length) sortFirst(ranks, end, byWeight);
+    else ranks.sort(byWeight);
+    return ranks.map((rank) => elements[rank]);
   }
   const rising = isAlphabetic ? elements.sort() : sortedByNumber(elements, weights.map(numberOf));
   return isDescending ? rising.reverse() : rising;

@@ -1,7 +1,7 @@
 /*
  * Sorts only the start of an array, with the quicksort of Bentley and McIlroy ("Engineering a Sort Function", 1993).
- * That sort is not stable, and Redis uses it for a search with `COUNT`. With the same pivots and swaps, members at equal
- * distances come out in Redis's order, and so the same ones are among the first `COUNT`.
+ * That sort is not stable, and Redis uses it for a geo search with `COUNT`, and for `SORT` with `BY` and `LIMIT`. With
+ * the same pivots and swaps, equal items come out in Redis's order, and so the same ones are within the limit.
  */
 
 type Compare<Item> = (a: Item, b: Item) => number;
