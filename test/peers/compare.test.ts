@@ -10,16 +10,37 @@ async function peerOf(starting: Promise<Server>) {
   return { server, address: server.address, client: await server.connect() };
 }
 
-const warmfront = await peerOf(startWarmfront({ maxmemory: '1mb' }));
+// All start before the first test, because tap ends a file that has a teardown as soon as no test is running.
+const NAMES = ['redis8', 'valkey'] as const;
+const [warmfront, ...peers] = await Promise.all([
+  peerOf(startWarmfront({ maxmemory: '1mb' })),
+  ...NAMES.map((name) => peerOf(startPeer(name, { 'repl-diskless-sync-delay': 0 }))),
+]);
 
-for (const name of ['redis8', 'valkey'] as const) {
-  const peer = await peerOf(startPeer(name, { 'repl-diskless-sync-delay': 0 }));
+for (const [index, name] of NAMES.entries()) {
+  const peer = peers[index];
   await t.test(`from ${name} to Warmfront`, (t) =>
     checkEveryDifference(t, peer, warmfront, FIELD_LIFETIME_CASES),
   );
   await t.test(`from Warmfront to ${name}`, (t) =>
     checkEveryDifference(t, warmfront, peer, FIELD_LIFETIME_CASES),
   );
+
+  await t.test(`a hash whose expired fields ${name} has not yet removed counts as absent`, async (t) => {
+    await run(warmfront, [['FLUSHALL']]);
+    await run(peer, [
+      ['FLUSHALL'],
+      ['MULTI'],
+      ['HSETEX', 'emptied', 'PX', 20, 'FIELDS', 1, 'f', 'v'],
+      ['CLIENT', 'PAUSE', 60_000, 'WRITE'],
+      ['EXEC'],
+    ]);
+    await until(async () => (await peer.client.call('HEXISTS', 'emptied', 'f')) === 0);
+    t.equal(await peer.client.call('TYPE', 'emptied'), 'hash');
+    t.match(await compare(peer, warmfront, '--match', 'emptied'), { code: 0 });
+    t.match(await compare(warmfront, peer, '--match', 'emptied'), { code: 0 });
+    await run(peer, [['CLIENT', 'UNPAUSE']]);
+  });
 
   await t.test(`${name} under writes never differs from its replica, in either direction`, async (t) => {
     const replica = await peerOf(startPeer(name));

@@ -1,7 +1,8 @@
 /* Takes one look at some keys on both servers. A key that is being written may look different although it is not. */
 import { isWrongType, MB, printable, ReplyError, type Span } from '../../base/index.js';
+import { readPages } from '../../proxy/index.js';
 import { contrast, contrastExpiry } from './difference.js';
-import type { KeyFacts, Sides } from './side.js';
+import type { KeyFacts, Side, Sides } from './side.js';
 import { VALUE_COMPARERS } from './values.js';
 
 /** Keys are read together until their values add up to this size. */
@@ -43,9 +44,18 @@ function sizeOf({ type, bytes }: KeyFacts): number {
 }
 
 async function lookAtKey(sides: Sides, key: Span, source: KeyFacts, target: KeyFacts): Promise<Look> {
+  try {
+    return await compareKey(sides, key, source, target);
+  } catch (error) {
+    if (isReplaced(error)) return differs('it changed while it was read');
+    throw error;
+  }
+}
+
+async function compareKey(sides: Sides, key: Span, source: KeyFacts, target: KeyFacts): Promise<Look> {
   if (source.type === 'none' || target.type === 'none') {
-    if (source.type !== 'none' && !source.isCached) return differs('it is missing on the target');
-    if (target.type !== 'none' && !target.isCached) return differs('it is only on the target');
+    if (await holdsData(sides.source, key, source)) return differs('it is missing on the target');
+    if (await holdsData(sides.target, key, target)) return differs('it is only on the target');
     return source.isCached || target.isCached ? { outcome: 'cached' } : EQUAL;
   }
   const [type, otherType] = [source, target].map((facts) => printable(facts.type, MAX_TYPE_BYTES));
@@ -57,13 +67,16 @@ async function lookAtKey(sides: Sides, key: Span, source: KeyFacts, target: KeyF
   const compareValues = VALUE_COMPARERS.get(type);
   if (compareValues === undefined)
     return { outcome: 'unsupported', detail: `values of the type ${type} cannot be compared` };
-  try {
-    const difference = await compareValues(sides, key);
-    return difference === null ? EQUAL : differs(difference);
-  } catch (error) {
-    if (isReplaced(error)) return differs('it changed while it was read');
-    throw error;
-  }
+  const difference = await compareValues(sides, key);
+  return difference === null ? EQUAL : differs(difference);
+}
+
+/** Whether the key has something that the other server must have too. */
+async function holdsData(side: Side, key: Span, { type, isCached }: KeyFacts): Promise<boolean> {
+  if (type === 'none' || isCached) return false;
+  if (type !== 'hash' || !side.expiresFields) return true;
+  // Redis lists a hash whose fields have all expired until it removes them, which it never does during a pause.
+  return (await readPages(side.link, key, type).next()).done !== true;
 }
 
 function differs(detail: string): Look {
