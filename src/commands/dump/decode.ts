@@ -150,8 +150,9 @@ export class DecodedValue implements ValueVisitor {
     this.groups.push(group);
   }
 
-  omitted(): void {
-    // `RESTORE` has no way to warn. The reference lists what is passed over.
+  omitted(what: string): void {
+    // `RESTORE` has no way to warn a client, so the reference lists what is passed over. A replica must skip nothing.
+    if (this.call.keyspace.obeysSource) throw new ReplyError(`ERR Warmfront does not keep ${what}`);
   }
 
   private addDistinct(member: Span, score: number, fault: string): void {

@@ -95,7 +95,7 @@ export class SourceClient implements SourceCommands {
         this.signal.throwIfAborted();
         if (engine.isHeld) {
           await engine.released.next();
-        } else if (store.sourceDelay !== null) {
+        } else if (this.awaitsDisk(requests[work.next])) {
           // While the disk is failing or full, this server falls behind, and goes on when the disk recovers.
           await platform.clock.sleep(REFUSAL_POLL_MS, this.signal);
         } else {
@@ -113,6 +113,15 @@ export class SourceClient implements SourceCommands {
 
   close(): void {
     this.dispatcher.forget(this.session);
+  }
+
+  /** Past `maxdisk`, a command that adds no data still runs. The `FLUSHALL` before a snapshot may be what makes room. */
+  private awaitsDisk(request: Request): boolean {
+    const { store, commands } = this.host;
+    if (store.sourceDelay === null) return false;
+    if (store.engine.health.refusal !== null) return true;
+    const command = commands.resolve(request);
+    return (command?.runsTransaction ? this.session.transaction : command)?.mayAddData ?? false;
   }
 
   /** Returns the outcome of the batch's last attempt. */
@@ -144,6 +153,7 @@ export class SourceClient implements SourceCommands {
     let hasFailed = true;
     try {
       while (work.next < requests.length && session.stopwatch.markAt < endsAt) {
+        if (this.awaitsDisk(requests[work.next])) break;
         outcome = this.attempt(requests[work.next]);
         if (outcome === Outcome.Fetching) this.fetchAhead(work);
         if (outcome >= Outcome.Fetching) break;

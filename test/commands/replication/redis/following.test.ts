@@ -147,6 +147,50 @@ await t.test('a replica that falls behind by more than its spool loses nothing',
   await write(['FLUSHALL'], ['SET', 'kept', 1]);
 });
 
+await t.test('a sort with equal weights stores the same list as on the source', async (t) => {
+  const items = Array.from({ length: 60 }, (_, index) => index);
+  const limits = [
+    [3, 20],
+    [0, 59],
+    [0, 60],
+    [1, -1],
+    [-5, 7],
+  ];
+  await write(
+    ['RPUSH', 'items', ...items],
+    ['MSET', ...items.flatMap((item) => [`weight:${item}`, 'abc'[(item * item) % 7] ?? 'd'])],
+    ...['ASC', 'DESC'].flatMap((order) =>
+      limits.map((limit) => [
+        'SORT',
+        'items',
+        'BY',
+        'weight:*',
+        'ALPHA',
+        order,
+        'LIMIT',
+        ...limit,
+        'STORE',
+        `${order} ${limit}`,
+      ]),
+    ),
+  );
+  await assertEqual(t, source, replica);
+  await write(['FLUSHALL'], ['SET', 'kept', 1]);
+});
+
+await t.test('past maxdisk, deletions go on, and other commands wait for room', async (t) => {
+  await write(['SET', 'doomed', 1]);
+  await run(replica.client, [['CONFIG', 'SET', 'maxdisk', 1]]);
+  await linkError(replica, /maxdisk/);
+  await run(source.client, [['DEL', 'doomed'], ['MULTI'], ['DEL', 'kept'], ['SET', 'kept', 2], ['EXEC']]);
+  await until(async () => (await replica.client.call('EXISTS', 'doomed')) === 0);
+  t.equal(await replica.client.call('GET', 'kept'), '1');
+  await run(replica.client, [['CONFIG', 'SET', 'maxdisk', 0]]);
+  await write(['DECR', 'kept']);
+  t.equal(await replica.client.call('GET', 'kept'), '1');
+  t.equal(await fullCopies(source), 1);
+});
+
 for (const [what, commands, reason, undo] of [
   ['a key over the limit', [['SET', 'k'.repeat(70_000), 1]], /65,?535 bytes/, [['DEL', 'k'.repeat(70_000)]]],
   [

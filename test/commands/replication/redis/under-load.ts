@@ -17,6 +17,8 @@ export interface Plan {
   /** The size of the data that is there beforehand. The replica's memory is one megabyte. */
   readonly megabytes: number;
   readonly isRedis8: boolean;
+  /** Whether the Warmfront has a replica of its own, from the start until after the switch. */
+  readonly isChained?: boolean;
   /** If the source is itself a replica, the primary that takes the writes. */
   readonly primary?: Node;
   /** The commands that only this kind of source has. */
@@ -130,6 +132,9 @@ export async function moveUnderLoad(t: Test, source: Node, plan: Plan): Promise<
     'min-replicas-to-write': 1,
     replicaof: `127.0.0.1 ${source.server.port}`,
   });
+  const follower = plan.isChained
+    ? await startNode(t, { maxmemory: '1mb', replicaof: `127.0.0.1 ${replica.server.port}` })
+    : null;
   await writeStage();
   await source.client.call('CLIENT', 'KILL', 'TYPE', 'replica');
   await writeStage();
@@ -143,4 +148,7 @@ export async function moveUnderLoad(t: Test, source: Node, plan: Plan): Promise<
   t.equal(await follow(replica, source), 'OK Already connected to specified master');
   t.equal(await replica.client.call('REPLICAOF', 'NO', 'ONE'), 'OK');
   await assertEqual(t, source, replica);
+  if (follower === null) return;
+  await untilFollowing(replica, follower);
+  await assertEqual(t, source, follower);
 }
