@@ -188,6 +188,7 @@ export { SOURCE_RECORD_BYTES, type SourcePosition } from './replication/source-r
 export { Applier, DivergenceError, type ReplicatedChanges } from './replication/applier.js';
 export type { BacklogHold } from './replication/backlog.js';
 export { type FeedSink, JournalFeed } from './replication/journal-feed.js';
+export { INCOMING_FOLDER, isBeingReplaced } from './replication/incoming-copy.js';
 export { takeImageForReplica } from './replication/outgoing-copy.js';
 export { SpillRule } from './spill-rule.js';
 export { Store } from './store.js';

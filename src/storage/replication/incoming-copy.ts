@@ -14,6 +14,11 @@ export const INCOMING_FOLDER = 'copy-incoming';
 const ACCEPTED_FOLDER = 'copy-accepted';
 const MOVING_FOLDER = 'copy-moving';
 
+/** Whether a data folder that holds these names is half way between its old data and a copy. */
+export function isBeingReplaced(names: readonly string[]): boolean {
+  return names.includes(ACCEPTED_FOLDER) || names.includes(MOVING_FOLDER);
+}
+
 export async function discardIncomingCopy(dir: string, files: Files): Promise<void> {
   await files.rm(join(dir, INCOMING_FOLDER), { recursive: true, force: true });
 }

@@ -7,6 +7,8 @@ import {
   type About,
   FORMAT_FILE,
   HOT_SET_FILE,
+  INCOMING_FOLDER,
+  isBeingReplaced,
   JOURNAL_FOLDER,
   lacksFormatFile,
   readFormatFile,
@@ -27,7 +29,16 @@ export async function checkFolder(dir: string, census = new TableCensus([])): Pr
     const cause = hasErrorCode(error, 'ENOENT') ? 'it does not exist' : causeOf(error);
     throw new Error(`${dir} is not a data folder: ${cause}`);
   });
+  if (isBeingReplaced(names))
+    throw new Error(
+      `${dir} cannot be checked yet, because its server stopped while it was switching to a full copy from its primary. ` +
+        'Start the server, which completes the switch',
+    );
   const findings = new Findings();
+  if (names.includes(INCOMING_FOLDER))
+    findings.notes.push(
+      `${INCOMING_FOLDER} holds an unfinished full copy, which is not checked. A start deletes it.`,
+    );
   // The format file holds the seed with which keys are hashed. If there is no such file, the folder's other contents
   // tell why. A journal (write-ahead log) means a store that has lost the file. A near cache (local copies of backends'
   // keys) or a ring file (which backend owns which keys) means a proxy's folder.

@@ -22,6 +22,8 @@ import type { ReplayedStore } from './replayed-store.js';
 export class JournalCheck {
   isSound = true;
   lastVersion = 0;
+  /** Whether the segment being read is kept only for replicas. It is verified but, as at a start, not replayed. */
+  private isBacklog = false;
 
   /**
    * The journal is replayed into `store`. That is null if RocksDB cannot be opened, and the journal is then only
@@ -43,6 +45,7 @@ export class JournalCheck {
     let lastIntactSegment: number | null = null;
     for (const number of numbers) {
       try {
+        this.isBacklog = number < (firstNeeded ?? 0);
         await this.read(number, lastIntactSegment === number - 1, number === numbers.at(-1));
         lastIntactSegment = number;
       } catch (error) {
@@ -85,6 +88,7 @@ export class JournalCheck {
         this.fault(`The journal is damaged: ${path} has entries out of order`);
       this.lastVersion = entry.version;
       if (entry.type !== 'mark') this.findings.journalEntries++;
+      if (this.isBacklog) continue;
       if (entry.type === 'edit') edits.push(entry);
       if (entry.type === 'mapping') this.findings.mapping = entry.mapping;
       if (entry.type === 'flush') this.findings.mapping = FIRST_MAPPING;

@@ -329,6 +329,30 @@ await t.test('files that are damaged or missing', async (t) => {
   }
 });
 
+await t.test('the journal that is kept for replicas does not hide damage in RocksDB', async (t) => {
+  const primary = await start(t);
+  const [writer, replica] = [await primary.connect(), await primary.connect()];
+  await replica.call('REPLCONF', 'journal', 2);
+  await replica.call('PSYNC', '0'.repeat(40), 0);
+  await run(writer, [['FLUSHALL'], ['SADD', 'large', ...times(2000, (index) => `member-${index}`)]]);
+  await primary.stop();
+  const records = await recordsIn(primary.dir);
+  await operateOn(primary.dir, (...tools) => {
+    const surgeon = new Surgeon(records, ...tools);
+    surgeon.delete(surgeon.part('large', 0));
+  });
+  t.match(await faultsOf(primary.dir), [/'large'.*missing/]);
+});
+
+await t.test('a full copy that was under way is not taken for damage', async (t) => {
+  const dir = copyOf(clean);
+  mkdirSync(join(dir, 'copy-incoming'));
+  t.match(await checkFolder(dir), { faultCount: 0, notes: [/unfinished full copy/] });
+  mkdirSync(join(dir, 'copy-moving'));
+  rmSync(join(dir, 'rocksdb'), { recursive: true });
+  await t.rejects(checkFolder(dir), /Start the server, which completes the switch/);
+});
+
 await t.test('the command says what it cannot check, and exits with 1 on a fault', async (t) => {
   const dir = newPath();
   await t.rejects(checkFolder(dir), /is not a data folder: it does not exist/);
