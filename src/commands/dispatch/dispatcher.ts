@@ -12,6 +12,7 @@
  * records (keys with their values) for its commands, and keeps them in memory until the commands have run.
  */
 import { ReplyError, type Request } from '../../base/index.js';
+import { LOADING } from '../../storage/index.js';
 import { denialOf } from '../access/permission.js';
 import type { Call, Runnable } from '../call.js';
 import type { Command, CommandTable } from '../command-table.js';
@@ -217,6 +218,8 @@ export class Dispatcher {
       this.host.pause.add(session.id, retry);
       return true;
     }
+    // As in Redis, stale data does not stop `WATCH`, which shows none of it.
+    if (command.row.watchesKeys === true && unavailability !== LOADING) return false;
     if (unavailability !== null && commandsOf(command, session).some(({ usesData }) => usesData))
       throw new ReplyError(unavailability);
     return false;

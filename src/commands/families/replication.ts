@@ -11,6 +11,7 @@ type ReplicationHost = Pick<Host, 'replication' | 'store'>;
 const MAX_HOST_BYTES = 255;
 const MAX_PORT = 65_535;
 const HISTORY_ID_LENGTH = 40;
+const RUN_ID_LENGTH = 40;
 
 function refuseInProxy(): never {
   throw new ReplyError('ERR this server is a proxy, and holds only copies. Replicate each of its backends');
@@ -98,11 +99,12 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     replication.replicas.acknowledge(session, call.integer(2), syncedOffset);
     return;
   }
-  const announced = (session.announced ??= { host: '', port: 0, readsJournal: false });
+  const announced = (session.announced ??= { host: '', port: 0, runId: '', readsJournal: false });
   for (let index = 1; index < request.count; index += 2) {
     if (request.is(index, 'listening-port')) announced.port = call.integer(index + 1);
     else if (request.is(index, 'ip-address')) announced.host = announcedHost(call, index + 1);
     else if (request.is(index, 'journal')) announced.readsJournal = checkFormat(call.integer(index + 1));
+    else if (request.is(index, 'run-id')) announced.runId = request.text(index + 1, RUN_ID_LENGTH);
     else if (request.is(index, 'ahead')) replication.replicas.abdication.noteReplicaAhead();
     else if (!request.is(index, 'capa'))
       throw new ReplyError(`ERR Unrecognized REPLCONF option: ${echoedArgument(request, index)}`);

@@ -9,6 +9,7 @@ import type { Replicas } from './replicas.js';
 /** What a replica's end of the link uses of its server. */
 export interface LinkHost {
   readonly config: Config;
+  readonly runId: string;
   readonly store: Store;
   readonly platform: Platform;
   /** This replica's own replicas. */

@@ -99,6 +99,7 @@ export class PrimaryLink {
         return await new RedisFollower(host, state, socket, connection.signal).run();
       }
       const datasetId = checked(answer);
+      checked(await socket.ask('REPLCONF', 'run-id', host.runId));
       connection.signal.throwIfAborted();
       state.isToRedis = false;
       // The last connection to this address may have reached a Redis.

@@ -7,6 +7,7 @@
  *     PSYNC <history id> -1 FAILOVER       +OK               Only after `FAILOVER`: it promotes the server that gets it.
  *     REPLCONF listening-port <port>       +OK
  *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
+ *     REPLCONF run-id <id>                 +OK               It lets the primary close this replica's earlier link.
  *     PSYNC <history id> <offset>          +CONTINUE <offset> <histories>, and then the journal from that offset on, in
  *                                          bulk strings; or +NEEDCOPY <reason>; or +DIVERGED <histories>, after which
  *                                          the replica decides whether to take a copy

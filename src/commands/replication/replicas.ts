@@ -123,6 +123,13 @@ export class Replicas {
   }
 
   private add(session: Session): Replica {
+    // A link that has died unnoticed would make `WAIT` and `min-replicas-to-write` count its replica twice.
+    const runId = session.announced?.runId ?? '';
+    for (const [other, replica] of this.all) {
+      if (runId === '' || other.announced?.runId !== runId) continue;
+      replica.fail('the replica has connected again');
+      this.forget(other);
+    }
     if (this.all.size === MAX_REPLICAS)
       throw new ReplyError(`ERR this server has ${MAX_REPLICAS} replicas, which is the limit`);
     const replica = new Replica(session, this.store, this.clock, this.log);

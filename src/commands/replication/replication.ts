@@ -33,6 +33,7 @@ const NO_SOURCE_POSITION: SourcePosition = { replicationId: '0'.repeat(40), offs
 
 interface ReplicationHost extends FailoverHost, SessionHost {
   readonly config: Config;
+  readonly runId: string;
   readonly features: Features;
   readonly broker: Broker;
   readonly openSourceCommands: OpenSourceCommands;
@@ -90,6 +91,7 @@ export class Replication {
     const publish = this.publish.bind(this);
     this.linkHost = {
       config,
+      runId: host.runId,
       store,
       platform,
       pause,

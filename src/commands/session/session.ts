@@ -67,7 +67,7 @@ export class Session<Queued extends Command = Command> {
   /** Null while the client has no subscription. */
   subscriptions: Subscriptions | null = null;
   /** What a replica has said of itself with `REPLCONF`. Null for any other client. */
-  announced: { host: string; port: number; readsJournal: boolean } | null = null;
+  announced: { host: string; port: number; runId: string; readsJournal: boolean } | null = null;
   /** Where the journal ended after the client's last write. `WAIT` and `WAITAOF` wait for that. */
   writtenOffset = 0;
   writtenVersion = 0;

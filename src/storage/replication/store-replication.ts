@@ -94,6 +94,15 @@ export class StoreReplication {
   async receiveCopy(chunks: AsyncIterable<Buffer>): Promise<void> {
     await this.discardCopy();
     await restore(chunks, join(this.store.folder.path, INCOMING_FOLDER), this.platform);
+    // The switch waits for the old data's last writes, and cannot be given up. If the copy has filled the disk, that wait
+    // would never end. So those writes are finished here, while the copy can still be deleted.
+    const { health, writeBack, tiers } = this.store.engine;
+    try {
+      await health.unlessFailing(() => tiers.journal.sync().then(() => writeBack.drain()));
+    } catch (error) {
+      await this.discardCopy();
+      throw error;
+    }
   }
 
   discardCopy(): Promise<void> {

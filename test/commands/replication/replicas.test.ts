@@ -1,9 +1,10 @@
 import { cpSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { Faults } from '../../storage/durability/harness/faults.js';
 import { until } from '../../support/client.js';
 import { restartNode, startNode, startReplica, untilCaughtUp } from '../../support/replication.js';
-import { temporaryFolder } from '../../support/servers.js';
+import { startWarmfront, temporaryFolder } from '../../support/servers.js';
 import { keysOf, load, run } from '../features/setup.js';
 
 const SMALL = { maxmemory: '1mb', 'repl-backlog-size': '2mb' };
@@ -99,6 +100,18 @@ await t.test('a former primary drops the writes that it alone had', async (t) =>
   t.equal(await second.client.call('GET', 'fate'), 'kept');
 });
 
+await t.test('a replica that connects again is counted once', async (t) => {
+  const { run_id: runId } = await second.client.info('server');
+  const { master_replid: history, master_repl_offset: offset } = await first.client.info('replication');
+  // This stands for an earlier link of the replica's, whose end the primary has not noticed.
+  const dead = await first.server.connect();
+  await dead.call('REPLCONF', 'journal', 2, 'run-id', runId);
+  await dead.call('PSYNC', history, offset);
+  await until(() => dead.socket.destroyed);
+  await untilCaughtUp(first, second);
+  t.has(await first.client.info('replication'), { connected_slaves: 1 });
+});
+
 await t.test('a frozen replica neither stops nor fills its primary', async (t) => {
   await first.client.call('CONFIG', 'SET', 'checkpoint-size', '1mb');
   const copies = await fullCopies(first);
@@ -131,6 +144,14 @@ await t.test(
       /restarted without writes/.test(String((await second.client.info('replication')).master_link_error)),
     );
     t.equal(await second.client.call('GET', 'fate'), 'confirmed');
+    const [, watched, read] = await second.client.pipeline([
+      ['CONFIG', 'SET', 'replica-serve-stale-data', 'no'],
+      ['WATCH', 'fate'],
+      ['GET', 'fate'],
+      ['UNWATCH'],
+      ['CONFIG', 'SET', 'replica-serve-stale-data', 'yes'],
+    ]);
+    t.match([watched, read], ['OK', { message: /^MASTERDOWN/ }]);
     t.equal(await first.client.call('SET', 'k', 1), 'OK', 'without a Sentinel, the primary goes on serving');
 
     const sentinel = await first.server.connect();
@@ -168,4 +189,21 @@ await t.test('what a replica remembered of its old records does not apply to a f
   await replica.client.call('REPLICAOF', '127.0.0.1', primary.server.port);
   await untilCaughtUp(primary, replica);
   t.equal(await replica.client.call('LLEN', 'list'), 2);
+});
+
+await t.test('a replica whose disk is failing gives up its copy, and does not hang in LOADING', async (t) => {
+  const faults = new Faults();
+  const server = await startWarmfront({}, { env: faults.env });
+  t.teardown(() => server.dispose());
+  const replica = { server, client: await server.connect() };
+  faults.set('rocks.deleteRange', 'fail');
+  await run(replica.client, [['SET', 'own', 1], ['SAVE'], ['FLUSHALL']]);
+  await faults.reached('rocks.deleteRange');
+  await follow(replica, first);
+  await until(async () =>
+    /MISCONF/.test(String((await replica.client.info('replication')).master_link_error)),
+  );
+  t.equal(await replica.client.call('GET', 'own'), null);
+  faults.set('rocks.deleteRange', 'none');
+  await untilCaughtUp(first, replica);
 });
