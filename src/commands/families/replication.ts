@@ -109,7 +109,9 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     else if (!request.is(index, 'capa'))
       throw new ReplyError(`ERR Unrecognized REPLCONF option: ${echoedArgument(request, index)}`);
   }
-  reply.simple(request.count === 3 && request.is(1, 'journal') ? store.replication.datasetId : 'OK');
+  const isOnly = (option: string): boolean => request.count === 3 && request.is(1, option);
+  if (isOnly('journal')) reply.simple(store.replication.datasetId);
+  else reply.simple(isOnly('run-id') ? replication.introduction : 'OK');
 }
 
 /** The host is shown in `INFO`, so it must not be able to pass for other fields there. */
@@ -125,8 +127,11 @@ function checkFormat(format: number): true {
   throw new ReplyError(`ERR the replica reads format ${format}, and needs an upgrade to ${FORMAT_VERSION}`);
 }
 
+/** After this code, Redis waits a second before it tries again. After `ERR`, it tries again at once. */
 function refuseRedisReplica(): never {
-  throw new ReplyError('ERR only a Warmfront can be a replica of a Warmfront, which sends no RDB file');
+  throw new ReplyError(
+    'NOMASTERLINK only a Warmfront can be a replica of a Warmfront, which sends no RDB file',
+  );
 }
 
 function psync(call: Call, { replication }: ReplicationHost): void {

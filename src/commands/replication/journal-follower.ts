@@ -1,6 +1,7 @@
 import { fromByteText, MB, Span } from '../../base/index.js';
 import { Applier, DivergenceError, hasLostWrites, historyIdAt } from '../../storage/index.js';
-import { type LinkHost, LinkRefusal, type LinkState, unrelatedData } from './link-state.js';
+import { type LinkHost, LinkRefusal, type LinkState } from './link-state.js';
+import { holdsWrittenKeys, unrelatedData } from './own-data.js';
 import { MAX_QUEUED_MESSAGE_BYTES, MessageQueue } from './messages.js';
 import type { PrimarySocket } from './primary-socket.js';
 import { HEARTBEAT_MS, NOT_A_PAST_STATE, notOfProtocol, parseHistories, parseOffset } from './protocol.js';
@@ -75,11 +76,11 @@ export class JournalFollower {
   }
 
   private async checkMayDiscardData(): Promise<void> {
-    const keys = this.host.store.engine.tiers.databases.total('keys');
-    if (keys === 0 || this.state.mayDiscardData) return;
+    const { engine } = this.host.store;
+    if (this.state.mayDiscardData || !(await holdsWrittenKeys(engine))) return;
     // If the link has never been up, the mistake may well be in this server's settings.
     if (this.state.downSince !== null) await this.offerToTakeOver();
-    throw new LinkRefusal(unrelatedData(keys));
+    throw new LinkRefusal(unrelatedData(engine));
   }
 
   /** Tells the primary that it has lost writes, unless Sentinel could not promote this server. See abdication.ts. */

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { Address, Config, Platform, Span } from '../../base/index.js';
 import type { ReplicatedChanges, Store } from '../../storage/index.js';
+import type { Features } from '../../tables/index.js';
 import type { ChannelKind } from '../messaging/subscriptions.js';
 import type { ClientPause } from '../session/client-pause.js';
 import type { OpenSourceCommands } from './redis/source-commands.js';
@@ -10,6 +11,7 @@ import type { Replicas } from './replicas.js';
 export interface LinkHost {
   readonly config: Config;
   readonly runId: string;
+  readonly features: Pick<Features, 'catalog'>;
   readonly store: Store;
   readonly platform: Platform;
   /** This replica's own replicas. */
@@ -33,6 +35,8 @@ export interface Handover {
 export class LinkState {
   /** Whether the primary is a Redis or a Valkey, and not a Warmfront. Null until it has answered. */
   isToRedis: boolean | null = null;
+  /** The run ids of the primary, of its primary, and so on, as of the last connection. */
+  upstreamIds: readonly string[] = [];
   /** The primary's offset, as of its last heartbeat. For a Redis, it is the offset of the last byte received. */
   primaryOffset = 0;
   /** When the link went down, by the monotonic clock. Null if it has never been up. */
@@ -82,11 +86,3 @@ export class LinkRefusal extends Error {}
 
 /** Like a `LinkRefusal`, but another attempt would cost the primary a snapshot. So only `REPLICAOF` starts one. */
 export class LinkStop extends Error {}
-
-/** Why a primary's data must not replace this server's keys. */
-export function unrelatedData(keys: number): string {
-  return (
-    `the primary's data is unrelated to this server's ${keys} keys, as after it has lost its folder. ` +
-    'Promote this server to keep them, or send it REPLICAOF again to discard them'
-  );
-}

@@ -17,6 +17,8 @@ export class PrimaryLink {
   /** Resolves when the link has stopped, and no longer touches the store. */
   readonly ended: Promise<void>;
   private socket: PrimarySocket | null = null;
+  /** The digest of the primary's tables at the last connection, so that a difference is logged only once. */
+  private warnedOfDigest = '';
   private readonly stopping = new AbortController();
 
   /** The link starts once `previous`, the end of the link before it, has resolved. */
@@ -99,7 +101,7 @@ export class PrimaryLink {
         return await new RedisFollower(host, state, socket, connection.signal).run();
       }
       const datasetId = checked(answer);
-      checked(await socket.ask('REPLCONF', 'run-id', host.runId));
+      this.checkPrimary(checked(await socket.ask('REPLCONF', 'run-id', host.runId)).split(' '));
       connection.signal.throwIfAborted();
       state.isToRedis = false;
       // The last connection to this address may have reached a Redis.
@@ -122,6 +124,21 @@ export class PrimaryLink {
       settings['replica-announce-port'] || (this.tls !== null && settings['tls-port']) || settings.port;
     checked(await socket.ask('REPLCONF', 'listening-port', port));
     if (host !== '') checked(await socket.ask('REPLCONF', 'ip-address', host));
+  }
+
+  /** Takes the words of the primary's reply to `REPLCONF run-id`. */
+  private checkPrimary([tablesDigest, ...upstreamIds]: string[]): void {
+    const { runId, features, log } = this.host;
+    const ownPlace = upstreamIds.indexOf(runId);
+    this.state.upstreamIds = ownPlace === -1 ? upstreamIds : upstreamIds.slice(0, ownPlace);
+    if (ownPlace === 0) throw new LinkRefusal("the primary's address is that of this server itself");
+    if (ownPlace > 0)
+      throw new LinkRefusal('the primary is a replica of this server. Send one of the two REPLICAOF NO ONE');
+    if (tablesDigest !== features.catalog.digest && tablesDigest !== this.warnedOfDigest)
+      log.warn(
+        "The primary's tables module differs from this server's, so the two may serve different values",
+      );
+    this.warnedOfDigest = tablesDigest;
   }
 
   private async handOver(socket: PrimarySocket): Promise<void> {

@@ -105,5 +105,6 @@ export class PrimarySocket {
 /** The rest of a line that starts with this RESP type character. Throws for any other line. */
 export function checked(line: string, type = '+'): string {
   if (line.startsWith(type)) return line.slice(1);
-  throw new Error(`the primary says: ${fromByteText(line.replace(/^-/, ''))}`);
+  const advice = /^-(NOAUTH|WRONGPASS) /.test(line) ? ' Check masteruser and masterauth on this server.' : '';
+  throw new Error(`the primary says: ${fromByteText(line.replace(/^-/, ''))}${advice}`);
 }

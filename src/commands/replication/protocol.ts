@@ -7,7 +7,8 @@
  *     PSYNC <history id> -1 FAILOVER       +OK               Only after `FAILOVER`: it promotes the server that gets it.
  *     REPLCONF listening-port <port>       +OK
  *     REPLCONF journal <format>            +<dataset id>     Redis refuses this, which tells the two apart.
- *     REPLCONF run-id <id>                 +OK               It lets the primary close this replica's earlier link.
+ *     REPLCONF run-id <id>                 +<digest of its tables> <its run id> <its primary's run id> ...
+ *                                          The primary closes this replica's earlier link. The replica refuses a cycle.
  *     PSYNC <history id> <offset>          +CONTINUE <offset> <histories>, and then the journal from that offset on, in
  *                                          bulk strings; or +NEEDCOPY <reason>; or +DIVERGED <histories>, after which
  *                                          the replica decides whether to take a copy

@@ -92,6 +92,7 @@ export class Replication {
     this.linkHost = {
       config,
       runId: host.runId,
+      features,
       store,
       platform,
       pause,
@@ -145,6 +146,12 @@ export class Replication {
     return this.isOffsetDoubtful ? LAST_PRIORITY : priority;
   }
 
+  /** The reply to `REPLCONF run-id`, which protocol.ts describes. */
+  get introduction(): string {
+    const { features, runId } = this.host;
+    return [features.catalog.digest, runId, ...(this.link?.state.upstreamIds ?? [])].join(' ');
+  }
+
   /** Sends a message to this server's subscribers and to its replicas. Returns how many subscribers got it here. */
   publish(kind: ChannelKind, channel: Span, payload: Span): number {
     this.messages.add(kind, channel, payload);
@@ -161,13 +168,14 @@ export class Replication {
     });
   }
 
-  /** Makes this server a replica. Returns false if it follows this primary already. */
+  /** Makes this server a replica. Returns false if nothing changes, because it follows this primary already. */
   follow(primary: Address, isSentinelsOrder: boolean): boolean {
     const state = this.link?.state;
     const isSame = state !== undefined && formatAddress(state.primary) === formatAddress(primary);
     const isLinking = isSame && state.phase !== 'connect' && state.failure === '';
-    if (!isLinking || this.deferredChange !== null) this.demote(primary, null, isSentinelsOrder);
-    return !isSame;
+    if (isLinking && this.deferredChange === null) return false;
+    this.demote(primary, null, isSentinelsOrder);
+    return true;
   }
 
   /** Makes this server a primary, with the data that it has. */

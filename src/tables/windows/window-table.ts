@@ -158,7 +158,12 @@ export class WindowTable {
     const head = this.head.unpack(stored);
     const mismatch = mismatchOf(head, this.spec);
     if (mismatch === null) return head;
-    throw tableError(this.name, key.latin1(), 'its tiles', `${mismatch}. ${MISMATCH_ADVICE}`);
+    throw tableError(
+      this.name,
+      key.latin1(),
+      'its tiles',
+      `${mismatch}. ${MISMATCH_ADVICE}. On a replica, load its primary's module instead`,
+    );
   }
 
   /** Turns `DamagedTiles` into an error reply for the client. Returns any other error as it is. */

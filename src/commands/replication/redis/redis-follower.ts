@@ -15,7 +15,8 @@
  */
 import { causeOf, MB } from '../../../base/index.js';
 import type { SourcePosition } from '../../../storage/index.js';
-import { type LinkHost, LinkRefusal, type LinkState, LinkStop, unrelatedData } from '../link-state.js';
+import { type LinkHost, LinkRefusal, type LinkState, LinkStop } from '../link-state.js';
+import { holdsWrittenKeys, unrelatedData } from '../own-data.js';
 import { checked, type PrimarySocket } from '../primary-socket.js';
 import { notOfProtocol, parseOffset } from '../protocol.js';
 import { Acknowledger } from './acknowledger.js';
@@ -43,14 +44,15 @@ export class RedisFollower {
   /** Ends only by throwing. */
   async run(): Promise<never> {
     const { socket } = this;
-    const { source } = this.host.store;
+    const { source, engine } = this.host.store;
     checked(await socket.ask('REPLCONF', 'capa', 'eof', 'capa', 'psync2'));
     // Redis refuses this, which does no harm.
     await socket.ask('REPLCONF', 'version', VALKEY_VERSION);
     await source.load();
     // Asking for a copy makes the source fork, so a source that would be refused is not asked.
     const sourceIds = await this.askForIds();
-    if (sourceIds.length > 0 && !this.mayCopyFrom(sourceIds)) throw new LinkRefusal(this.unrelated());
+    if (sourceIds.length > 0 && !(await this.mayCopyFrom(sourceIds)))
+      throw new LinkRefusal(unrelatedData(engine));
 
     const resumed = source.canResume ? source.position : null;
     socket.send('PSYNC', resumed?.replicationId ?? '?', resumed === null ? -1 : resumed.offset + 1);
@@ -60,7 +62,7 @@ export class RedisFollower {
       return this.follow({ ...resumed, replicationId: continuation[1] }, null);
     if (resync === null) throw notOfProtocol();
     const [, replicationId, offset] = resync;
-    if (!this.mayCopyFrom([replicationId, ...sourceIds])) throw new LinkStop(this.unrelated());
+    if (!(await this.mayCopyFrom([replicationId, ...sourceIds]))) throw new LinkStop(unrelatedData(engine));
     return this.copyAndFollow(replicationId, parseOffset(offset));
   }
 
@@ -72,15 +74,11 @@ export class RedisFollower {
     return Array.from(info.matchAll(/^master_replid2?:([0-9a-f]{40})\r$/gm), (match) => match[1]);
   }
 
-  private mayCopyFrom(sourceIds: readonly string[]): boolean {
+  private async mayCopyFrom(sourceIds: readonly string[]): Promise<boolean> {
     const { source, engine } = this.host.store;
     const isRelated = source.position !== null && sourceIds.includes(source.position.replicationId);
     const { mayDiscardData, isSentinelsOrder } = this.state;
-    return isRelated || (mayDiscardData && !isSentinelsOrder) || engine.tiers.databases.total('keys') === 0;
-  }
-
-  private unrelated(): string {
-    return unrelatedData(this.host.store.engine.tiers.databases.total('keys'));
+    return isRelated || (mayDiscardData && !isSentinelsOrder) || !(await holdsWrittenKeys(engine));
   }
 
   private async copyAndFollow(replicationId: string, offset: number): Promise<never> {
