@@ -185,6 +185,8 @@ export class JournalFollower {
   private reportAt(offset: number): void {
     const isWaiting = this.wantedOffset !== Infinity;
     this.wantedOffset = isWaiting ? Math.max(this.wantedOffset, offset) : offset;
+    // A request for an offset that has been reported already asks whether this replica is alive.
+    if (offset <= this.lastReport.offset) this.report();
     if (!isWaiting) this.reportUntilWanted();
   }
 

@@ -25,6 +25,8 @@ export class Replica implements FeedSink {
   /** When the replica last reported, by the monotonic clock. */
   acknowledgedAt: number;
   readonly lag = new LagMeter();
+  /** True from when another replica connects until this one next reports. The two links may lead to one server. */
+  mayBeDead = false;
   /** Whether a `PSYNC` is still being answered. */
   isBusy = false;
   private feed: JournalFeed | null = null;
@@ -166,6 +168,7 @@ export class Replica implements FeedSink {
 
   acknowledge(offset: number, syncedOffset: number): void {
     this.acknowledgedAt = this.clock.monotonicMs();
+    this.mayBeDead = false;
     // Until it follows the journal, a replica reports only to show that it is alive.
     if (this.state !== 'online') return;
     this.acknowledgedOffset = offset;

@@ -132,6 +132,11 @@ export class Replicas {
     }
     if (this.all.size === MAX_REPLICAS)
       throw new ReplyError(`ERR this server has ${MAX_REPLICAS} replicas, which is the limit`);
+    // A replica that has lost power comes back with another run id. So every other link must show that it is alive.
+    for (const other of this.online) {
+      other.mayBeDead = true;
+      other.tell(`GETACK ${other.acknowledgedOffset}`);
+    }
     const replica = new Replica(session, this.store, this.clock, this.log);
     this.all.set(session, replica);
     return replica;

@@ -34,8 +34,13 @@ export class WriteWaits {
 
   count({ writtenOffset, writtenVersion }: Session, { needsSync }: WriteDemand): WriteCopies {
     let replicas = 0;
-    for (const { state, acknowledgedOffset, syncedOffset } of this.replicas.all.values())
-      if (state === 'online' && (needsSync ? syncedOffset : acknowledgedOffset) >= writtenOffset) replicas++;
+    for (const { state, mayBeDead, acknowledgedOffset, syncedOffset } of this.replicas.all.values())
+      if (
+        state === 'online' &&
+        !mayBeDead &&
+        (needsSync ? syncedOffset : acknowledgedOffset) >= writtenOffset
+      )
+        replicas++;
     return { local: Number(this.journal.syncedVersion >= writtenVersion), replicas };
   }
 

@@ -14,7 +14,7 @@ export class ClientPause {
   /** As in Redis, the data stays as it is during a pause. So the background jobs of `upkeep` remove no expired key. */
   constructor(
     private readonly clock: Clock,
-    private readonly upkeep: { isExpiryPaused: boolean },
+    private readonly upkeep: { areDeletionsPaused: boolean },
   ) {}
 
   /** Whether a command of this kind must wait for the pause to end. */
@@ -40,7 +40,7 @@ export class ClientPause {
     if (this.scope !== 'all') this.scope = scope;
     const now = this.clock.monotonicMs();
     this.endsAt = Math.max(this.endsAt, now + durationMs);
-    this.isOn = this.upkeep.isExpiryPaused = true;
+    this.isOn = this.upkeep.areDeletionsPaused = true;
     this.deadline?.cancel();
     if (this.endsAt > now) this.deadline = new Deadline(this.clock, this.endsAt - now, this.end.bind(this));
     else this.end();
@@ -54,7 +54,7 @@ export class ClientPause {
   }
 
   beginFailover(): void {
-    this.isFailingOver = this.isOn = this.upkeep.isExpiryPaused = true;
+    this.isFailingOver = this.isOn = this.upkeep.areDeletionsPaused = true;
   }
 
   endFailover(): void {
@@ -63,7 +63,7 @@ export class ClientPause {
   }
 
   private release(): void {
-    this.isOn = this.upkeep.isExpiryPaused = this.scope !== 'none' || this.isFailingOver;
+    this.isOn = this.upkeep.areDeletionsPaused = this.scope !== 'none' || this.isFailingOver;
     // Retry later: a command may be running now, and a command must never resume another connection.
     this.clock.onNextTurn(() => {
       for (const [clientId, retry] of [...this.paused]) if (this.paused.delete(clientId)) retry();

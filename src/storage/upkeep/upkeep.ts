@@ -31,8 +31,8 @@ export class Upkeep {
   /** Runs only when `MEMORY PURGE` starts it. */
   readonly purge: Job;
   readonly ticked = new Signal();
-  /** While this is true, no job starts to remove expired keys. */
-  isExpiryPaused = false;
+  /** While this is true, no job starts to delete records. So the journal stands still, and replicas can draw level. */
+  areDeletionsPaused = false;
   lastCheckpointAt: number;
   /** The keyspace's `changeCount` when the last finished checkpoint began, or at the start. */
   checkpointedChangeCount: number;
@@ -62,15 +62,15 @@ export class Upkeep {
       (journal.bytes >= checkpointBytes(settings) || health.isFailing('journal sync'));
     const isSyncDue = (): boolean =>
       settings.appendfsync !== 'no' && this.ticks % TICKS_PER_SECOND === 0 && journal.failure === null;
-    const isExpiryDue = (): boolean => isHealthy() && !this.isExpiryPaused;
+    const mayDelete = (): boolean => isHealthy() && !this.areDeletionsPaused;
     const mayRemoveOrphans = (): boolean =>
-      isHealthy() && (!engine.keyspace.isReplica || engine.keyspace.hasSource);
+      mayDelete() && (!engine.keyspace.isReplica || engine.keyspace.hasSource);
     const isRotationDue = (): boolean => isHealthy() && backlog.needsRotation;
     const isTrimmingDue = (): boolean => backlog.needsTrimming;
     const isRetryDue = (): boolean => health.isFailing('journal') && this.ticks % TICKS_PER_RETRY === 0;
     // RocksDB frees the space of a `FLUSHALL` only when it compacts.
     const isCompactionDue = (): boolean => isHealthy() && disk.hasDeletedAll;
-    const hasFlushed = (): boolean => isHealthy() && databases.flushed.size > 0;
+    const hasFlushed = (): boolean => mayDelete() && databases.flushed.size > 0;
     const hasEmptied = (): boolean => isHealthy() && flushed.isCompactionDue(quota.usedBytes);
     const isFlushDue = (): boolean => isHealthy() && disk.hasGoneQuiet;
     const isMeasurementDue = (): boolean => quota.needsMeasuring;
@@ -85,8 +85,8 @@ export class Upkeep {
       await journal.rotate();
     });
     this.add('trimming of the backlog', isTrimmingDue, () => backlog.trim());
-    this.add('expiry in memory', isExpiryDue, () => memoryExpiry.sweep());
-    this.add('expiry on disk', isExpiryDue, () => expireOnDisk(engine, signal));
+    this.add('expiry in memory', mayDelete, () => memoryExpiry.sweep());
+    this.add('expiry on disk', mayDelete, () => expireOnDisk(engine, signal));
     this.add('orphan removal', mayRemoveOrphans, () => removeOrphans(engine, signal));
     this.add('compaction', isCompactionDue, () => disk.compact());
     this.add('removal of flushed keys', hasFlushed, () => flushed.empty());

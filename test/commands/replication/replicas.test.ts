@@ -112,6 +112,22 @@ await t.test('a replica that connects again is counted once', async (t) => {
   t.has(await first.client.info('replication'), { connected_slaves: 1 });
 });
 
+await t.test('WAIT does not count the link that a replica had before it lost power', async (t) => {
+  await first.client.call('SET', 'confirmed', 1);
+  const { master_replid: history, master_repl_offset: offset } = await first.client.info('replication');
+  // A restarted replica has another run id, and no packet tells the primary that its old link is dead.
+  const dead = await first.server.connect();
+  await dead.call('REPLCONF', 'journal', 2, 'run-id', 'before the power cut');
+  await dead.call('PSYNC', history, offset);
+  dead.socket.pause().write(`REPLCONF ACK ${offset}\r\n`);
+  t.equal(await first.client.call('WAIT', 2, 0), 2);
+  await second.client.call('CLIENT', 'KILL', 'TYPE', 'master');
+  await untilCaughtUp(first, second);
+  t.equal(await first.client.call('WAIT', 1, 0), 1);
+  t.equal(await first.client.call('WAIT', 2, 50), 1);
+  dead.socket.destroy();
+});
+
 await t.test('a frozen replica neither stops nor fills its primary', async (t) => {
   await first.client.call('CONFIG', 'SET', 'checkpoint-size', '1mb');
   const copies = await fullCopies(first);
