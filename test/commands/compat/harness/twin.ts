@@ -3,6 +3,8 @@ import type { Argument, Client, Command, Reply } from '../../../support/client.j
 import { agree, nameOf, text } from './agree.js';
 import { ShardedReference, type Sharding } from './sharding.js';
 
+const MAY_BLOCK = /^(B[LR]POP|BRPOPLPUSH|BLMOVE|B[LZ]MPOP|BZPOPM..|XREAD|XREADGROUP)$/i;
+
 /** A server, or a proxy in front of some. */
 export interface Endpoint {
   connect(): Promise<Client>;
@@ -62,7 +64,7 @@ export class Twin {
   async send(commands: readonly Command[]): Promise<{ actual: Reply[]; expected: Reply[] }> {
     const [actual, expected] = await Promise.all([
       this.subject.pipelineRaw(commands),
-      this.#oracle.pipelineRaw(commands),
+      this.#askOracle(commands),
     ]);
     commands.forEach((command, index) => {
       this.observe(command, expected[index]);
@@ -73,6 +75,15 @@ export class Twin {
 
   async close(): Promise<void> {
     await Promise.all([this.subject.close(), this.reference.close()]);
+  }
+
+  /** After a blocking command has timed out, Valkey 9.1 may leave the rest of a pipeline unread until more bytes come. */
+  async #askOracle(commands: readonly Command[]): Promise<Reply[]> {
+    const end =
+      BACKEND === 'valkey' ? commands.findIndex((command) => MAY_BLOCK.test(nameOf(command))) + 1 : 0;
+    if (end === 0 || end === commands.length) return this.#oracle.pipelineRaw(commands);
+    const replies = await this.#oracle.pipelineRaw(commands.slice(0, end));
+    return [...replies, ...(await this.#askOracle(commands.slice(end)))];
   }
 
   #compare(command: Command, actual: Reply, expected: Reply): void {
