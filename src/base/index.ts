@@ -142,7 +142,7 @@ export { detached, fromByteText, toByteText } from './text/byte-text.js';
 export { formatDecimal, signedOf } from './text/decimal.js';
 export { formatCount, formatMegabytes, formatPercent, formatQuantity, formatTable } from './text/format.js';
 export { escapeControls, hexEscape, printable, shown, shownKey } from './text/shown.js';
-export { tlsCauseOf } from './tls/cause.js';
+export { isTlsError, tlsCauseOf } from './tls/cause.js';
 export { Certificates } from './tls/certificates.js';
 export { TlsClient } from './tls/client.js';
 export type { PemFiles } from './tls/pem-files.js';

@@ -23,7 +23,7 @@ export { allKvrocksKeys } from './backend/kvrocks-scan.js';
 export { Link, type ReplyListener } from './backend/link.js';
 export { fallBackTo, isUnknownCommand, mapOf } from './backend/replies.js';
 export { hasClientNamed, reachSameServer, uniqueName } from './backend/same-server.js';
-export type { Words } from './backend/words.js';
+export { type Words, writeWords } from './backend/words.js';
 export { Breaker } from './breaker.js';
 export { Cluster } from './cluster/cluster.js';
 export { SLOT_COUNT, slotOf } from './cluster/slots.js';

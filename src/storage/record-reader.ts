@@ -101,6 +101,15 @@ export class RecordReader {
     return { from, to: disk.directory.hashes.advance(from, memory.index.advance(from, to, count), count) };
   }
 
+  /** Divides a range into consecutive ones of about `count` keys. Each is measured only when it is asked for. */
+  *divide({ from, to }: HashRange, count: number): Generator<HashRange, void> {
+    while (from < to) {
+      const range = this.narrow({ from, to }, count);
+      yield range;
+      from = range.to;
+    }
+  }
+
   /** Call when a full copy replaces the data. A version that named an old record may name one of the copy's too. */
   forgetVersions(): void {
     this.coder.forgetRecent();

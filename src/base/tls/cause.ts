@@ -5,3 +5,8 @@
 export function tlsCauseOf(error: Error & { reason?: string }): string {
   return error.reason ?? /SSL routines:\w*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
 }
+
+/** For an error of a TLS socket. One that comes from no system call, or is a protocol error, was raised by TLS itself. */
+export function isTlsError({ syscall, code }: NodeJS.ErrnoException): boolean {
+  return syscall === undefined || code === 'EPROTO';
+}

@@ -72,7 +72,7 @@ function hello(call: Call, host: UsersHost & Pick<Host, 'replication'>): void {
 
 function ping(call: Call, { replication }: Pick<Host, 'replication'>): void {
   if (call.request.count > 2) throw wrongArity('ping');
-  if (call.session.isSentinel) replication.replicas.abdication.checkSentinelsPing();
+  if (call.session.isSentinel) replication.replicas.stepDown.checkSentinelsPing();
   // As in Redis, a RESP2 subscriber gets the reply in the form of a pub/sub message.
   if (call.session.onlyListens)
     call.reply.value(['pong', call.request.count === 2 ? call.request.text(1) : '']);

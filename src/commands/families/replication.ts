@@ -105,7 +105,7 @@ function replconf(call: Call, { replication, store }: ReplicationHost): void {
     else if (request.is(index, 'ip-address')) announced.host = announcedHost(call, index + 1);
     else if (request.is(index, 'journal')) announced.readsJournal = checkFormat(call.integer(index + 1));
     else if (request.is(index, 'run-id')) announced.runId = request.text(index + 1, RUN_ID_LENGTH);
-    else if (request.is(index, 'ahead')) replication.replicas.abdication.noteReplicaAhead();
+    else if (request.is(index, 'ahead')) replication.replicas.stepDown.noteReplicaAhead();
     else if (!request.is(index, 'capa'))
       throw new ReplyError(`ERR Unrecognized REPLCONF option: ${echoedArgument(request, index)}`);
   }

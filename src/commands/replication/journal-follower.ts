@@ -83,7 +83,7 @@ export class JournalFollower {
     throw new LinkRefusal(unrelatedData(engine));
   }
 
-  /** Tells the primary that it has lost writes, unless Sentinel could not promote this server. See abdication.ts. */
+  /** Tells the primary that it has lost writes, unless Sentinel could not promote this server. See step-down.ts. */
   private async offerToTakeOver(): Promise<void> {
     if (this.host.config.values['replica-priority'] === 0) return;
     this.socket.send('REPLCONF', 'ahead', 'yes');

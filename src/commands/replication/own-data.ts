@@ -7,10 +7,8 @@ const KEYS_PER_STEP = 512;
 export async function holdsWrittenKeys(engine: Engine): Promise<boolean> {
   const isWritten = ({ kind, costMs }: RecordHeader): boolean => !isStamped(kind) && costMs !== TRANSIENT;
   for (const { id } of engine.tiers.databases.inUse()) {
-    for (let { from, to } = clientKeysOf(id); from < to;) {
-      const range = engine.keyspace.narrow({ from, to }, KEYS_PER_STEP);
+    for (const range of engine.keyspace.divide(clientKeysOf(id), KEYS_PER_STEP)) {
       if ((await engine.list(range, { header: isWritten })).length > 0) return true;
-      from = range.to;
     }
   }
   return false;

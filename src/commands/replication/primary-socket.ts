@@ -3,12 +3,14 @@ import {
   type Address,
   causeOf,
   fromByteText,
+  isTlsError,
   type Platform,
   ReplyWriter,
   type Timer,
   type TlsClient,
   tlsCauseOf,
 } from '../../base/index.js';
+import { writeWords } from '../../proxy/index.js';
 import { ByteQueue } from '../../storage/index.js';
 import { notOfProtocol } from './protocol.js';
 
@@ -47,8 +49,7 @@ export class PrimarySocket {
   /** Sends a command. Its words have one character for each byte. */
   send(...words: (string | number)[]): void {
     const output = new ReplyWriter();
-    output.array(words.length);
-    for (const word of words) output.text(String(word));
+    writeWords(output, words);
     this.socket.write(Buffer.from(output.region.bytes.subarray(0, output.length)));
     output.clear(true);
   }
@@ -94,10 +95,10 @@ export class PrimarySocket {
         this.waitingSince = clock.monotonicMs();
       }
     } catch (error) {
-      const { code, syscall } = error as NodeJS.ErrnoException;
-      // An error with a code that comes from no system call, or is a protocol error, was raised by the TLS layer.
-      const isOfTls = this.tls !== null && code !== undefined && (syscall === undefined || code === 'EPROTO');
-      throw new Error(isOfTls ? `TLS: ${tlsCauseOf(error as Error)}` : causeOf(error), { cause: error });
+      const failure = error as NodeJS.ErrnoException;
+      // The errors with which this class closes the socket have no code.
+      const isOfTls = this.tls !== null && failure.code !== undefined && isTlsError(failure);
+      throw new Error(isOfTls ? `TLS: ${tlsCauseOf(failure)}` : causeOf(error), { cause: error });
     }
   }
 }

@@ -2,7 +2,7 @@ import type { Logger } from 'pino';
 import { type Clock, ReplyError, Signal } from '../../base/index.js';
 import type { Store } from '../../storage/index.js';
 import type { Session } from '../session/session.js';
-import { Abdication, HAS_LOST_WRITES } from './abdication.js';
+import { StepDown, HAS_LOST_WRITES } from './step-down.js';
 import { Replica } from './replica.js';
 
 const MAX_REPLICAS = 64;
@@ -14,7 +14,7 @@ export class Replicas {
   readonly all = new Map<Session, Replica>();
   /** Fires when a replica reports its offsets, or leaves. */
   readonly changed = new Signal();
-  readonly abdication: Abdication;
+  readonly stepDown: StepDown;
   /** The counts of `INFO stats`. */
   counts = { ...NO_COUNTS };
   /** When this server last had a replica, or became a primary. */
@@ -26,8 +26,8 @@ export class Replicas {
     private readonly log: Logger,
   ) {
     this.neededBacklogAt = clock.monotonicMs();
-    this.abdication = new Abdication(clock, log);
-    this.abdication.changed.always(this.checkEnough.bind(this));
+    this.stepDown = new StepDown(clock, log);
+    this.stepDown.changed.always(this.checkEnough.bind(this));
     this.changed.always(this.checkEnough.bind(this));
     this.checkEnough();
   }
@@ -72,11 +72,11 @@ export class Replicas {
       if (replica.acknowledgedOffset < offset) replica.tell(`GETACK ${offset}`);
   }
 
-  /** Makes the store refuse writes while too few replicas are good, or this primary is abdicating. */
+  /** Makes the store refuse writes while too few replicas are good, or this primary is stepping down. */
   checkEnough(): void {
     const { replicaof, 'min-replicas-to-write': wanted } = this.store.engine.tiers.settings;
     const lacksReplicas = replicaof === null && (this.goodCount ?? Infinity) < wanted;
-    if (this.abdication.hasBegun) this.store.replicationRefusal = HAS_LOST_WRITES;
+    if (this.stepDown.hasBegun) this.store.replicationRefusal = HAS_LOST_WRITES;
     else this.store.replicationRefusal = lacksReplicas ? NO_REPLICAS : null;
   }
 
@@ -147,7 +147,7 @@ export class Replicas {
     await this.clock.nextTurn();
     if (historyId === null) {
       this.counts.fullSyncs++;
-      this.abdication.withdraw();
+      this.stepDown.withdraw();
       await replica.sendCopy();
       return;
     }

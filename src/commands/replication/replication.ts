@@ -5,7 +5,6 @@ import {
   formatAddress,
   type Span,
   ReplyError,
-  Signal,
   type Timer,
   type TlsClient,
 } from '../../base/index.js';
@@ -47,10 +46,6 @@ export class Replication {
   readonly failover: Failover;
   /** Null on a primary. */
   link: PrimaryLink | null = null;
-  /** Fires when the server has become a primary or a replica, or has been given another primary. */
-  readonly roleChanged = new Signal();
-  /** Fires when the link has entered another phase. */
-  readonly linkChanged = new Signal();
   /** Stands for the link among the server's clients. Null unless the link is up. */
   primarySession: Session | null = null;
   private readonly linkHost: LinkHost;
@@ -162,7 +157,7 @@ export class Replication {
   start(): void {
     const { config, platform } = this.host;
     if (config.values.replicaof !== null) this.connect(config.values.replicaof, /* mayDiscardData */ false);
-    else this.replicas.abdication.allow();
+    else this.replicas.stepDown.allow();
     this.ticker = platform.clock.every(HEARTBEAT_MS, () => {
       this.replicas.tick();
     });
@@ -218,7 +213,7 @@ export class Replication {
       this.log.warn({ primary: formatAddress(primary) }, 'Becoming a replica');
       for (const { blocked } of this.host.sessions) blocked?.unblock('demotion');
       this.host.features.leases.clear();
-      this.replicas.abdication.end();
+      this.replicas.stepDown.end();
       this.isOffsetDoubtful ||= this.link === null;
       this.host.store.replication.becomeReplica();
       const state = this.connect(primary, /* mayDiscardData */ true);
@@ -239,7 +234,6 @@ export class Replication {
       if (this.deferredChange !== change || keyspace.isLoading) return;
       this.deferredChange = null;
       change();
-      this.roleChanged.fire();
     };
     if (keyspace.isLoading) void this.linkEnded.then(apply);
     else apply();
@@ -261,6 +255,5 @@ export class Replication {
     this.primarySession = link?.state.isUp
       ? (this.primarySession ?? sessionOfPrimary(link, this.host))
       : null;
-    this.linkChanged.fire();
   }
 }

@@ -6,6 +6,7 @@ import {
   INCOMPLETE,
   InputBuffer,
   isSocketPath,
+  isTlsError,
   type Platform,
   ProtocolError,
   recycle,
@@ -69,8 +70,7 @@ export class Wire {
         .setKeepAlive(true, KEEPALIVE_MS);
     }
     this.socket.on('error', (error: NodeJS.ErrnoException) => {
-      // An error that comes from no system call, or is a protocol error, was raised by the TLS layer.
-      const isOfTls = this.tls !== null && (error.syscall === undefined || error.code === 'EPROTO');
+      const isOfTls = this.tls !== null && isTlsError(error);
       listener.ended(isOfTls ? `TLS: ${tlsCauseOf(error)}` : (error.code ?? causeOf(error)));
     });
     this.socket.on('end', () => {

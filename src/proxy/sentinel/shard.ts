@@ -11,7 +11,8 @@
  * on taking writes and answering with old values. A proxy that is cut off with it hears of no failover either. So
  * somebody must keep vouching for the primary. Normally that is a majority of the Sentinels, which any failover needs.
  * Without them, the replicas can vouch: a failover promotes one, so there has been none while each is still a replica,
- * or is not running. If nobody has vouched for a whole lease, or a replica has been promoted, the backend is suspended.
+ * or is not running. If nobody has vouched for a set time (the "lease"), or a replica has been promoted, the backend is
+ * suspended: its requests fail.
  */
 import { type Address, formatAddress } from '../../base/index.js';
 import type { Backend } from '../backend/backend.js';

@@ -164,12 +164,10 @@ export class Applier {
     const isRecomputable = (header: RecordHeader): boolean => header.costMs !== RAW;
     for (const { id, database, keys } of mapping.map((namespace) => tiers.databases.namespaces[namespace])) {
       if (database !== NO_DATABASE || keys === 0) continue;
-      for (let { from, to } = clientKeysOf(id); from < to;) {
-        const range = keyspace.narrow({ from, to }, KEYS_PER_STEP);
+      for (const range of keyspace.divide(clientKeysOf(id), KEYS_PER_STEP)) {
         await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', (key) => {
           if (keyspace.peek(key) !== Kind.Absent && !keyspace.holdsRawRecord(key)) keyspace.drop(key);
         });
-        from = range.to;
       }
     }
   }

@@ -110,11 +110,10 @@ export class DiskQuota {
       bytes -= keyspace.footprintBytes(key);
       keyspace.drop(key);
     };
-    for (const { from: start, to } of tiers.databases.inUse().map(({ id }) => clientKeysOf(id))) {
-      for (let from = start; from < to && bytes > 0 && !this.stopping.aborted;) {
-        const range = keyspace.narrow({ from, to }, KEYS_PER_STEP);
+    for (const { id } of tiers.databases.inUse()) {
+      for (const range of keyspace.divide(clientKeysOf(id), KEYS_PER_STEP)) {
+        if (bytes <= 0 || this.stopping.aborted) break;
         await engine.visit(await engine.list(range, { header: isRecomputable }), 'headers', drop);
-        from = range.to;
         await tiers.clock.nextTurn();
       }
     }

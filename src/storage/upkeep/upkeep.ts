@@ -31,7 +31,7 @@ export class Upkeep {
   /** Runs only when `MEMORY PURGE` starts it. */
   readonly purge: Job;
   readonly ticked = new Signal();
-  /** While this is true, no job starts to delete records. So the journal stands still, and replicas can draw level. */
+  /** While this is true, no job starts to delete records. So the journal stands still, and replicas can catch up. */
   areDeletionsPaused = false;
   lastCheckpointAt: number;
   /** The keyspace's `changeCount` when the last finished checkpoint began, or at the start. */

@@ -54,7 +54,7 @@ export class CommandStream {
         const { request } = parser;
         const isQuestion = request.count > 1 && request.is(0, 'replconf') && request.is(1, 'getack');
         commands.wantsAcknowledgement ||= isQuestion;
-        // A question or a blank line changes nothing, but it counts towards the offset, as a `PING` does.
+        // `REPLCONF GETACK` or a blank line changes nothing, but it counts towards the offset, as a `PING` does.
         commands.requests.push(isQuestion || request.count === 0 ? PING : request.from(0));
         commands.offsets.push((this.offset += end - input.start));
         input.start = end;

@@ -20,7 +20,7 @@ const REPORT_MS = 3000;
 export const HAS_LOST_WRITES =
   'READONLY this primary has lost writes that a replica has, and waits for Sentinel to replace it';
 
-export class Abdication {
+export class StepDown {
   hasBegun = false;
   /** Fires when `hasBegun` has changed. */
   readonly changed = new Signal();
